@@ -7,95 +7,70 @@ Each name is imported when it is first used, so that importing the package costs
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from .calibration.sampling import sample
-    from .compiler.loading import check, load, loads
-    from .portfolio.quoting import quote
-    from .portfolio.rating import rate
-    from .portfolio.reading import ReadOptions
-    from .reports.diff import diff
-    from .reports.document import document
-    from .reports.fitting import fit
-    from .reports.grid import grid
-    from .reports.sql import export_sql
-    from .reports.studies import explore, study
-    from .runtime.diagnostics import (
-        BaremeError,
-        BaremeWarning,
-        DataError,
-        Diagnostic,
-        TariffError,
-        UsageError,
-    )
-    from .runtime.model import Tariff
-    from .runtime.quote import Quote
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
+# Each module, and the public names that it holds. A test checks that the imports say the same.
 _HOMES = {
-    "calibration.sampling": ("sample",),
-    "compiler.loading": ("check", "load", "loads"),
-    "portfolio.quoting": ("quote",),
-    "portfolio.rating": ("rate",),
-    "portfolio.reading": ("ReadOptions",),
-    "reports.diff": ("diff",),
-    "reports.document": ("document",),
-    "reports.fitting": ("fit",),
-    "reports.grid": ("grid",),
-    "reports.sql": ("export_sql",),
-    "reports.studies": ("explore", "study"),
-    "runtime.diagnostics": (
-        "BaremeError",
-        "BaremeWarning",
-        "DataError",
-        "Diagnostic",
-        "TariffError",
-        "UsageError",
-    ),
-    "runtime.model": ("Tariff",),
-    "runtime.quote": ("Quote",),
+    "base.diagnostics": "BaremeError BaremeWarning DataError Diagnostic TariffError UsageError",
+    "compiler.driver": "Analysis",
+    "operations.diff": "diff",
+    "operations.document": "document",
+    "operations.export": "export_sql",
+    "operations.fit": "fit",
+    "operations.grid": "grid",
+    "operations.load": "analyse check load loads",
+    "operations.quote": "quote",
+    "operations.rate": "rate",
+    "operations.sample": "sample",
+    "operations.study": "explore study",
+    "portfolio.reading": "ReadOptions",
+    "runtime.model": "Tariff",
+    "runtime.quote": "Quote",
 }
 
-__all__ = [
-    "BaremeError",
-    "BaremeWarning",
-    "DataError",
-    "Diagnostic",
-    "Quote",
-    "ReadOptions",
-    "Tariff",
-    "TariffError",
-    "UsageError",
-    "check",
-    "diff",
-    "document",
-    "explore",
-    "export_sql",
-    "fit",
-    "grid",
-    "load",
-    "loads",
-    "quote",
-    "rate",
-    "sample",
-    "study",
-]
+if TYPE_CHECKING:
+    from bareme import spark as spark
+    from bareme.base.diagnostics import (
+        BaremeError as BaremeError,
+        BaremeWarning as BaremeWarning,
+        DataError as DataError,
+        Diagnostic as Diagnostic,
+        TariffError as TariffError,
+        UsageError as UsageError,
+    )
+    from bareme.compiler.driver import Analysis as Analysis
+    from bareme.operations.diff import diff as diff
+    from bareme.operations.document import document as document
+    from bareme.operations.export import export_sql as export_sql
+    from bareme.operations.fit import fit as fit
+    from bareme.operations.grid import grid as grid
+    from bareme.operations.load import (
+        analyse as analyse,
+        check as check,
+        load as load,
+        loads as loads,
+    )
+    from bareme.operations.quote import quote as quote
+    from bareme.operations.rate import rate as rate
+    from bareme.operations.sample import sample as sample
+    from bareme.operations.study import explore as explore, study as study
+    from bareme.portfolio.reading import ReadOptions as ReadOptions
+    from bareme.runtime.model import Tariff as Tariff
+    from bareme.runtime.quote import Quote as Quote
+else:
+    # Hidden from type checkers, which can then tell a user that a name is misspelt.
+    _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
+    __all__ = sorted(_MODULES)
 
+    def __getattr__(name: str) -> object:
+        if name == "spark":
+            return import_module(".spark", __name__)
+        if name not in _MODULES:
+            raise AttributeError(f"module 'bareme' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f".{_MODULES[name]}", __name__), name)
+        return globals()[name]
 
-def __getattr__(name: str) -> Any:
-    if name == "spark":
-        return import_module(".spark", __name__)
-    for module, names in _HOMES.items():
-        if name in names:
-            found = getattr(import_module(f".{module}", __name__), name)
-            if name in ("quote", "rate"):
-                found = import_module(".compiler.loading", __name__).taking_a_path(found)
-            globals()[name] = found
-            return globals()[name]
-    raise AttributeError(f"module 'bareme' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return __all__
+    def __dir__() -> list[str]:
+        return __all__

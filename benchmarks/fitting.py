@@ -16,9 +16,10 @@ import pandas as pd
 from glum import GeneralizedLinearRegressor
 
 import bareme
-from bareme.calibration.data import Data
+from bareme.calibration.experience.data import Data
 from bareme.calibration.glm.estimation import estimate
 from bareme.calibration.glm.sample import sample_of
+from bareme.portfolio.related import UserTables
 
 DRAFT = (measure.EXAMPLES / "glm1.tariff").read_text(encoding="utf-8")
 BRANDS = [f"B{number}" for number in (*range(1, 7), *range(10, 15))]
@@ -82,7 +83,7 @@ def races(name, text, columns, policies, at_most):
         return [model.intercept_, *model.coef_]
 
     def coefficients():
-        data = Data(plain, table, names=["model"])
+        data = Data(plain, UserTables(table), names=["model"])
         return estimate(sample_of(plain.by_name["model"], data)).solution.beta
 
     def whole():

@@ -12,9 +12,9 @@ import pandas as pd
 
 import bareme
 from bareme.portfolio.reading import open_table
-from bareme.portfolio.related import open_related
+from bareme.portfolio.related import UserTables, open_related
+from bareme.runtime.batch import Batch
 from bareme.runtime.model import Input, Tariff
-from bareme.runtime.vector import Batch
 
 CENT, FLOOR, CAP, ONE = map(Decimal, ("0.01", "0.50", "3.50", "1"))
 BONUS, MALUS = Decimal("0.95"), Decimal("1.25")
@@ -48,7 +48,7 @@ def replay(histories: list[list[tuple[int, int, float]]]) -> list[Decimal]:
 
 def joined(tariff: Tariff, policies: pd.DataFrame, history: pd.DataFrame) -> Callable[[], Batch]:
     """Makes batches whose history is read and joined to the policies, but not yet evaluated."""
-    tables = open_related(tariff, ["crm"], history=history)
+    tables = open_related(tariff, ["crm"], UserTables(history=history))
     chunk = open_table(policies).read(tariff.all(Input))
     first = Batch(tariff, chunk.columns, chunk.size, tables).history
     columns = dict(first.rows.columns)

@@ -10,7 +10,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 TARIFFS = ROOT / "tariffs"
 DATA = ROOT.parent / "shared" / "data"
-EXAMPLES = ROOT.parent / "shared" / "design" / "examples"
+EXAMPLES = ROOT / "tests" / "examples"
 BAREME = [sys.executable, "-m", "bareme.cli"]
 
 

@@ -2,42 +2,59 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
-from importlib.util import find_spec
-from types import ModuleType
+from typing import Any, Protocol, assert_never
 
-from ..compiler.loading import origin, reloaded
+from ..base.diagnostics import DataError, Diagnostic, TariffError, UsageError, listing, near_matches
+from ..compiler.loading import reloaded
 from ..grammar.rewriter import SetSetting, rewrite
-from ..runtime.diagnostics import (
-    DataError,
-    Diagnostic,
-    TariffError,
-    UsageError,
-    listing,
-    near_matches,
-)
 from ..runtime.model import ALL_SCOPES, Configured, Definition, Tariff
-from .data import Data
-from .fitted import Fitted
-from .statistics import BlockStatistics, DataSummary, Statistics, plain
-from .structure import structure
+from .experience.data import Data
+from .results.fitted import Fitted
+from .results.statistics import BlockStatistics, DataSummary, Statistics, plain
+from .results.structure import structure
 
 
-def module_of(kind: str, job: str) -> ModuleType | None:
-    """calibration/<kind>/<job>.py, where that kind of block has one."""
-    package = f"{__package__}.{kind}"
-    exists = find_spec(package) and find_spec(f"{package}.{job}")
-    return import_module(f"{package}.{job}") if exists else None
+class Fitter(Protocol):
+    def estimable(self, block: Any) -> bool:
+        """Whether the block has numbers for `fit` to write."""
+        ...
+
+    def fit(self, block: Any, data: Data) -> Fitted: ...
+
+
+def fitter(definition: Definition) -> Fitter | None:
+    match definition.kind:
+        case "glm":
+            from .glm import fitting
+        case "loss_ratio":
+            from .loss_ratio import fitting
+        case "grave":
+            from .grave import fitting
+        case "law":
+            from .law import fitting
+        case "bonus_malus":
+            from .bonus_malus import fitting
+        case "conservation":
+            from .conservation import fitting
+        case "input" | "step" | "cover" | "segment" | "table":
+            return None
+        case "credibility" | "burning_cost" | "losses":
+            return None
+        case _:
+            assert_never(definition.kind)
+    return fitting
 
 
 def estimable(definition: Definition) -> bool:
-    if not isinstance(definition, Configured) or definition.fixed:
-        return False
-    fitter = module_of(definition.kind, "fitting")
-    return fitter is not None and fitter.estimable(definition)
+    method = None if _is_fixed(definition) else fitter(definition)
+    return method is not None and method.estimable(definition)
 
 
-def in_order(tariff: Tariff, names: Collection[str]) -> list[str]:
+def _is_fixed(definition: Definition) -> bool:
+    return isinstance(definition, Configured) and definition.fixed
+
+
+def fitting_order(tariff: Tariff, names: Collection[str]) -> list[str]:
     """Each after those that it reads, and after those that `experience` reads."""
     needed = tariff.needed([*tariff.experience.reads(ALL_SCOPES), *names], ALL_SCOPES)
     return [each.name for each in needed if each.name in names]
@@ -52,12 +69,12 @@ def to_fit(tariff: Tariff, only: Sequence[str] = ()) -> list[str]:
             if block is None:
                 hint = near_matches(name, possible) or others
                 raise UsageError(f"the tariff has no block named `{name}`", hint)
-            why = "is `fixed`" if getattr(block, "fixed", False) else "has no number to estimate"
+            why = "is `fixed`" if _is_fixed(block) else "has no number to estimate"
             raise TariffError(f"`{name}` {why}", others)
     if not possible:
         hint = "`fit` estimates blocks such as `glm`, `loss_ratio` and `grave`, unless `fixed`"
         raise TariffError("the tariff has nothing to fit", hint)
-    return in_order(tariff, only or possible)
+    return fitting_order(tariff, only or possible)
 
 
 @dataclass
@@ -108,7 +125,7 @@ class Outcome:
 
 
 def fit_blocks(data: Data, names: Sequence[str]) -> Outcome:
-    text = origin(data.tariff).text
+    text = data.tariff.origin.text
     if text is None:
         hint = "give the .tariff file that it was compiled from"
         raise TariffError("a compiled tariff has no source text to write numbers into", hint)
@@ -117,9 +134,9 @@ def fit_blocks(data: Data, names: Sequence[str]) -> Outcome:
         data = outcome.data.under(outcome.data.tariff) if done else outcome.data
         data.progress = lambda share, done=done: progress((done + share) / len(names))
         block = data.tariff.by_name[name]
-        fitter = module_of(block.kind, "fitting")
-        assert fitter is not None
-        fitted = outcome.blocks[name] = fitter.fit(block, data)
+        method = fitter(block)
+        assert method is not None
+        fitted = outcome.blocks[name] = method.fit(block, data)
         text = rewrite(outcome.text, fitted.edits)
         if text != outcome.text:
             outcome.text, outcome.data = text, data.under(_recompiled(data.tariff, text, name))
@@ -139,4 +156,4 @@ def _recompiled(tariff: Tariff, text: str, name: str) -> Tariff:
 def drafts_among(tariff: Tariff, names: Iterable[str]) -> list[str]:
     """The drafts that these values rest on, themselves included, in the order to fit them."""
     needed = tariff.needed(names, ALL_SCOPES)
-    return in_order(tariff, [each.name for each in needed if each.missing and estimable(each)])
+    return fitting_order(tariff, [each.name for each in needed if each.missing and estimable(each)])

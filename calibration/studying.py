@@ -1,24 +1,54 @@
-"""Chooses the study that suits a block, and runs it."""
+"""Finds the study that suits a block, and runs it once the drafts that it reads are fitted."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any, assert_never
 
-from ..runtime.diagnostics import UsageError, listing, near_matches
+from ..base.diagnostics import UsageError, listing, near_matches
+from ..base.report import Paragraph, Report
 from ..runtime.model import ALL_SCOPES, Definition, Step, Tariff
-from .data import Data
-from .fitting import drafts_among, fit_blocks, module_of
-from .report import Paragraph, Report
+from .experience.data import Data
+from .fitting import drafts_among, fit_blocks
 
 
-def _kind(tariff: Tariff, definition: Definition) -> str:
+def studier(tariff: Tariff, definition: Definition) -> Callable[[Any, Data], Report] | None:
     is_law = isinstance(definition, Step) and tariff.types[definition.name].kind == "law"
-    return "law" if is_law else definition.kind
+    kind = "law" if is_law else definition.kind
+    match kind:
+        case "glm":
+            from .glm.study import study
+            from .pure_premium import comparison
+
+            return partial(study, compare=comparison)
+        case "loss_ratio":
+            from .loss_ratio.study import study
+        case "grave":
+            from .grave.study import study
+        case "law":
+            from .law.study import study
+        case "bonus_malus":
+            from .bonus_malus.study import study
+        case "conservation":
+            from .conservation.study import study
+        case "credibility":
+            from .fleets.credibility import study
+        case "burning_cost":
+            from .fleets.burning_cost import study
+        case "losses":
+            from .fleets.losses import study
+        case "input" | "step" | "cover" | "segment" | "table":
+            return None
+        case _:
+            assert_never(kind)
+    return study
 
 
 def to_study(tariff: Tariff, name: str) -> Definition:
     definition = tariff.by_name.get(name)
-    if definition is not None and module_of(_kind(tariff, definition), "study"):
+    if definition is not None and studier(tariff, definition):
         return definition
-    possible = [each.name for each in tariff.definitions if module_of(_kind(tariff, each), "study")]
+    possible = [each.name for each in tariff.definitions if studier(tariff, each)]
     hint = f"the blocks that have a study are {listing(possible, 20)}" if possible else None
     if definition is None:
         hint = near_matches(name, possible) or hint
@@ -36,9 +66,9 @@ def study_block(data: Data, name: str) -> Report:
         drafts = []
     if drafts := [each for each in drafts if each != name]:
         data = fit_blocks(data, drafts).data
-    method = module_of(_kind(tariff, block), "study")
+    method = studier(tariff, block)
     assert method is not None
-    report: Report = method.study(data.tariff.by_name[name], data)
+    report = method(data.tariff.by_name[name], data)
     data.arguments.refuse_unused(name)
     if drafts:
         names = listing(f"`{each}`" for each in drafts)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..runtime.diagnostics import TariffError
+from ..base.diagnostics import TariffError
 from .common import Json, print_json, warn
 
 
@@ -32,7 +32,7 @@ def expanded(names: Iterable[str]) -> list[str]:
 
 
 def _check(name: str, quiet: bool) -> dict[str, Any]:
-    from ..compiler.loading import check, load
+    from ..operations.load import check, load
 
     examples = 0
     try:

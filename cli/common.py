@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..base.diagnostics import Diagnostic, UsageError
+from ..base.texts import listed_names
+from ..base.types import Progress
 from ..portfolio.reading.options import ReadOptions
-from ..runtime.diagnostics import Diagnostic, UsageError
 
 if TYPE_CHECKING:
     from ..runtime.model import Tariff
@@ -96,8 +98,7 @@ def assignments(words: Iterable[str] | None) -> dict[str, str]:
 
 def names(lists: str | Iterable[str] | None) -> list[str]:
     """From `a,b`, or from a flag given several times."""
-    text = lists if isinstance(lists, str) else ",".join(lists or ())
-    return [name.strip() for name in text.split(",") if name.strip()]
+    return listed_names(lists if isinstance(lists, str) else ",".join(lists or ()))
 
 
 def past(table: Path | None, none: bool) -> Path | list[Any] | None:
@@ -118,9 +119,8 @@ def warn(warnings: Iterable[Diagnostic | str]) -> None:
 
 def recall_warnings(tariff: "Tariff") -> None:
     """One line, since `check` is the place for them all."""
-    from ..compiler.loading import origin
 
-    where = origin(tariff)
+    where = tariff.origin
     if count := len(where.warnings):
         first = where.warnings[0]
         more = f" (and {count - 1} more: see `bareme check`)" * (count > 1)
@@ -132,7 +132,7 @@ def print_json(result: Any) -> None:
 
 
 @contextmanager
-def progress(task: str) -> Iterator[Callable[[float], None]]:
+def progress(task: str) -> Iterator[Progress]:
     """A bar, on a terminal only. The function given takes the share done."""
     if not sys.stderr.isatty():
         yield lambda share: None

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..runtime.diagnostics import Diagnostic, UsageError
+from ..base.diagnostics import Diagnostic, UsageError
 from .common import Json, TariffArgument, print_json, say, warn
 
 
@@ -17,17 +17,17 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Write the tariff as one JSON file, with its tables and its fingerprint."""
-    from ..compiler.loading import load, origin
     from ..compiler.stored import dumps
+    from ..operations.load import load
     from ..portfolio.writing import write_output
 
     loaded = load(tariff)
-    if output.suffix.lower() != ".json" and output not in origin(loaded).files:
+    if output.suffix.lower() != ".json" and output not in loaded.origin.files:
         raise UsageError(
             Diagnostic("a compiled tariff is JSON", "end its name with .json", file=str(output))
         )
-    warn(origin(loaded).warnings)
-    write_output(output, dumps(loaded), origin(loaded).files)
+    warn(loaded.origin.warnings)
+    write_output(output, dumps(loaded), loaded.origin.files)
     say(f"Wrote {output}")
     if as_json:
         print_json({"file": str(output), "fingerprint": loaded.fingerprint})

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..runtime.diagnostics import DataError, Diagnostic
+from ..base.diagnostics import DataError, Diagnostic
 from .common import say
 
 _POLICIES = 20_000

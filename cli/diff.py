@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..runtime.diagnostics import TariffError, UsageError
+from ..base.diagnostics import TariffError, UsageError
 from .common import Claims, History, Json, Output, progress, reads_tables
 from .showing import Lang, TemplatesFolder, show
 
@@ -53,7 +53,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Tell what changed between two versions of a tariff, and what it does to premiums."""
-    from ..reports.diff import Diff, diff
+    from ..operations.diff import Diff, diff
 
     if not git and len(files) != 2:
         hint = "a portfolio goes after --policies" if len(files) > 2 else "bareme diff OLD NEW"
@@ -94,7 +94,8 @@ def command(
 
 def _from_git(arguments: list[str]) -> list[Any]:
     """The two versions, or nothing once that is explained: an error would stop git altogether."""
-    from ..compiler.loading import loads, origin, read_source, source_text
+    from ..compiler.loading import read_source, source_text
+    from ..operations.load import loads
 
     if len(arguments) == 1:
         print(f"{arguments[0]} has conflicts to resolve.\n")
@@ -120,7 +121,7 @@ def _from_git(arguments: list[str]) -> list[Any]:
     except TariffError as error:
         print(f"{error}\nTo compare the texts, add --no-ext-diff.\n")
         return []
-    if any(origin(each).files for each in versions):
+    if any(each.origin.files for each in versions):
         print(
             "Warning: git hands over this file alone, so both versions read today's table files.\n"
             f"To compare those too: bareme diff HEAD:{paths[0]} {paths[1]}\n"

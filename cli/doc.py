@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from ..base.diagnostics import UsageError
 from ..portfolio.reading.options import ReadOptions
-from ..runtime.diagnostics import UsageError
 from .common import Claims, History, Json, Output, TariffArgument, progress, reads_tables
 from .showing import Lang, TemplatesFolder, show
 
@@ -37,7 +37,7 @@ def command(
     options: ReadOptions | None = None,
 ) -> None:
     """Write the technical note (.html, .pdf) or the calculator workbook (.xlsx)."""
-    from ..reports.document import Document, document
+    from ..operations.document import Document, document
 
     workbook = output is not None and Document.suffix_of(output) == ".xlsx"
     if workbook and (previous or policies or statistics):

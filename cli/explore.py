@@ -31,8 +31,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Show the experience by segment, the quality of the data, and their main axes."""
+    from ..operations.study import explore
     from ..reports.render.result import Result
-    from ..reports.studies import explore
 
     if output is not None:
         Result.suffix_of(output)

@@ -29,14 +29,14 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Write one SELECT that rates a table in a database. Without -o, it goes to standard output."""
-    from ..compiler.loading import load, origin
+    from ..operations.export import export_sql
+    from ..operations.load import load
     from ..portfolio.writing import write_output
-    from ..reports.sql import export_sql
 
     loaded = load(tariff)
     sql = export_sql(loaded, dialect, table=table, show=names(show), columns=names(columns) or None)
     if output:
-        write_output(output, sql, origin(loaded).files)
+        write_output(output, sql, loaded.origin.files)
         say(f"Wrote {output}")
     if as_json:
         print_json({"fingerprint": loaded.fingerprint, "sql": sql})

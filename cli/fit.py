@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..runtime.diagnostics import UsageError
+from ..base.diagnostics import UsageError
 from .common import (
     Claims,
     History,
@@ -48,9 +48,10 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Estimate a tariff's numbers from experience, and write them into a copy of its file."""
-    from ..calibration.statistics import statistics_path
-    from ..reports.fitting import fit, without_cautions
-    from ..reports.render.formats import printable
+    from ..base.formats import printable
+    from ..calibration.results.statistics import statistics_path
+    from ..operations.fit import fit
+    from ..reports.fit import without_cautions
     from ..reports.render.result import Result
 
     if output.suffix.lower() != ".tariff":

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..runtime.diagnostics import BaremeError
+from ..base.diagnostics import BaremeError
 from .check import expanded
 from .common import Json, print_json, warn
 

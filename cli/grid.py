@@ -47,7 +47,7 @@ def command(
     options: ReadOptions | None = None,
 ) -> None:
     """Lay out the premium, or any value, across levels: on screen, as CSV, Excel, HTML or PDF."""
-    from ..reports.grid import Grid, grid
+    from ..operations.grid import Grid, grid
 
     if output is not None:
         Grid.suffix_of(output)

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from ..runtime.diagnostics import BaremeError, UsageError
+from ..base.diagnostics import BaremeError, UsageError
 
 COMMANDS = (
     "demo",

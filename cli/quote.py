@@ -2,8 +2,8 @@
 
 import warnings
 
+from ..base.diagnostics import BaremeWarning
 from ..portfolio.reading.options import ReadOptions
-from ..runtime.diagnostics import BaremeWarning
 from .common import (
     Assignments,
     Claims,
@@ -34,8 +34,8 @@ def command(
     options: ReadOptions | None = None,
 ) -> None:
     """Give one premium, with every step, level and table row that led to it."""
-    from ..compiler.loading import load
-    from ..portfolio.quoting import quote
+    from ..operations.load import load
+    from ..operations.quote import quote
 
     given = assignments(values)
     with warnings.catch_warnings():

@@ -45,20 +45,16 @@ def command(
     options: ReadOptions | None = None,
 ) -> None:
     """Rate a portfolio. Without -o, CSV goes to standard output."""
-    from ..compiler.loading import load, origin
-    from ..portfolio.rating import Job
-    from ..portfolio.results import Totals, write_results
+    from ..operations.load import load
+    from ..portfolio.rating import Job, write_results
+    from ..portfolio.related import UserTables
+    from ..portfolio.results import Totals
 
     loaded = load(tariff)
-    job = Job(
-        loaded,
-        policies,
-        show=names(show),
-        history=past(history, no_history),
-        claims=claims or past(None, no_history),
-        keep_going=keep_going,
-        options=options,
+    tables = UserTables(
+        policies, past(history, no_history), claims or past(None, no_history), options
     )
+    job = Job(loaded, tables, show=names(show), keep_going=keep_going)
     # Start-up is over, and a stream must shed its garbage as it goes.
     gc.set_threshold(700)
     with progress("Rating") as advance:
@@ -68,7 +64,7 @@ def command(
                 totals.add(rated, loaded.results)
                 advance(chunk.progress)
         else:
-            totals = write_results(job, output, [*origin(loaded).files, history, claims], advance)
+            totals = write_results(job, output, [*loaded.origin.files, history, claims], advance)
     recall_warnings(loaded)
     warn(job.warnings)
     counts, total = totals.counts, totals.sums.get("premium")

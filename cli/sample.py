@@ -20,7 +20,7 @@ def command(
     ] = None,
 ) -> None:
     """Simulate a portfolio that the tariff can rate, with claims drawn from its models."""
-    from ..calibration.sampling import sample
+    from ..operations.sample import sample
 
     drawn = sample(tariff, n, seed=seed)
     with progress("Sampling") as advance:

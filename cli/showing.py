@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..runtime.diagnostics import BaremeWarning
+from ..base.diagnostics import BaremeWarning
 
 if TYPE_CHECKING:
     from ..reports.render.result import Result
@@ -27,7 +27,7 @@ def show(
     inputs: Iterable[object] = (),
 ) -> None:
     """With `output`, only JSON is printed besides, and the warnings go to standard error."""
-    from ..reports.render.formats import printable
+    from ..base.formats import printable
 
     if output is not None:
         with warnings.catch_warnings(record=True) as raised:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..runtime.diagnostics import UsageError
+from ..base.diagnostics import UsageError
 from .common import (
     Claims,
     History,
@@ -45,8 +45,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Analyse one block of the tariff, as tables and charts."""
+    from ..operations.study import study
     from ..reports.render.result import Result
-    from ..reports.studies import study
 
     pairs = [each for each in arguments or () if _is_pair(each)]
     files = [each for each in arguments or () if each not in pairs]

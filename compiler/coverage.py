@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.diagnostics import listing
-from ..runtime.limits import TABLE_CELLS
+from ..base.diagnostics import listing
+from ..base.limits import TABLE_CELLS
+from ..runtime import domains
 from ..runtime.lookup import AMBIGUOUS, NO_ROW, Axis, Lookup, TooManyCells
 from ..runtime.model import MISSING, OTHERWISE, Interval, Level, Type, level_source
-from . import domains
 from .log import Log, Place
 
 _STRIDE = 1 << 19

@@ -2,10 +2,11 @@
 
 from functools import partial
 
+from ..base.diagnostics import listing, near_matches
 from ..grammar import tree
 from ..grammar.parser import BLOCK_KINDS
-from ..runtime.diagnostics import listing, near_matches
-from . import methods, shapes
+from . import shapes
+from .blocks import building
 from .experience import declare_experience
 from .inputs import build_input
 from .names import Names, Unit
@@ -16,8 +17,8 @@ from .tables import build_table
 _BUILDERS = {
     "segment": build_segment,
     "table": build_table,
-    "glm": methods.build_glm,
-    "loss_ratio": methods.build_loss_ratio,
+    "glm": building.build_glm,
+    "loss_ratio": building.build_loss_ratio,
     "cover": build_cover,
 }
 
@@ -51,7 +52,9 @@ def declare_all(names: Names, file: tree.File) -> dict[str, tree.Block]:
 
 
 def _nothing(names: Names, unit: Unit) -> None:
-    """Builds what is already in error: its users then stay silent."""
+    """A placeholder for a definition that failed to compile, so that formulas which read it raise
+    no second error.
+    """
 
 
 def declare_broken(names: Names, word: tree.Word | tree.Text, scope: str) -> None:
@@ -86,7 +89,7 @@ def _block(names: Names, block: tree.Block) -> None:
     elif len(block.titles) != 1 and not block.broken:
         log.error(block.span, f"a `{kind}` block has one name", f"write `{kind} name {{ … }}`")
     elif not block.broken:
-        build = partial(_BUILDERS.get(kind, methods.build_block), block)
+        build = partial(_BUILDERS.get(kind, building.build_block), block)
         unit = Unit(block.name, block.titles[0].span, kind, build)
         names.declare(unit)
         if names.units.get(block.name) is unit:

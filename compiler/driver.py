@@ -1,12 +1,14 @@
 """From a tariff's text to its model."""
 
+from collections import defaultdict
+from dataclasses import dataclass, field
 from datetime import date
-from typing import NamedTuple
 
+from ..base.diagnostics import Diagnostic
+from ..base.types import Span
 from ..grammar import tree
 from ..grammar.parser import parse
-from ..runtime.diagnostics import Diagnostic, TariffError
-from ..runtime.model import Decline, Tariff
+from ..runtime.model import Decline, Origin, Tariff
 from . import header, review
 from .declarations import declare_all, declare_broken
 from .examples import read_example
@@ -20,41 +22,48 @@ from .names import Names
 _NO_HEADER = {"name": "", "version": "", "effective": date.min, "currency": ""}
 
 
-class Compiled(NamedTuple):
-    tariff: Tariff
-    warnings: tuple[Diagnostic, ...]
-    # For each example, where each expected value stands.
-    example_spans: list[dict[str, tree.Span]]
+@dataclass(frozen=True)
+class Analysis:
+    """What a text says, as far as it can be understood. Places are offsets into it."""
+
+    # None where there is an error.
+    tariff: Tariff | None
+    diagnostics: tuple[Diagnostic, ...]
+    # By full name, such as `glass.net`: where it is defined, and everywhere that it is read.
+    definitions: dict[str, Span] = field(default_factory=dict)
+    uses: dict[str, list[Span]] = field(default_factory=dict)
 
 
-def compile_text(text: str, name: str, folder: Folder) -> Compiled:
-    """Raises TariffError with every error, and the warnings beside them."""
+def compile_text(text: str, name: str, folder: Folder) -> Analysis:
+    """Parse, declare every name, build each definition after those it reads, then review."""
     log, file = Log(text, name), parse(text)
     if file.problems and all(isinstance(line, tree.Broken) for line in file.lines):
         hint = f"a tariff starts with `{header.USAGE}`; in a command, it comes before the tables"
-        raise TariffError([log.at(file.problems[0].span, "this file is not a tariff", hint)])
+        return Analysis(
+            None, (log.at(file.problems[0].span, "this file is not a tariff", hint, "syntax"),)
+        )
     names = Names(log, folder)
     for problem in file.problems:
-        log.error(problem.span, problem.message, problem.hint)
+        log.error(problem.span, problem.message, problem.hint, code="syntax")
     for span in file.stray_notes:
         log.warning(span, "nothing follows this note", "a note stands above what it is about")
 
     single = declare_all(names, file)
     fields, protected, mark = dict(_NO_HEADER), {}, len(log.problems)
     if "tariff" not in single:
-        log.error(
-            tree.Span(0, 0), "the file has no `tariff` block", f"start it with `{header.USAGE}`"
-        )
+        log.error(Span(0, 0), "the file has no `tariff` block", f"start it with `{header.USAGE}`")
     elif not single["tariff"].broken:
         given, protected = header.read_header(names, single["tariff"])
         fields |= given
     if log.failed_since(mark) or single["tariff"].damaged:
         for key in {"effective", "expires"} - set(names.dates):
-            declare_broken(names, tree.Word(tree.Span(0, 0), key), "")
+            declare_broken(names, tree.Word(Span(0, 0), key), "")
     names.build_all()
 
     blocks = [line for line in file.lines if isinstance(line, tree.Block) and not line.broken]
+    log.subject = "example"
     examples = [read_example(names, block) for block in blocks if block.kind.text == "example"]
+    log.subject = "tariff"
     units = [unit for unit in names.units.values() if unit.definition]
     tariff = Tariff.model_construct(
         **fields,
@@ -67,9 +76,18 @@ def compile_text(text: str, name: str, folder: Folder) -> Compiled:
     review.check_protected(names, tariff, protected)
     if not log.failed:
         review.review(names, tariff)
-    if log.failed:
-        raise TariffError(log.in_order())
-    return Compiled(tariff, tuple(log.in_order()), [spans for _, spans in examples])
+    found, uses = tuple(log.in_order()), defaultdict(list)
+    tariff.coming_from(
+        Origin(name, text=text, warnings=found, example_spans=[x for _, x in examples])
+    )
+    for span, used in sorted(names.uses.items()):
+        uses[used].append(span)
+    places = {
+        each: unit.span
+        for each, unit in names.units.items()
+        if unit.span.end and unit.kind != "experience"
+    }
+    return Analysis(None if log.failed else tariff, found, places, dict(uses))
 
 
 def _declines(names: Names, file: tree.File) -> tuple[Decline, ...]:

@@ -1,25 +1,25 @@
 """Worked examples: read from the file, then quoted and compared."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
+from ..base.diagnostics import BaremeError, near_matches
+from ..base.types import ROLES, Span
 from ..grammar import tree
-from ..runtime.diagnostics import BaremeError, near_matches
+from ..portfolio.related import UserTables, open_related
 from ..runtime.model import Constant, Example, Input, Number, Tariff, Type
-from ..runtime.scalars import constant, rounded, spell
+from ..runtime.plan import refuse_drafts
+from ..runtime.quote import Quote
+from ..runtime.rating import rating_names
+from ..runtime.scalars import constant, exact_values, rounded, spell
 from . import literals, shapes
 from .names import Names
 
-if TYPE_CHECKING:
-    from ..runtime.quote import Quote
-
 USAGE = 'example "Name" { input: value … expect premium: 100 }'
 _OUTCOME = {"status": Type(kind="level", levels=("rated", "declined")), "reason": Type(kind="text")}
-_PAST = ("history", "claims")
 
 
-def read_example(names: Names, block: tree.Block) -> tuple[Example, dict[str, tree.Span]]:
+def read_example(names: Names, block: tree.Block) -> tuple[Example, dict[str, Span]]:
     """The example, and where each expected value stands; "" is its header."""
     log = names.log
     shapes.check_header(log, block, USAGE)
@@ -37,7 +37,7 @@ def read_example(names: Names, block: tree.Block) -> tuple[Example, dict[str, tr
             log.error(line.name.span, f"`{name}` is expected twice", "keep one")
         elif value := _expected(names, line):
             expected[name], places[name] = value, line.value.span
-    past = {role: [] for role in _PAST}
+    past = {role: [] for role in ROLES}
     for inner in (line for line in block.body if isinstance(line, tree.Block) and not line.broken):
         if inner.kind.text in past:
             past[inner.kind.text] += _past_rows(names, inner)
@@ -67,6 +67,7 @@ def _given(
         )
         names.log.error(key.span, f"`{word}` is not an input", hint)
     elif isinstance(given := unit.definition, Input) and value is not None:
+        names.uses[key.span] = given.name
         if isinstance(value, tree.Word) and value.text == "missing" and given.type.optional:
             return {}
         found = literals.constant(names.log, value, given.type, given.name)
@@ -104,17 +105,11 @@ def _past_rows(names: Names, block: tree.Block) -> Iterator[dict[str, Constant]]
         yield row
 
 
-def run_example(tariff: Tariff, example: Example) -> "Quote":
-    from ..portfolio.quoting import quote_exactly
-
-    def exact(row: Mapping[str, Constant]) -> dict:
-        return {name: constant(value) for name, value in row.items()}
-
-    past = {role: list(map(exact, getattr(example, role))) for role in _PAST}
+def run_example(tariff: Tariff, example: Example) -> Quote:
     show = [name for name in example.expected if name in tariff.types]
     # An example of models alone need not give what the premium would read.
     whole = len(show) < len(example.expected) or not show or any("premium" in x for x in show)
-    return quote_exactly(tariff, exact(example.inputs), show, past, whole)
+    return quote_example(tariff, example, show, whole)
 
 
 def failures(tariff: Tariff, example: Example) -> Iterator[tuple[str, str, str | None]]:
@@ -123,9 +118,7 @@ def failures(tariff: Tariff, example: Example) -> Iterator[tuple[str, str, str |
         quote = run_example(tariff, example)
     except BaremeError as error:
         for problem in error.diagnostics:
-            hint = (
-                "add it to the example" if "no value is given" in problem.message else problem.hint
-            )
+            hint = "add it to the example" if problem.code == "no-value" else problem.hint
             yield "", f'the example "{example.name}" cannot be rated: {problem.message}', hint
         return
     outcome = {"status": quote.status, "reason": quote.reason}
@@ -147,3 +140,16 @@ def _agrees(found: object, expected: Constant) -> bool:
         step = Fraction(10) ** int(expected.value.as_tuple().exponent)
         return rounded("round", found, step) == wanted
     return found == wanted
+
+
+def quote_example(tariff: Tariff, example: Example, show: Sequence[str], whole: bool) -> Quote:
+    """An example's values. Unless `whole`, premiums and declines are left out."""
+    names = rating_names(tariff, show) if whole else show
+    refuse_drafts(tariff.needed(names))
+    given = exact_values(example.inputs)
+    tables = open_related(tariff, names, UserTables.of_example(example), single=True)
+    if whole:
+        return Quote(
+            tariff, given, list(dict.fromkeys([*tariff.results, *show])), tables, tariff.declines
+        )
+    return Quote(tariff, given, show, tables, ())

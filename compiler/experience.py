@@ -3,7 +3,7 @@
 from functools import partial
 
 from ..grammar import tree
-from ..runtime.model import Configured, Setting
+from ..runtime.model import ExperienceBlock, Setting
 from . import shapes
 from .expressions import Typer
 from .names import Names, Unit
@@ -47,7 +47,7 @@ def _build(key: str, value: tree.Expression, names: Names, unit: Unit) -> None:
         )
 
 
-def experience(names: Names, note: str) -> Configured:
+def experience(names: Names, note: str) -> ExperienceBlock:
     units = (unit for unit in names.units.values() if unit.kind == "experience")
     settings = {unit.name.partition(".")[2]: unit.setting for unit in units if unit.setting}
-    return Configured(name="experience", note=note, settings=settings)
+    return ExperienceBlock(name="experience", note=note, settings=settings)

@@ -1,8 +1,7 @@
 """Resolves the names of an expression and checks its types."""
 
-from collections.abc import Sequence
-
 from ..grammar import tree
+from ..runtime import domains
 from ..runtime.model import (
     Boolean,
     Call,
@@ -13,33 +12,15 @@ from ..runtime.model import (
     Special,
     Text,
     Type,
+    Typed,
     Within,
     walk,
 )
-from ..runtime.plain import COMPARISONS
-from ..runtime.scalars import day_number
-from . import domains, functions, laws, literals, slips
-from .literals import BOOLEANS, Misfit, noun
-from .names import Names, Typed
-
-_NOT_DATES = ("number", "integer", "text")
-_ADVICE = {
-    ("number", "boolean"): "turn it into a number with `if … then 1 else 0`",
-    ("number", "date"): "measure time with `years(from, to)`, `months(…)` or `days(…)`",
-    ("number", "text"): "give each level a number in a `table`",
-    ("number", "level"): "give each level a number in a `table`",
-    ("number", "law"): "take its `mean(…)`, `sd(…)`, `quantile(…)` or `tvar(…)`",
-    **{("date", kind): "a date is written 2026-01-31, with no quotes" for kind in _NOT_DATES},
-    ("boolean", "number"): "compare it with something, as in `x > 0`",
-    ("boolean", "integer"): "compare it with something, as in `x > 0`",
-    ("boolean", "text"): 'compare it with a level, as in `x == "A"`',
-    ("boolean", "level"): 'compare it with a level, as in `x == "A"`',
-}
-
-
-def family(kind: Type) -> str:
-    """The kinds that mix freely have one name."""
-    return "number" if kind.numeric else "text" if kind.textual else kind.kind
+from ..runtime.scalars import COMPARISONS, day_number
+from . import functions, laws, lints, literals
+from .kinds import all_suit, applied, common_kind, family, result, suits
+from .literals import BOOLEANS, Misfit
+from .names import Names
 
 
 class Typer:
@@ -50,20 +31,7 @@ class Typer:
 
     def expect(self, node: tree.Expression, kind: str) -> Typed | None:
         typed = self.typed(node)
-        return typed if typed and self.suits(node, typed, kind) else None
-
-    def suits(self, node: tree.Expression, typed: Typed, kind: str) -> bool:
-        """`kind` is a type's, or "any". A number passes for a law: a constant one."""
-        found = typed.type
-        if kind in ("any", found.kind, family(found)) or (kind == "law" and found.numeric):
-            return True
-        hint = _ADVICE.get((kind, found.kind), "round it" if kind == "integer" else None)
-        wanted = "a condition" if kind == "boolean" else noun(kind)
-        message = (
-            f"`{self.log.spelt(node.span)}` is {noun(found.kind)}, but {wanted} is needed here"
-        )
-        self.log.error(node.span, message, hint)
-        return False
+        return typed if typed and suits(self.log, node, typed, kind) else None
 
     def typed(self, node: tree.Expression) -> Typed | None:
         match node:
@@ -85,7 +53,7 @@ class Typer:
                 return self._comparison(node)
         found = [self.typed(operand) for operand in node.operands]
         if isinstance(node, tree.Call) and node.labels is not None:
-            return functions.call(self, node, found)
+            return functions.call(self.names, node, found, self.expect)
         operands = [operand for operand in found if operand]
         if len(operands) < len(found):
             return None
@@ -94,10 +62,6 @@ class Typer:
         if node.function == "if":
             return self._choice(node, operands)
         return self._operator(node, operands)
-
-    def all_suit(self, node: tree.Chain | tree.Call, operands: Sequence[Typed], kind: str) -> bool:
-        suited = [self.suits(*pair, kind) for pair in zip(node.operands, operands, strict=True)]
-        return all(suited)
 
     def _word(self, word: tree.Word) -> Typed | None:
         if word.text in BOOLEANS:
@@ -109,19 +73,19 @@ class Typer:
 
     def _chain(self, node: tree.Chain, operands: list[Typed]) -> Typed | None:
         if any(operand.type.kind == "law" for operand in operands):
-            return laws.chain(self, node, operands)
+            return laws.chain(self.names, node, operands)
         if all(operand.type.kind == "date" for operand in operands):
-            self.suits(node.operands[0], operands[0], "number")
+            suits(self.log, node.operands[0], operands[0], "number")
             return None
-        if not self.all_suit(node, operands, "number"):
+        if not all_suit(self.log, node, operands, "number"):
             return None
-        slips.percent_added(self.log, node, operands)
+        lints.percent_added(self.log, node, operands)
         domain = domains.reach(operands[0].type)
         for sign, operand in zip(node.operators, operands[1:], strict=True):
             domain = domains.operate(sign, domain, domains.reach(operand.type))
         whole = "/" not in node.operators and all(x.type.kind == "integer" for x in operands)
         chain = Chain(operators=node.operators, operands=tuple(x.node for x in operands))
-        return Typed(chain, functions.result("integer" if whole else "number", operands, domain))
+        return Typed(chain, result("integer" if whole else "number", operands, domain))
 
     def _operator(self, node: tree.Call, operands: list[Typed]) -> Typed | None:
         first = operands[0].type
@@ -129,14 +93,14 @@ class Typer:
             self._warn_if_never_missing(node, operands[0])
             kind = Type(kind="boolean")
         elif node.function == "negate":
-            if not self.all_suit(node, operands, "number"):
+            if not all_suit(self.log, node, operands, "number"):
                 return None
-            kind = functions.result(first.kind, operands, domains.negated(first.domain))
-        elif self.all_suit(node, operands, "boolean"):
-            kind = functions.result("boolean", operands)
+            kind = result(first.kind, operands, domains.negated(first.domain))
+        elif all_suit(self.log, node, operands, "boolean"):
+            kind = result("boolean", operands)
         else:
             return None
-        return Typed(functions.applied(node, operands), kind)
+        return Typed(applied(node, operands), kind)
 
     def _warn_if_never_missing(self, node: tree.Call, subject: Typed) -> None:
         unit = isinstance(subject.node, Name) and self.names.units.get(subject.node.name)
@@ -147,10 +111,10 @@ class Typer:
     def _choice(self, node: tree.Call, operands: list[Typed]) -> Typed | None:
         pairs = list(zip(node.operands, operands, strict=True))
         tests, branches = pairs[:-1:2], [*pairs[1::2], pairs[-1]]
-        sound = [self.suits(*test, "boolean") for test in tests]
+        sound = [suits(self.log, *test, "boolean") for test in tests]
         kinds = [typed.type for _, typed in branches]
         wanted = "law" if any(kind.kind == "law" for kind in kinds) else family(kinds[0])
-        if not all(sound + [self.suits(*branch, wanted) for branch in branches]):
+        if not all(sound + [suits(self.log, *branch, wanted) for branch in branches]):
             return None
         listed = wanted == "text" and all(kind.levels is not None for kind in kinds)
         guarded = any(
@@ -159,12 +123,12 @@ class Typer:
             for part in walk(test.node)
         )
         kind = Type(
-            kind=functions.common_kind(kinds),
+            kind=common_kind(kinds),
             domain=domains.either(map(domains.reach, kinds)) if wanted != "law" else (),
             levels=tuple({x: 0 for kind in kinds for x in kind.levels or ()}) if listed else None,
             optional=not guarded and any(operand.type.optional for operand in operands),
         )
-        return Typed(functions.applied(node, operands), kind)
+        return Typed(applied(node, operands), kind)
 
     def _comparison(self, node: tree.Call) -> Typed | None:
         sides = node.operands
@@ -179,16 +143,16 @@ class Typer:
         operands = [other, known] if first else [known, other]
         kind = family(known.type)
         if kind == "law" or (kind in ("text", "boolean") and node.function not in ("==", "!=")):
-            self.suits(sides[first], known, "number")
+            suits(self.log, sides[first], known, "number")
         elif kind == "text" and isinstance(written := sides[1 - first], tree.Number):
             message = f"`{self.log.spelt(sides[first].span)}` is a text, and this is a number"
             self.log.error(written.span, message, f'put it in quotes: "{written.text}"')
         elif kind == "boolean" and other.type.kind != "boolean":
             message = f"`{self.log.spelt(sides[first].span)}` is true or false, and this is not"
             self.log.error(sides[1 - first].span, message, "write `true` or `false`")
-        elif self.suits(sides[1 - first], other, kind):
-            slips.foregone(self.names, node, operands)
-            return Typed(functions.applied(node, operands), functions.result("boolean", operands))
+        elif suits(self.log, sides[1 - first], other, kind):
+            lints.foregone(self.names, node, operands)
+            return Typed(applied(node, operands), result("boolean", operands))
         return None
 
     def _is_text(self, word: tree.Word) -> bool:
@@ -246,7 +210,7 @@ class Typer:
             hint = "for the two values, drop the brackets; for a range, write [first, last]"
             self.log.warning(node.levels[0].span, message, hint)
         test = Within(subject=subject.node, levels=tuple(dict.fromkeys(levels)))
-        return Typed(test, functions.result("boolean", [subject]))
+        return Typed(test, result("boolean", [subject]))
 
 
 def _looks_like_a_pair(levels: list[tree.Level]) -> bool:

@@ -5,7 +5,7 @@ import posixpath
 import re
 from pathlib import Path
 
-from ..runtime.diagnostics import TariffError
+from ..base.diagnostics import TariffError
 
 
 class Folder:

@@ -3,8 +3,9 @@
 from datetime import date
 from typing import Any
 
+from ..base.diagnostics import near_matches
+from ..base.types import Span
 from ..grammar import tree
-from ..runtime.diagnostics import near_matches
 from . import shapes
 from .log import Log
 from .names import Names
@@ -14,7 +15,7 @@ _REQUIRED = {"version": '"2026.1"', "effective": "2026-01-01", "currency": "EUR"
 _KEYS = (*_REQUIRED, "expires", "author", "approver", "protected")
 
 
-def read_header(names: Names, block: tree.Block) -> tuple[dict[str, Any], dict[str, tree.Span]]:
+def read_header(names: Names, block: tree.Block) -> tuple[dict[str, Any], dict[str, Span]]:
     """The tariff's own fields, and where each protected input is named."""
     log = names.log
     shapes.check_header(log, block, USAGE)
@@ -22,7 +23,7 @@ def read_header(names: Names, block: tree.Block) -> tuple[dict[str, Any], dict[s
         log.error(block.span, "a tariff has one name, in quotes", f"write `{USAGE}`")
     entries = shapes.by_key(log, shapes.lines_of(log, block, tree.Entry, "write `key: value`"))
     fields: dict[str, Any] = {"name": block.name, "note": block.note}
-    protected: dict[str, tree.Span] = {}
+    protected: dict[str, Span] = {}
     for key, entry in entries.items():
         if key not in _KEYS:
             shapes.unknown_setting(log, block, entry.keys[0].span, _KEYS)
@@ -57,7 +58,7 @@ def _text(log: Log, value: tree.Expression) -> str | None:
     return None
 
 
-def _protected(names: Names, entry: tree.Entry) -> dict[str, tree.Span]:
+def _protected(names: Names, entry: tree.Entry) -> dict[str, Span]:
     inputs = [unit.name for unit in names.units.values() if unit.kind == "input"]
     found = {}
     for value in entry.values:

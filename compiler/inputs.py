@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from ..base.diagnostics import near_matches
 from ..grammar import tree
-from ..runtime.diagnostics import near_matches
+from ..runtime import domains
 from ..runtime.model import Input, Interval, Special, Type
-from . import domains, literals
+from . import literals
 from .log import Log
 from .names import Names, Unit
 

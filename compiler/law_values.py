@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 
 from ..runtime.laws import FAMILIES, Law, LawError, as_law
 from ..runtime.laws.operations import STATISTICS, apply, check_statistic, moved
-from ..runtime.model import Call, Chain, Expression, Name, Step
-from .names import Names, Typed
+from ..runtime.model import Call, Chain, Expression, Name, Step, Typed
+from .names import Names
 
 _SIGNS = {"+": add, "-": sub, "*": mul, "/": truediv}
 # For each file, the constant laws by the identity of their expression, which is kept alive.
@@ -47,7 +47,7 @@ def constant_value(names: Names, typed: Typed) -> Any:
 
 
 def _chain(node: Chain, operands: list[Typed], values: list[Any]) -> Law | None:
-    is_sum = node.operators[0] in "+-"
+    is_sum = node.is_sum
     place = next(at for at, operand in enumerate(operands) if operand.type.kind == "law")
     numbers = [*values[:place], float(not is_sum), *values[place + 1 :]]
     if None in numbers:

@@ -1,14 +1,13 @@
 """The types of expressions on laws. The laws are only imported where a tariff has one."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from functools import partial
 
 from ..grammar import tree
-from ..runtime.model import Call, Chain, Name, Type
-from .domains import NOT_NEGATIVE
-from .names import Typed
-
-if TYPE_CHECKING:
-    from .expressions import Typer
+from ..runtime.domains import NOT_NEGATIVE
+from ..runtime.model import Call, Chain, Name, Type, Typed
+from .kinds import all_suit, suits
+from .names import Names
 
 _STATISTICS = {
     "mean": "mean(law)",
@@ -17,6 +16,8 @@ _STATISTICS = {
     "tvar": "tvar(law, 95%)",
 }
 _LAW = Type(kind="law")
+# Compiles an expression that must be of some kind.
+Expect = Callable[[tree.Expression, str], Typed | None]
 
 
 def functions() -> list[str]:
@@ -29,108 +30,112 @@ def is_function(name: str) -> bool:
     return name in _STATISTICS or name in functions()
 
 
-def chain(typer: "Typer", node: tree.Chain, operands: list[Typed]) -> Typed | None:
+def chain(names: Names, node: tree.Chain, operands: list[Typed]) -> Typed | None:
     """A law may be shifted or scaled by numbers."""
-    if not typer.all_suit(node, operands, "law"):
+    if not all_suit(names.log, node, operands, "law"):
         return None
     places = [at for at, operand in enumerate(operands) if operand.type.kind == "law"]
     if len(places) > 1:
         hint = "to add independent claims, make them the parts of a `losses` block"
-        typer.log.error(node.span, "two laws cannot be combined by arithmetic", hint)
+        names.log.error(node.span, "two laws cannot be combined by arithmetic", hint)
     elif places[0] and node.operators[places[0] - 1] in "-/":
         hint = "a law can be shifted (`75_000 + law`), scaled (`law * 1.03`) or capped (`min`)"
-        typer.log.error(node.span, "a law cannot be subtracted, or be a divisor", hint)
+        names.log.error(node.span, "a law cannot be subtracted, or be a divisor", hint)
     else:
         nodes = tuple(operand.node for operand in operands)
-        return _tried(typer, node, Chain(operators=node.operators, operands=nodes), operands, _LAW)
+        return _tried(names, node, Chain(operators=node.operators, operands=nodes), operands, _LAW)
     return None
 
 
-def call(typer: "Typer", node: tree.Call, operands: list[Typed]) -> Typed | None:
+def call(names: Names, node: tree.Call, operands: list[Typed], expect: Expect) -> Typed | None:
     """A statistic, a mixture, a family, or the `min` or `max` of a law."""
     if node.function == "mixture":
-        return _mixture(typer, node, operands)
+        return _mixture(names, node, operands, expect)
     if node.function in _STATISTICS:
-        return _statistic(typer, node, operands)
+        return _statistic(names, node, operands)
     if node.function not in ("min", "max"):
-        return _family(typer, node, operands)
+        return _family(names, node, operands)
     if sum(operand.type.kind == "law" for operand in operands) > 1:
         message = f"`{node.function}` takes one law, and numbers to bound it"
-        typer.log.error(node.span, message, f"write `{node.function}(law, 1_000)`")
+        names.log.error(node.span, message, f"write `{node.function}(law, 1_000)`")
         return None
-    return _applied(typer, node, operands, _LAW) if typer.all_suit(node, operands, "law") else None
+    return (
+        _applied(names, node, operands, _LAW)
+        if all_suit(names.log, node, operands, "law")
+        else None
+    )
 
 
 def _applied(
-    typer: "Typer", node: tree.Call, operands: list[Typed], kind: Type, *labels: str
+    names: Names, node: tree.Call, operands: list[Typed], kind: Type, *labels: str
 ) -> Typed | None:
     nodes = tuple(operand.node for operand in operands)
     return _tried(
-        typer, node, Call(function=node.function, operands=nodes, labels=labels), operands, kind
+        names, node, Call(function=node.function, operands=nodes, labels=labels), operands, kind
     )
 
 
 def _tried(
-    typer: "Typer",
+    names: Names,
     written: tree.Call | tree.Chain,
     node: Call | Chain,
     operands: list[Typed],
     kind: Type,
 ) -> Typed | None:
-    from ..runtime.laws import LawError
+    from ..runtime.laws import InfiniteMoment, LawError
     from .law_values import try_out
 
     try:
-        try_out(typer.names, node, operands)
+        try_out(names, node, operands)
     except LawError as error:
-        infinite = "infinite" in str(error)
-        typer.log.error(written.span, str(error), "cap it: `min(law, limit)`" if infinite else None)
+        hint = "cap it: `min(law, limit)`" if isinstance(error, InfiniteMoment) else None
+        names.log.error(written.span, str(error), hint, code="invalid-law")
         return None
     optional = any(operand.type.optional for operand in operands)
     return Typed(node, Type(kind=kind.kind, domain=kind.domain, optional=optional))
 
 
-def _statistic(typer: "Typer", node: tree.Call, operands: list[Typed]) -> Typed | None:
+def _statistic(names: Names, node: tree.Call, operands: list[Typed]) -> Typed | None:
     usage = _STATISTICS[node.function]
     kinds = ("law", "number")[: 1 + usage.count(",")]
-    if len(operands) != len(kinds) or any(node.labels or ()) or not _is_law(typer, operands[0]):
+    if len(operands) != len(kinds) or any(node.labels or ()) or not _is_law(names, operands[0]):
         message = f"`{node.function}` takes a law" + " and a probability" * (len(kinds) - 1)
-        typer.log.error(node.span, message, f"write `{usage}`")
+        names.log.error(node.span, message, f"write `{usage}`")
         return None
-    if not all(map(typer.suits, node.operands, operands, kinds)):
+    if not all(map(partial(suits, names.log), node.operands, operands, kinds)):
         return None
     domain = (NOT_NEGATIVE,) if node.function == "sd" else ()
-    return _applied(typer, node, operands, Type(kind="number", domain=domain))
+    return _applied(names, node, operands, Type(kind="number", domain=domain))
 
 
-def _is_law(typer: "Typer", operand: Typed) -> bool:
+def _is_law(names: Names, operand: Typed) -> bool:
     """`mean(age)` is a mistake, but a part's count or cost may be a plain number."""
-    unit = isinstance(operand.node, Name) and typer.names.units.get(operand.node.name)
+    unit = isinstance(operand.node, Name) and names.units.get(operand.node.name)
     return operand.type.kind == "law" or bool(unit and unit.kind == "part")
 
 
-def _mixture(typer: "Typer", node: tree.Call, operands: list[Typed]) -> Typed | None:
+def _mixture(names: Names, node: tree.Call, operands: list[Typed], expect: Expect) -> Typed | None:
     labels = [label for label in node.labels or () if label]
     if not operands or len(labels) < len(operands):
         hint = "write `mixture(90%: law, 10%: law)`"
-        typer.log.error(node.span, "each law of a mixture needs a weight", hint)
+        names.log.error(node.span, "each law of a mixture needs a weight", hint)
         return None
-    weights = [weight for label in labels if (weight := typer.expect(label, "number"))]
-    if not typer.all_suit(node, operands, "law") or len(weights) < len(labels):
+    weights = [weight for label in labels if (weight := expect(label, "number"))]
+    if not all_suit(names.log, node, operands, "law") or len(weights) < len(labels):
         return None
     return _applied(
-        typer, node, [x for pair in zip(weights, operands, strict=True) for x in pair], _LAW
+        names, node, [x for pair in zip(weights, operands, strict=True) for x in pair], _LAW
     )
 
 
-def _family(typer: "Typer", node: tree.Call, operands: list[Typed]) -> Typed | None:
+def _family(names: Names, node: tree.Call, operands: list[Typed]) -> Typed | None:
     from ..runtime.laws import FORMS, forms_text
 
     labels = [label.text if isinstance(label, tree.Word) else "" for label in node.labels or ()]
     if not any(sorted(form) == sorted(labels) for form in FORMS[node.function]):
         message = f"these are not the named parameters of `{node.function}`"
-        typer.log.error(node.span, message, f"write {forms_text(node.function)}")
+        names.log.error(node.span, message, f"write {forms_text(node.function)}")
         return None
-    if not typer.all_suit(node, operands, "number"):
+    if not all_suit(names.log, node, operands, "number"):
         return None
-    return _applied(typer, node, operands, _LAW, *labels)
+    return _applied(names, node, operands, _LAW, *labels)

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
+from ..base.diagnostics import listing, near_matches
+from ..base.types import Span
 from ..grammar import tree
-from ..runtime.diagnostics import listing, near_matches
+from ..runtime import domains
 from ..runtime.model import (
     MISSING,
     OTHERWISE,
@@ -19,7 +21,6 @@ from ..runtime.model import (
     level_source,
 )
 from ..runtime.scalars import day_number
-from . import domains
 from .log import Log
 
 SPECIALS = {"otherwise": OTHERWISE, "missing": MISSING}
@@ -132,7 +133,7 @@ def check_alternatives(log: Log, nodes: Sequence[tree.Level], levels: Sequence[L
     below = next((x for _, x in rays if x.low is None), None)
     if above and below and (both := domains.common(above, below)):
         message = f'the comma means "or", so {above} with {below} holds every value'
-        span = tree.Span(nodes[0].span.start, nodes[-1].span.end)
+        span = Span(nodes[0].span.start, nodes[-1].span.end)
         log.error(span, message, f"for the values between the two, write {both}")
         return False
     return True

@@ -4,10 +4,10 @@ import re
 from bisect import bisect_right
 from dataclasses import replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from ..grammar.tree import Span
-from ..runtime.diagnostics import Diagnostic
+from ..base.diagnostics import Diagnostic
+from ..base.types import Span
 
 _MOST_SHOWN = 200
 
@@ -28,6 +28,8 @@ class Log:
     def __init__(self, text: str, name: str) -> None:
         self.text, self.name = text, name
         self.problems: list[Diagnostic] = []
+        # What is being compiled, such as "table". It names problems that bring no code.
+        self.subject = "tariff"
 
     @cached_property
     def _starts(self) -> list[int]:
@@ -44,20 +46,27 @@ class Log:
     def failed_since(self, mark: int) -> bool:
         return any(problem.severity == "error" for problem in self.problems[mark:])
 
-    def error(self, place: Place, message: str, hint: str | None = None, *also: Also) -> None:
-        self._add("error", place, message, hint, also)
+    def error(
+        self, place: Place, message: str, hint: str | None = None, *also: Also, code: str = ""
+    ) -> None:
+        related = tuple(self.at(*each, code="related") for each in also)
+        found = self.at(place, message, hint, code or f"invalid-{self.subject}")
+        self.problems.append(replace(found, related=related))
 
-    def warning(self, place: Place, message: str, hint: str | None = None, *also: Also) -> None:
-        self._add("warning", place, message, hint, also)
+    def warning(
+        self, place: Place, message: str, hint: str | None = None, *also: Also, code: str = ""
+    ) -> None:
+        self.error(place, message, hint, *also, code=code or f"doubtful-{self.subject}")
+        self.problems[-1] = replace(self.problems[-1], severity="warning")
 
     def spelt(self, span: Span) -> str:
         """The source's own words, shortened."""
         words = " ".join(self.text[span.start : min(span.end, span.start + 200)].split())
         return words if len(words) <= 60 else words[:59] + "…"
 
-    def at(self, place: Place, message: str, hint: str | None = None) -> Diagnostic:
+    def at(self, place: Place, message: str, hint: str | None = None, code: str = "") -> Diagnostic:
         if isinstance(place, FileRow):
-            return Diagnostic(message, hint, file=place.file, row=place.row)
+            return Diagnostic(message, hint, file=place.file, row=place.row, code=code)
         line = bisect_right(self._starts, min(place.start, len(self.text)))
         start = self._starts[line - 1]
         return Diagnostic(
@@ -68,19 +77,7 @@ class Log:
             column=place.start - start + 1,
             length=place.end - place.start,
             source=self.text[start : self._starts[line]].rstrip("\r\n"),
-        )
-
-    def _add(
-        self,
-        severity: Literal["error", "warning"],
-        place: Place,
-        message: str,
-        hint: str | None,
-        also: tuple[Also, ...],
-    ) -> None:
-        related = tuple(self.at(*each) for each in also)
-        self.problems.append(
-            replace(self.at(place, message, hint), severity=severity, related=related)
+            code=code,
         )
 
     def in_order(self) -> list[Diagnostic]:
@@ -90,5 +87,7 @@ class Log:
         shown.sort(key=lambda x: (x.line is None, x.line or 0, x.column or 0))
         if rest:
             message = f"{len(rest):,} more problems are not shown"
-            shown.append(Diagnostic(message, severity=rest[0].severity, file=self.name))
+            shown.append(
+                Diagnostic(message, severity=rest[0].severity, file=self.name, code="more-problems")
+            )
         return shown

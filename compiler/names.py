@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
-from typing import NamedTuple
 
+from ..base.diagnostics import listing, near_matches
+from ..base.types import Span
 from ..grammar import tree
-from ..runtime.diagnostics import listing, near_matches
-from ..runtime.model import Definition, Expression, Setting, Type
+from ..runtime.model import Definition, Setting, Type
 from .folders import Folder
 from .log import Log
 
@@ -19,17 +19,12 @@ _NOT_NAMES = {
 }
 
 
-class Typed(NamedTuple):
-    node: Expression
-    type: Type
-
-
 @dataclass
 class Unit:
     """One thing to compile. `build` fills in the results; it leaves them empty after an error."""
 
     name: str
-    span: tree.Span
+    span: Span
     kind: str
     build: Callable[["Names", "Unit"], None]
     # The cover or block whose own values it may name in short.
@@ -48,6 +43,8 @@ class Names:
         # `effective` and `expires`.
         self.dates: dict[str, date] = {}
         self.table_cells = 0
+        # The name that stands at each place where one is read.
+        self.uses: dict[Span, str] = {}
         # What the unit in hand has asked for too early. It is then compiled again.
         self.wanted: dict[str, None] = {}
 
@@ -58,7 +55,13 @@ class Names:
             if "input" in (earlier.kind, unit.kind) and earlier.kind != unit.kind:
                 hint = f'an input can have another name: `given_{short}: … from "{short}"`'
             message = f"`{short}` is defined twice"
-            self.log.error(unit.span, message, hint, (earlier.span, "it is first defined here"))
+            self.log.error(
+                unit.span,
+                message,
+                hint,
+                (earlier.span, "it is first defined here"),
+                code="defined-twice",
+            )
         elif short in _RESERVED:
             self.log.error(unit.span, f"`{short}` is a word of the language", "choose another name")
         elif not short.isidentifier() and unit.kind != "part":
@@ -93,7 +96,7 @@ class Names:
             if not cover or cover.kind != "cover":
                 self.unknown(word, scope)
             return None
-        unit = self.built(name)
+        self.uses[word.span], unit = name, self.built(name)
         if unit is None or not unit.types:
             return None
         if unit.kind == "cover":
@@ -119,7 +122,7 @@ class Names:
         near = near or near_matches(word.text, visible)
         near = _NOT_NAMES.get(word.text.lower(), near)
         hint = near or hint or "declare it in `inputs`, or define it as a step"
-        self.log.error(word.span, f"`{word.text}` is not defined", hint)
+        self.log.error(word.span, f"`{word.text}` is not defined", hint, code="unknown-name")
 
     def build_all(self) -> None:
         for unit in self.units.values():
@@ -140,7 +143,9 @@ class Names:
 
     def _attempt(self, unit: Unit) -> list[str]:
         mark, cells, self.wanted = len(self.log.problems), self.table_cells, {}
+        self.log.subject = unit.kind.replace("_", "-")
         unit.build(self, unit)
+        self.log.subject = "tariff"
         if self.wanted:
             del self.log.problems[mark:]
             self.table_cells, unit.definition, unit.types, unit.setting = cells, None, {}, None
@@ -153,6 +158,6 @@ class Names:
         message = f"`{names[0]}` depends on itself: {' -> '.join([*shown, names[0]])}"
         others = [(unit.span, f"`{unit.name}` is part of the cycle") for unit in members[1:4]]
         hint = "a name has one value for good: give a new name to each step of the calculation"
-        self.log.error(members[0].span, message, hint, *others)
+        self.log.error(members[0].span, message, hint, *others, code="cycle")
         for unit in members:
             unit.done = True

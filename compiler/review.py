@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from ..grammar.tree import Span
-from ..runtime import blocks
-from ..runtime.diagnostics import listing
+from ..base.diagnostics import listing
+from ..base.texts import fold
+from ..base.types import Span
 from ..runtime.model import (
     ALL_SCOPES,
     MISSING,
@@ -22,11 +22,11 @@ from ..runtime.model import (
     Table,
     Tariff,
     names_in,
+    tables_of,
     walk,
 )
 from ..runtime.scalars import ROUNDINGS
-from ..runtime.spelling import fold, tables_of
-from . import slips
+from . import lints
 from .names import Names
 
 _UNUSED_HINT = "use it or remove it; if it is only for --show, `expect` it in an example"
@@ -101,9 +101,9 @@ def review(names: Names, tariff: Tariff) -> None:
         if isinstance(definition, Block):
             _check_past_scopes(names, tariff, definition)
     _warn_of_unused(names, tariff)
-    slips.no_premium(names, tariff)
-    slips.unmatched_starts(names, tariff)
-    slips.two_spellings(names, tariff)
+    lints.no_premium(names, tariff)
+    lints.unmatched_starts(names, tariff)
+    lints.two_spellings(names, tariff)
     _warn_of_missing_values(names, tariff)
     for name in tariff.results[-1:] if "premium" in tariff.results else tariff.results:
         if not _is_rounded(tariff, name):
@@ -115,7 +115,7 @@ def review(names: Names, tariff: Tariff) -> None:
 
 def _check_past_scopes(names: Names, tariff: Tariff, block: Block) -> None:
     for other in tariff.needed(block.reads(["history", "claims"])):
-        if isinstance(other, Block) and blocks.needs(other):
+        if isinstance(other, Block) and other.needs:
             message = (
                 f"`{block.name}` evaluates `{other.name}` on each past row, "
                 "but a past row has no past of its own"
@@ -191,13 +191,13 @@ def _is_rounded(tariff: Tariff, result: str) -> bool:
                 return 100 % node.value.as_integer_ratio()[1] == 0
             case Name():
                 return node.name in known or is_whole(node)
-            case Chain() if node.operators[0] in "+-":
+            case Chain() if node.is_sum:
                 return all(map(holds, node.operands))
             case Chain():
                 rest = [operand for operand in node.operands if not is_whole(operand)]
                 return "/" not in node.operators and len(rest) < 2 and all(map(holds, rest))
             case Call(function="if"):
-                return all(map(holds, [*node.operands[1::2], node.operands[-1]]))
+                return all(map(holds, node.branches))
             case Call(function="min" | "max" | "abs" | "negate"):
                 return all(map(holds, node.operands))
         return isinstance(node, Call) and node.function in ROUNDINGS

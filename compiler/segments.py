@@ -1,7 +1,7 @@
 """Segments: by the levels of a subject, or by conditions."""
 
+from ..base.diagnostics import listing
 from ..grammar import tree
-from ..runtime.diagnostics import listing
 from ..runtime.model import Band, Level, Segment, Type, level_label
 from . import literals, shapes
 from .coverage import Key, covering

@@ -3,8 +3,9 @@
 from collections.abc import Collection, Iterable
 from typing import TypeVar
 
+from ..base.diagnostics import listing, near_matches
+from ..base.types import Span
 from ..grammar import tree
-from ..runtime.diagnostics import listing, near_matches
 from .log import Log
 
 Kind = TypeVar("Kind", bound=tree.Line)
@@ -64,14 +65,14 @@ def by_key(log: Log, entries: Iterable[tree.Entry]) -> dict[str, tree.Entry]:
 def only_value(log: Log, entry: tree.Entry) -> tree.Expression | None:
     """The value of a line that takes one. None where it is left empty, or in error."""
     if len(entry.values) > 1:
-        span = tree.Span(entry.values[0].span.start, entry.values[-1].span.end)
+        span = Span(entry.values[0].span.start, entry.values[-1].span.end)
         numbers = all(isinstance(value, tree.Number) for value in entry.values)
         hint = "decimals follow a point, as in 1.25" if numbers else "keep one"
         log.error(span, f"one value is needed here, not {len(entry.values)}", hint)
     return entry.values[0] if len(entry.values) == 1 else None
 
 
-def unknown_setting(log: Log, block: tree.Block, key: tree.Span, known: Collection[str]) -> None:
+def unknown_setting(log: Log, block: tree.Block, key: Span, known: Collection[str]) -> None:
     word = log.spelt(key)
     hint = near_matches(word, known) or "its settings are " + listing(known, 30)
     log.error(key, f"{title(block)} has no setting `{word}`", hint)

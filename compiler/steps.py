@@ -1,8 +1,9 @@
 """Steps, and the covers that group them."""
 
 from ..grammar import tree
+from ..runtime import domains
 from ..runtime.model import Cover, Interval, Step, Text, Type
-from . import domains, shapes
+from . import shapes
 from .expressions import Typer
 from .names import Names, Unit
 

@@ -4,7 +4,7 @@ import json
 from hashlib import sha256
 from typing import Any
 
-from ..runtime.diagnostics import Diagnostic, TariffError
+from ..base.diagnostics import Diagnostic, TariffError
 from ..runtime.model import ALL_SCOPES, Tariff, names_in
 
 FORMAT = "bareme tariff"

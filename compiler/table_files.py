@@ -4,11 +4,12 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
+from ..base.diagnostics import BaremeError, DataError, Diagnostic, listing
+from ..base.limits import TABLE_CELLS
+from ..base.types import Span
 from ..grammar import tree
 from ..grammar.parser import parse
 from ..runtime.columns import Column
-from ..runtime.diagnostics import BaremeError, DataError, Diagnostic, listing
-from ..runtime.limits import TABLE_CELLS
 from ..runtime.model import Input, Interval, Level, Row, Type
 from ..runtime.scalars import to_decimal
 from ..runtime.spelling import Speller
@@ -197,7 +198,7 @@ def _parsed(text: str) -> tree.Level:
     match file.lines:
         case [tree.Block(body=[tree.Band(label=None, levels=[level])])] if not file.problems:
             return level
-    return tree.Text(tree.Span(0, 0), text)
+    return tree.Text(Span(0, 0), text)
 
 
 def _decimal(column: Column, row: int) -> Decimal:

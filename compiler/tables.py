@@ -2,12 +2,13 @@
 
 from typing import Any, Literal
 
+from ..base.diagnostics import listing
+from ..base.limits import TABLE_CELLS
 from ..grammar import tree
-from ..runtime.diagnostics import listing
-from ..runtime.limits import TABLE_CELLS
+from ..runtime import domains
+from ..runtime.lookup import pieces
 from ..runtime.model import Interval, Table, Type, level_source
-from ..runtime.pieces import pieces
-from . import domains, shapes, table_files
+from . import shapes, table_files
 from .coverage import Key, covering
 from .names import Names, Unit
 from .rows import Rows

@@ -8,10 +8,11 @@ from typing import Any
 
 from lark import Transformer, v_args
 
+from ..base.limits import DIGITS, NESTING
+from ..base.types import Span
 from . import tree
-from .limits import DIGITS, NESTING
 from .tokens import Token
-from .tree import Expression, Span, SyntaxProblem
+from .tree import Expression, SyntaxProblem
 
 
 def _from(first: Any, last: Any) -> Span:

@@ -8,9 +8,10 @@ from lark import Lark
 from lark.exceptions import UnexpectedToken
 from lark.lexer import Lexer
 
+from ..base.limits import NESTING
+from ..base.types import Span
 from . import tree
 from .builder import Builder, too_deep
-from .limits import NESTING
 from .messages import check_commas, unexpected
 from .tokens import Token
 
@@ -85,7 +86,7 @@ def parse_line(tokens: list[Token], start: str) -> tuple[tree.Line, list[str]]:
         _feed(parser, role, tokens, position, start)
         roles.append(role)
     line = _feed(parser, "$END", tokens, len(tokens), start)
-    line.span = tree.Span(tokens[0].start, tokens[-1].end)
+    line.span = Span(tokens[0].start, tokens[-1].end)
     return line, roles
 
 

@@ -4,8 +4,9 @@ import re
 from collections.abc import Container
 from itertools import pairwise
 
+from ..base.types import Span
 from .tokens import Token
-from .tree import Span, SyntaxProblem
+from .tree import SyntaxProblem
 
 _INTERVAL = "an interval is written [18, 21), (0, 5], < 18 or >= 71"
 _QUOTES = 'a text stands between double quotes, on one line; write "" for a quote inside it'

@@ -2,29 +2,14 @@
 
 from collections.abc import Iterator
 
+from ..base.types import METHOD_KINDS, Span
 from . import recovery, tree
 from .line_parser import parse_line
 from .tokens import LogicalLine, Token, logical_lines
-from .tree import Span, SyntaxProblem
+from .tree import SyntaxProblem
 
-BLOCK_KINDS = (
-    "tariff",
-    "inputs",
-    "experience",
-    "segment",
-    "table",
-    "glm",
-    "loss_ratio",
-    "grave",
-    "law",
-    "bonus_malus",
-    "credibility",
-    "burning_cost",
-    "losses",
-    "conservation",
-    "cover",
-    "example",
-)
+BLOCK_KINDS = ("tariff", "inputs", "experience", "segment", "table", "glm", "loss_ratio")
+BLOCK_KINDS += (*METHOD_KINDS, "cover", "example")
 # Past this, the file is probably not a tariff at all.
 _MOST_PROBLEMS = 200
 _RUNS_ON = "this line cannot go on with the formula above"

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
+from ..base.types import Span
 from . import tree
 from .formatter import line_end
 from .parser import parse
-from .tree import Span
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .tree import Span
+from ..base.types import Span
 
 # Word and Excel bring their own spaces, dashes and quotes.
 _SPACE = r"(?:[^\S\r\n]|[\u200b\ufeff])"

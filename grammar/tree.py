@@ -3,14 +3,8 @@
 import datetime
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import NamedTuple
 
-
-class Span(NamedTuple):
-    """Offsets into the text."""
-
-    start: int
-    end: int
+from ..base.types import Span
 
 
 @dataclass

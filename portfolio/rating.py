@@ -1,27 +1,23 @@
 """Rates a portfolio, a chunk at a time."""
 
-import warnings
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
+import pyarrow as pa
 
-from ..runtime.diagnostics import BaremeWarning, DataError, Diagnostic, UsageError
+from ..base.diagnostics import DataError, Diagnostic, UsageError, warning
+from ..base.types import FilePath, Progress
+from ..runtime.batch import Batch
+from ..runtime.columns import Taken
 from ..runtime.model import Tariff
 from ..runtime.problems import Problems, absent_column
 from ..runtime.rating import Rated, batch_rows, rate_batch, rating_names, shown_names
 from ..runtime.related import inputs_needed, key_names
-from ..runtime.vector import Batch
-from ..runtime.vector.batch import Taken
-from .reading import ReadOptions, open_table, source
-from .related import defaults_used, open_related
-from .results import result_frame, result_table
+from .reading import open_table, source
+from .related import UserTables, defaults_used, open_related
+from .results import Totals, kept_names, result_table
 from .threads import ahead
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-__all__ = ["Job", "rate", "result_table"]
+from .writing import table_writer
 
 
 class Job:
@@ -30,25 +26,20 @@ class Job:
     def __init__(
         self,
         tariff: Tariff,
-        policies: Any,
+        given: UserTables,
         *,
         show: str | Iterable[str] = (),
-        history: Any = None,
-        claims: Any = None,
         keep_going: bool = False,
-        options: ReadOptions | None = None,
     ) -> None:
         self.tariff, self.keep_going, self.show = tariff, keep_going, shown_names(tariff, show)
         for name in {"status", "reason"}.intersection(self.show):
             hint = f"add a step such as `own_{name} = {name}`, and show that"
             raise UsageError(f"`{name}` cannot be shown, since a result has that name", hint)
         names = rating_names(tariff, self.show)
-        self.source = open_table(policies, options)
+        self.source = open_table(given.policies, given.options)
         self._needed = inputs_needed(tariff, names)
         self.warnings = defaults_used(self.source, self._needed)
-        self.tables = open_related(
-            tariff, names, history=history, claims=claims, options=options, warnings=self.warnings
-        )
+        self.tables = open_related(tariff, names, given, warnings=self.warnings)
         keys = key_names(tariff, "policy", "period") if self.tables else []
         self.inputs = inputs_needed(tariff, [*names, *keys]) if keys else self._needed
         self._rows = batch_rows(tariff, names)
@@ -77,7 +68,7 @@ class Job:
         if negative:
             notes[f"the premium is negative on {negative:,} of the rows"] = None
         self.warnings += problems.diagnostics("warning")
-        self.warnings += [Diagnostic(note, severity="warning") for note in notes]
+        self.warnings += [warning("doubtful-result", note) for note in notes]
         self.warnings += filter(None, (table.unmatched() for table in self.tables.values()))
 
     def _rate(self, chunk: source.Chunk) -> tuple[source.Chunk, Batch, Rated]:
@@ -113,31 +104,20 @@ def _piece(chunk: source.Chunk, start: int, size: int, done: float) -> source.Ch
     return source.Chunk(rows, lambda: dict(Taken(chunk.columns, np.arange(start, start + size))))
 
 
-def rate(
-    tariff: Tariff,
-    policies: Any,
-    *,
-    show: str | Iterable[str] = (),
-    history: Any = None,
-    claims: Any = None,
-    keep_going: bool = False,
-    options: ReadOptions | None = None,
-) -> "pd.DataFrame":
-    """Each cover's premium, the premium, the values in `show`, `status` and `reason`.
-
-    `policies` is a DataFrame, whose index the result keeps, an Arrow-compatible table or a path.
-    A bad row raises DataError; with `keep_going` it gets the status "error" instead.
-    """
-    job = Job(
-        tariff,
-        policies,
-        show=show,
-        history=history,
-        claims=claims,
-        keep_going=keep_going,
-        options=options,
-    )
-    frame = result_frame((rated for _, rated in job.chunks()), job.source.row_count, policies)
-    for warning in job.warnings:
-        warnings.warn(str(warning).replace("warning: ", "", 1), BaremeWarning, stacklevel=2)
-    return frame
+def write_results(
+    job: Job, output: FilePath | None, inputs: Sequence[object], advance: Progress
+) -> Totals:
+    """Every policy's row with its results after it."""
+    totals, results = Totals(), job.tariff.results
+    places = dict.fromkeys(results, 2)
+    with table_writer(
+        output, like=job.source, inputs=inputs, rows=job.source.row_count, places=places
+    ) as writer:
+        for chunk, rated in job.chunks(keep=True):
+            added, original = result_table(rated), chunk.original
+            assert original is not None
+            names = [*kept_names(original.column_names, added.column_names), *added.column_names]
+            writer.write(pa.Table.from_arrays([*original.columns, *added.columns], names))
+            totals.add(rated, results)
+            advance(chunk.progress)
+    return totals

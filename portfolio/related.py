@@ -1,12 +1,16 @@
 """Opens the history and claims tables that a tariff's blocks read."""
 
 from collections.abc import Container, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from ..runtime.diagnostics import DataError, Diagnostic, UsageError, listing
-from ..runtime.model import Input, Scope, Tariff
-from ..runtime.related import RelatedTable, inputs_read, needs_table, roles_needed
-from ..runtime.scalars import constant, spell
+from ..base.diagnostics import DataError, Diagnostic, UsageError, listing, warning
+from ..base.types import Role, TableOrValue
+from ..runtime.batch import Batch
+from ..runtime.faults import needs_table
+from ..runtime.model import Example, Input, Tariff
+from ..runtime.related import RelatedTable, inputs_read, roles_needed
+from ..runtime.scalars import constant, exact_values, spell
 from ..runtime.vector.inputs import column_of
 from .reading import ReadOptions, open_table, read_values
 
@@ -14,29 +18,66 @@ if TYPE_CHECKING:
     from .reading import Source
 
 
+Given: TypeAlias = "TableOrValue | Source"
+
+
+@dataclass(frozen=True)
+class UserTables:
+    """The policies and the tables that go with them, as they were given, and how to read them."""
+
+    policies: Given = None
+    history: Given = None
+    claims: Given = None
+    options: ReadOptions | None = None
+
+    @classmethod
+    def of_example(cls, example: Example | None) -> "UserTables":
+        past = (example.history, example.claims) if example else ((), ())
+        history, claims = ([exact_values(row) for row in rows] for rows in past)
+        return cls(None, history, claims)
+
+    @property
+    def related(self) -> dict[Role, Given]:
+        return {"history": self.history, "claims": self.claims}
+
+    @property
+    def sources(self) -> list[object]:
+        """What no output may replace."""
+        return [self.policies, *self.related.values()]
+
+    def beside(self, tariff: Tariff, values: dict[str, object]) -> "UserTables":
+        """An input may itself be called `claims` or `history`: its number moves to `values`."""
+        inputs = {
+            role: each
+            for role, each in self.related.items()
+            if isinstance(each, int | float) and isinstance(tariff.by_name.get(role), Input)
+        }
+        values.update(inputs.items())
+        return replace(self, **dict.fromkeys(inputs)) if inputs else self
+
+
+def is_none(table: Given) -> bool:
+    """An empty list says on purpose that there are no such rows."""
+    return isinstance(table, list) and not table
+
+
 def open_related(
     tariff: Tariff,
     names: Iterable[str],
+    given: UserTables,
     *,
-    history: Any = None,
-    claims: Any = None,
-    options: ReadOptions | None = None,
     single: bool = False,
     warnings: list[Diagnostic] | None = None,
 ) -> dict[str, RelatedTable]:
-    """Each is a path, a table, or a list of rows as dicts; an empty list means none on purpose."""
+    """Read and index those that the named values need. `single` is for one policy's."""
     roles, tables = roles_needed(tariff.needed(names)), {}
     warnings = [] if warnings is None else warnings
-    given: dict[Scope, Any] = {"history": history, "claims": claims}
-    for role, table in given.items():
+    options = given.options
+    for role, table in given.related.items():
         if role not in roles:
-            if table is not None and not (isinstance(table, list) and not table):
-                warnings.append(
-                    Diagnostic(
-                        f"these results read no {role}, so that table is ignored",
-                        severity="warning",
-                    )
-                )
+            if table is not None and not is_none(table):
+                message = f"these results read no {role}, so that table is ignored"
+                warnings.append(warning("unused-table", message))
         elif table is None:
             raise needs_table(role, roles[role][0].name)
         elif isinstance(table, list | tuple):
@@ -51,15 +92,19 @@ def open_related(
             warnings += defaults_used(source, inputs)
             if not rows.size:
                 message = f"this table has no rows, so no policy has any {role}"
-                warnings.append(Diagnostic(message, severity="warning", file=source.name))
+                warnings.append(warning(f"no-{role}", message, file=source.name))
             tables[role] = RelatedTable(
-                tariff, role, rows.columns, rows.size, source.name, rows.row_number, single=single
+                Batch(tariff, rows.columns, rows.size),
+                role,
+                source.name,
+                rows.row_number,
+                single=single,
             )
     return tables
 
 
 def _from_rows(
-    tariff: Tariff, role: str, rows: Sequence[Any], options: ReadOptions | None, single: bool
+    tariff: Tariff, role: Role, rows: Sequence[Any], options: ReadOptions | None, single: bool
 ) -> RelatedTable:
     if not all(isinstance(row, Mapping) for row in rows):
         raise UsageError(f"`{role}` is a table, a file's path, or a list of dicts")
@@ -69,7 +114,7 @@ def _from_rows(
             values.append(read_values(inputs, row, options))
         except DataError as error:
             raise DataError(
-                Diagnostic(each.message, each.hint, file=role, row=number)
+                Diagnostic(each.message, each.hint, file=role, row=number, code=each.code)
                 for each in error.diagnostics
             ) from None
     columns = {
@@ -78,7 +123,12 @@ def _from_rows(
         if any(each.name in row for row in values)
     }
     return RelatedTable(
-        tariff, role, columns, len(rows), role, lambda row: row + 1, single=single, in_order=single
+        Batch(tariff, columns, len(rows)),
+        role,
+        role,
+        lambda row: row + 1,
+        single=single,
+        in_order=single,
     )
 
 
@@ -94,4 +144,4 @@ def _defaults(table: str, inputs: Sequence[Input], found: Container[str]) -> lis
         if each.name not in found and (each.default or each.type.optional)
     ]
     message = f"these columns are absent, so every row takes the default: {listing(absent, 20)}"
-    return [Diagnostic(message, severity="warning", file=table)] if absent else []
+    return [warning("default-column", message, file=table)] if absent else []

@@ -1,7 +1,7 @@
 """Rated rows as an Arrow table, as a DataFrame, or beside their policies in a file."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
@@ -11,13 +11,9 @@ import pyarrow as pa
 
 from ..runtime.rating import STATUSES, Rated, Shown
 from .arrays import from_numpy, from_texts
-from .writing import table_writer
-from .writing.files import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from .rating import Job
 
 
 def _columns(rated: Rated) -> dict[str, Shown]:
@@ -40,7 +36,7 @@ def _array(column: Shown) -> pa.Array:
     return from_numpy(column.values, column.empty)
 
 
-def result_frame(parts: Iterable[Rated], rows: int | None, policies: Any) -> "pd.DataFrame":
+def result_frame(parts: Iterable[Rated], rows: int | None, policies: object) -> "pd.DataFrame":
     """Where the number of rows is known, each part is copied while the next is computed."""
     import pandas as pd
 
@@ -120,25 +116,6 @@ class Totals:
                 else sum(map(int, cents))
             )
             self.sums[name] = self.sums.get(name, 0) + Decimal(whole) / 100 + Decimal(repr(rest))
-
-
-def write_results(
-    job: "Job", output: PathLike | None, inputs: Sequence[object], advance: Callable[[float], None]
-) -> Totals:
-    """Every policy's row with its results after it."""
-    totals, results = Totals(), job.tariff.results
-    places = dict.fromkeys(results, 2)
-    with table_writer(
-        output, like=job.source, inputs=inputs, rows=job.source.row_count, places=places
-    ) as writer:
-        for chunk, rated in job.chunks(keep=True):
-            added, original = result_table(rated), chunk.original
-            assert original is not None
-            names = [*kept_names(original.column_names, added.column_names), *added.column_names]
-            writer.write(pa.Table.from_arrays([*original.columns, *added.columns], names))
-            totals.add(rated, results)
-            advance(chunk.progress)
-    return totals
 
 
 def kept_names(header: list[str], results: list[str]) -> list[str]:

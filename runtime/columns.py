@@ -1,9 +1,10 @@
 """What a reader hands to the evaluator: one typed column per input."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -41,3 +42,36 @@ class Column:
             unreadable,
             None if written is None else lambda row: written(int(rows[row])),
         )
+
+
+class Taken(Mapping[str, Column]):
+    """Some rows of each column, taken when first needed."""
+
+    def __init__(self, columns: Mapping[str, Column], rows: np.ndarray) -> None:
+        self._columns, self._rows = columns, rows
+        self._taken: dict[str, Column] = {}
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self._taken:
+            self._taken[name] = self._columns[name].take(self._rows)
+        return self._taken[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+
+ABSENT: Any = object()
+
+
+def distinct_rows(columns: Sequence[Any], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One row for each distinct combination of the columns, and each row's position among them."""
+    codes = np.zeros(len(rows), np.int64)
+    for column in columns:
+        if np.ndim(column):
+            distinct, ranks = np.unique(column[rows], return_inverse=True)
+            codes = np.unique(codes * len(distinct) + ranks, return_inverse=True)[1]
+    _, firsts, twins = np.unique(codes, return_index=True, return_inverse=True)
+    return rows[firsts], twins

@@ -1,10 +1,13 @@
 """Why one row has no value. Both evaluators use these words."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from .diagnostics import Diagnostic, listing, near_matches
-from .model import Input, Tariff, level_source
+from ..base.diagnostics import DataError, Diagnostic, listing, near_matches
+from .columns import Scalar
+from .model import Input, Name, Segment, Tariff, level_source, quoted
+from .scalars import spell
 
 
 @dataclass(unsafe_hash=True)
@@ -23,6 +26,7 @@ class Fault(Exception):
     # Set where the fault lies in a history or claims row, not in the policy's.
     file: str | None = None
     row: int | None = None
+    code: str = "bad-row"
 
     def __str__(self) -> str:
         place = Diagnostic("", file=self.file, row=self.row, header=self.header).place
@@ -30,19 +34,26 @@ class Fault(Exception):
 
 
 def absent(given: Input) -> Fault:
-    return Fault(f"no value is given for `{given.name}`", kind="absent", header=given.header)
+    return Fault(
+        f"no value is given for `{given.name}`",
+        kind="absent",
+        header=given.header,
+        code="no-column",
+    )
 
 
 def empty(given: Input) -> Fault:
     if given.type.optional:
         hint = "give the case a `missing` row, or test it with `is missing`"
-        return Fault(f"`{given.name}` is missing", hint, "missing", given.header, "")
+        return Fault(
+            f"`{given.name}` is missing", hint, "missing", given.header, "", code="missing-value"
+        )
     hint = "fill it in, or declare the input with a `default` or as `optional`"
-    return Fault(f"`{given.name}` is empty", hint, header=given.header, value="")
+    return Fault(f"`{given.name}` is empty", hint, header=given.header, value="", code="empty-cell")
 
 
 def unreadable(given: Input, why: str) -> Fault:
-    return Fault(why, header=given.header, group=f"unreadable {given.name}")
+    return Fault(why, header=given.header, group=f"unreadable {given.name}", code="unreadable-cell")
 
 
 def outside(given: Input, value: str) -> Fault:
@@ -52,12 +63,25 @@ def outside(given: Input, value: str) -> Fault:
     else:
         message = f'"{value}" is not a level of `{given.name}`'
         hint = "its levels are " + listing(map(level_source, levels))
-    return Fault(message, hint, header=given.header, value=value, group=f"outside {given.name}")
+    return Fault(
+        message,
+        hint,
+        header=given.header,
+        value=value,
+        group=f"outside {given.name}",
+        code="outside-domain",
+    )
 
 
 def misspelt(given: Input | None, value: str, why: str) -> Fault:
     header = given.header if given else None
-    return Fault(f'"{value}" {why}', header=header, value=value, group=f"misspelt {header}")
+    return Fault(
+        f'"{value}" {why}',
+        header=header,
+        value=value,
+        group=f"misspelt {header}",
+        code="ambiguous-text",
+    )
 
 
 def no_row(tariff: Tariff, where: str, keys: tuple[str, ...], values: list[str]) -> Fault:
@@ -70,11 +94,12 @@ def no_row(tariff: Tariff, where: str, keys: tuple[str, ...], values: list[str])
         header=given.header if isinstance(given, Input) else None,
         value=", ".join(values),
         group=f"no row {where} {keys}",
+        code="no-row",
     )
 
 
 def arithmetic(what: str, where: str) -> Fault:
-    return Fault(f"{what} in `{where}`" if where else what)
+    return Fault(f"{what} in `{where}`" if where else what, code="arithmetic")
 
 
 def lost_zero(where: str) -> str:
@@ -85,7 +110,7 @@ def lost_zero(where: str) -> str:
 
 
 def too_large(name: str) -> Fault:
-    return Fault(f"`{name}` is too large to be given exactly")
+    return Fault(f"`{name}` is too large to be given exactly", code="arithmetic")
 
 
 def not_covered(step: str, cover: str) -> Fault:
@@ -94,7 +119,7 @@ def not_covered(step: str, cover: str) -> Fault:
 
 def unknown_name(tariff: Tariff, name: str) -> Diagnostic:
     hint = near_matches(name, tariff.types) or "the names are " + listing(tariff.types)
-    return Diagnostic(f"the tariff has no value named `{name}`", hint)
+    return Diagnostic(f"the tariff has no value named `{name}`", hint, code="unknown-name")
 
 
 DIVISION_BY_ZERO = "division by zero"
@@ -103,3 +128,35 @@ ROOT_OF_NEGATIVE = "the square root of a negative number"
 UNDEFINED_POWER = "an undefined power"
 TOO_LARGE = "a number too large to compute"
 STEP_NOT_POSITIVE = "a rounding step that is not positive"
+
+
+def needs_table(role: str, block: str) -> DataError:
+    hint = f"give it with --{role} FILE (`{role}=` in Python)"
+    if role == "history":
+        hint += "; to quote a policy that has none, use --no-history (`history=[]`)"
+    return DataError(f"`{block}` needs the policies' {role}", hint, code="no-table")
+
+
+def key_text(value: Scalar | None) -> str:
+    return quoted(value) if isinstance(value, str) else spell(value)
+
+
+def subject_name(segment: Segment) -> tuple[str]:
+    return (segment.subject.name if isinstance(segment.subject, Name) else "its subject",)
+
+
+def or_missing(compute: Callable[..., Scalar], *arguments: object) -> Scalar | None:
+    """The value, or None where an optional input is left empty."""
+    try:
+        return compute(*arguments)
+    except Fault as fault:
+        if fault.kind == "missing":
+            return None
+        raise
+
+
+UNDEFINED = {
+    "log": LOG_OF_NON_POSITIVE,
+    "sqrt": ROOT_OF_NEGATIVE,
+    "pow": UNDEFINED_POWER,
+}

@@ -11,12 +11,15 @@ from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
+from ..base.caches import BoundedCache
 from .columns import Scalar
-from .model import Interval, Level, Special
+from .model import Interval, Level, Special, Table
 from .scalars import day_number
 
 NO_ROW = -1
@@ -123,8 +126,8 @@ class Lookup:
             members = np.flatnonzero(pattern_of_row == number)
             self.layers.append(_Layer(steps, *_expand(members, first, count, steps)))
         self.layers.sort(key=lambda layer: -layer.rank)
-        self._by_atoms: dict[tuple[int, ...], int] = {}
-        self._by_values: dict[tuple[Scalar | None, ...], int] = {}
+        self._by_atoms: BoundedCache[tuple[int, ...], int] = BoundedCache(_REMEMBERED)
+        self._by_values: BoundedCache[tuple[Scalar | None, ...], int] = BoundedCache(_REMEMBERED)
 
     def find(self, atoms: Sequence[np.ndarray]) -> np.ndarray:
         """The row for each combination of atoms, NO_ROW or AMBIGUOUS."""
@@ -142,11 +145,9 @@ class Lookup:
         if (row := self._by_values.get(values)) is not None:
             return row
         atoms = tuple(map(Axis.locate, self.axes, values))
-        if atoms not in self._by_atoms:
-            self._by_atoms[atoms] = int(self.find([np.array(atom) for atom in atoms]))
-        if len(self._by_values) < _REMEMBERED:
-            self._by_values[values] = self._by_atoms[atoms]
-        return self._by_atoms[atoms]
+        if (row := self._by_atoms.get(atoms)) is None:
+            row = self._by_atoms.keep(atoms, int(self.find([np.array(atom) for atom in atoms])))
+        return self._by_values.keep(values, row)
 
     def overlaps(self) -> dict[tuple[int, int], list[tuple[int, ...]]]:
         """For each pair of rows that cover the same atoms, those atoms; -1 is `otherwise`."""
@@ -185,3 +186,36 @@ def _expand(
 def ranks_within(counts: np.ndarray) -> np.ndarray:
     """0, 1, … within each of consecutive groups of these sizes."""
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+class Piece(NamedTuple):
+    """Over these levels, the value is `start + slope × (key − origin)`."""
+
+    levels: tuple[Level, ...]
+    # The table's rows at each end; the same one where the piece is flat.
+    rows: tuple[int, int]
+    start: Decimal
+    slope: Fraction = Fraction(0)
+    origin: Decimal = Decimal(0)
+
+
+def pieces(table: Table) -> list[Piece]:
+    """Each row of an interpolated table, then the lines that join neighbouring rows."""
+    key = table.keys.index(table.interpolated or "")
+    values = [row.value or Decimal(0) for row in table.rows]
+    found = [Piece(row.levels, (at, at), values[at]) for at, row in enumerate(table.rows)]
+    curves: dict[tuple[Level, ...], list[tuple[Interval, int]]] = defaultdict(list)
+    for at, row in enumerate(table.rows):
+        if isinstance(level := row.levels[key], Interval):
+            curves[row.levels[:key] + row.levels[key + 1 :]].append((level, at))
+    for others, knots in curves.items():
+        knots.sort(key=lambda knot: (knot[0].low is not None, knot[0].low, not knot[0].low_closed))
+        for (left, first), (right, second) in pairwise(knots):
+            if left.high is None or right.low is None or left.high >= right.low:
+                continue
+            between = Interval(left.high, right.low, not left.high_closed, not right.low_closed)
+            rise = Fraction(values[second]) - Fraction(values[first])
+            slope = rise / (Fraction(right.low) - Fraction(left.high))
+            levels = (*others[:key], between, *others[key:])
+            found.append(Piece(levels, (first, second), values[first], slope, left.high))
+    return found

@@ -1,19 +1,17 @@
 """What both evaluators derive from a tariff once."""
 
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable
 from decimal import Decimal
 from functools import cached_property
-from math import inf
 from typing import Any, TypeVar
 
-from . import blocks
-from .diagnostics import Diagnostic, TariffError, listing
-from .lookup import Lookup
+from ..base.caches import BoundedCache
+from ..base.diagnostics import Diagnostic, TariffError, listing
+from .lookup import Lookup, Piece, pieces
 from .model import (
     Block,
     Call,
     Chain,
-    Definition,
     Expression,
     Interval,
     Level,
@@ -24,9 +22,10 @@ from .model import (
     Table,
     Tariff,
     Within,
+    in_order,
     names_in,
 )
-from .pieces import Piece, pieces
+from .model.settings import Named
 from .spelling import Speller, spellers
 
 Derived = TypeVar("Derived")
@@ -37,26 +36,28 @@ _SHORT = 300
 class Plan:
     def __init__(self, tariff: Tariff) -> None:
         self.tariff = tariff
-        self._derived: dict[tuple[int, str], tuple[object, Any]] = {}
+        # Enough for the tariff's own parts. What is derived from passing ones then has a bound.
+        room = 5_000 + 20 * len(tariff.types)
+        self._derived: BoundedCache[tuple[int, str], tuple[object, Any]] = BoundedCache(room)
         self._reads: dict[str, list[str]] = {}
         self._orders: dict[str, list[str]] = {}
         # By identity: expressions that are the same on every row, each with its vector.
-        self.constants: dict[int, tuple[Expression, Any]] = {}
-        # The plain evaluator's function for each value.
+        self.constants: BoundedCache[int, tuple[Expression, Any]] = BoundedCache(room)
+        # The exact evaluator's function for each value.
         self.computers: dict[str, Callable[[Any], Any]] = {}
 
     def once(self, part: object, what: str, derive: Callable[[], Derived]) -> Derived:
         """Something derived from a part of the model, by identity: hashing a table is slow."""
         key = id(part), what
         # The part is kept, so that its identity is never reused. Threads share the first result.
-        return (self._derived.get(key) or self._derived.setdefault(key, (part, derive())))[1]
+        return (self._derived.get(key) or self._derived.keep(key, (part, derive())))[1]
 
     @cached_property
     def spellers(self) -> dict[str, Speller]:
         return spellers(self.tariff)
 
     def formula(self, block: Block, name: str) -> Expression | Table | None:
-        return self.once(block, name, lambda: blocks.formula(block, name))
+        return self.once(block, name, lambda: block.formula(name.partition(".")[2]))
 
     def reads(self, name: str) -> list[str]:
         """What must be computed before a value. A method asks for what it needs by itself."""
@@ -72,12 +73,12 @@ class Plan:
 
     def order(self, name: str, known: Container[str]) -> list[str]:
         """The values to compute to get this one, in order."""
-        return in_order(name, known, self.reads)
+        return in_order([name], self.reads, known)
 
     def short_order(self, name: str) -> list[str]:
         """The order from nothing known, remembered; empty where it is long."""
         if name not in self._orders:
-            whole = in_order(name, (), self.reads, _SHORT)
+            whole = in_order([name], self.reads, most=_SHORT)
             self._orders[name] = whole if len(whole) < _SHORT else []
         return self._orders[name]
 
@@ -118,22 +119,6 @@ class Plan:
         return self.once(self, name, lambda: Name(name=name))
 
 
-def in_order(
-    name: str, known: Container[str], reads: Callable[[str], Sequence[str]], most: float = inf
-) -> list[str]:
-    """Each value after those that it reads. No recursion: chains can be long."""
-    ordered: dict[str, None] = {}
-    pending = [(name, False)]
-    while pending and len(ordered) < most:
-        current, ready = pending.pop()
-        if ready:
-            ordered[current] = None
-        elif current not in known and current not in ordered:
-            pending.append((current, True))
-            pending += [(each, False) for each in reversed(reads(current))]
-    return list(ordered)
-
-
 def _one_key(levels: Iterable[Level]) -> Lookup:
     rows = [(level,) for level in levels]
     return Lookup(rows, [any(isinstance(level, Interval) for (level,) in rows)])
@@ -145,10 +130,12 @@ def plan(tariff: Tariff) -> Plan:
     return tariff.cache[Plan]
 
 
-def refuse_drafts(definitions: Iterable[Definition]) -> None:
+def refuse_drafts(definitions: Iterable[Named]) -> None:
     hint = "`bareme fit` estimates the missing numbers and writes them into the file"
     problems = [
-        Diagnostic(f"`{each.name}` is a draft: it lacks {listing(each.missing, 4)}", hint)
+        Diagnostic(
+            f"`{each.name}` is a draft: it lacks {listing(each.missing, 4)}", hint, code="draft"
+        )
         for each in definitions
         if each.missing
     ]

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .diagnostics import DataError, Diagnostic, listing, near_matches
+from ..base.diagnostics import DataError, Diagnostic, Severity, listing, near_matches
 from .faults import Fault
-from .vector.ledger import Ledger
+from .vector.evaluator import Evaluator
 from .vector.values import Faults
 
 _SHOWN = 5
@@ -27,14 +27,14 @@ class Problems:
         self._groups: dict[object, _Group] = {}
         self.count = 0
 
-    def add(self, ledger: Ledger, row_faults: Faults, row_number: Callable[[int], int]) -> None:
+    def add(self, batch: Evaluator, row_faults: Faults, row_number: Callable[[int], int]) -> None:
         if row_faults is None:
             return
         rows = np.flatnonzero(row_faults)
         self.count += len(rows)
         numbers, firsts, counts = np.unique(row_faults[rows], return_index=True, return_counts=True)
         for at in np.argsort(firsts).tolist():
-            fault = ledger.faults[numbers[at]]
+            fault = batch.faults[numbers[at]]
             key = fault.group or fault.message, fault.header, fault.file
             group = self._groups.setdefault(key, _Group(fault))
             group.count += int(counts[at])
@@ -48,14 +48,14 @@ class Problems:
     def lacks_a_column(self) -> bool:
         return any(group.first.kind == "absent" for group in self._groups.values())
 
-    def diagnostics(self, severity: str = "error") -> list[Diagnostic]:
+    def diagnostics(self, severity: Severity = "error") -> list[Diagnostic]:
         return [self._diagnostic(group, severity) for group in self._groups.values()]
 
     def raise_any(self) -> None:
         if self.count:
             raise DataError(self.diagnostics())
 
-    def _diagnostic(self, group: _Group, severity: str) -> Diagnostic:
+    def _diagnostic(self, group: _Group, severity: Severity) -> Diagnostic:
         fault = group.first
         if fault.kind == "absent":
             return absent_column(fault.header or "", fault.file or self._file, self._header)
@@ -69,11 +69,12 @@ class Problems:
         return Diagnostic(
             message,
             fault.hint,
-            "warning" if severity == "warning" else "error",
+            severity,
             fault.file or self._file,
             row=rows[0],
             header=fault.header,
             value=fault.value,
+            code=fault.code,
         )
 
 
@@ -81,4 +82,4 @@ def absent_column(name: str, file: str | None, header: Sequence[str]) -> Diagnos
     hint = near_matches(name, header) or (header and f"its columns are {listing(header, 15)}")
     advice = 'an input reads another column with `from "Column"`'
     hint = f"{hint} ({advice})" if hint else advice
-    return Diagnostic(f'the table has no column "{name}"', hint, file=file)
+    return Diagnostic(f'the table has no column "{name}"', hint, file=file, code="no-column")

@@ -6,22 +6,20 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ..base.diagnostics import DataError, Diagnostic, listing
 from . import faults
-from .columns import Scalar
-from .diagnostics import DataError, Diagnostic, listing
+from .batch import Batch
+from .columns import ABSENT, Scalar
+from .exact import Policy
 from .faults import Fault
 from .model import Decline, Expression, Input, Tariff
-from .plain import ABSENT, Policy
 from .rating import LARGEST_PREMIUM, is_priced
+from .related import RelatedTable
 from .scalars import spell, to_decimal
 from .trace import Tracer, TraceStep
-from .vector import Batch
 from .vector.inputs import column_of
-
-if TYPE_CHECKING:
-    from .related import RelatedTable
 
 
 class Quote:
@@ -32,7 +30,7 @@ class Quote:
         tariff: Tariff,
         given: Mapping[str, Scalar | None],
         names: Sequence[str],
-        tables: Mapping[str, "RelatedTable"],
+        tables: Mapping[str, RelatedTable],
         rules: Sequence[Decline],
         notes: Sequence[Diagnostic] = (),
     ) -> None:
@@ -98,7 +96,9 @@ class Quote:
             ]
             hint = "add " + " ".join(f"{name}=…" for name in names[:20])
             yield Diagnostic(
-                f"no value is given for {listing((f'`{x}`' for x in names), 20)}", hint
+                f"no value is given for {listing((f'`{x}`' for x in names), 20)}",
+                hint,
+                code="no-value",
             )
         for fault in dict.fromkeys(problems):
             if fault not in lacking:
@@ -110,6 +110,7 @@ class Quote:
                     row=fault.row,
                     header=header,
                     value=fault.value,
+                    code=fault.code,
                 )
 
     @property
@@ -156,7 +157,8 @@ class Quote:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         steps = [
-            {**vars(step), "value": _plain(step.value), "details": list(step.details)}
+            {key: each for key, each in vars(step).items() if key != "facts"}
+            | {"value": _plain(step.value), "details": list(step.details)}
             for step in self.steps
         ]
         return {
@@ -193,11 +195,6 @@ class Quote:
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(str(self))}</pre>"
-
-
-def policy_of(quote: Quote) -> Policy:
-    """The evaluator behind a quote, for a report that words the calculation in its own way."""
-    return quote._policy
 
 
 def _lines(step: TraceStep) -> list[str]:

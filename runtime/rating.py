@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import blocks, faults
-from .diagnostics import Diagnostic, TariffError, UsageError
+from ..base.diagnostics import Diagnostic, TariffError, UsageError
+from ..base.texts import listed_names
+from . import faults
+from .batch import Batch
+from .columns import distinct_rows
 from .model import Block, Cover, Tariff, names_in
 from .plan import plan, refuse_drafts
-from .vector import Batch, first_faults
-from .vector.ledger import distinct_rows
-from .vector.values import Faults
+from .vector.values import Faults, first_faults
 
 RATED, DECLINED, ERROR = 0, 1, 2
 STATUSES = ("rated", "declined", "error")
@@ -41,14 +42,9 @@ class Rated:
     faults: Faults
 
 
-def result_names(tariff: Tariff) -> list[str]:
-    return list(tariff.results)
-
-
 def shown_names(tariff: Tariff, show: str | Iterable[str] | None) -> list[str]:
     """The values asked for besides the premiums, checked."""
-    parts = show.split(",") if isinstance(show, str) else show or ()
-    names = [name for name in dict.fromkeys(str(part).strip() for part in parts) if name]
+    names = listed_names(show)
     for name in names:
         if name not in tariff.types:
             raise UsageError(faults.unknown_name(tariff, name))
@@ -71,14 +67,8 @@ def rating_names(tariff: Tariff, show: Iterable[str] = ()) -> list[str]:
 def batch_rows(tariff: Tariff, names: Sequence[str]) -> int:
     """How many rows to evaluate at once, so that memory is bounded and progress shows."""
     needed = tariff.needed(names)
-    wanted = {each.name for each in needed}
-    for name in {*names, *(name for each in needed for name in each.reads())}:
-        block = tariff.owner(name)
-        if not isinstance(block, Block) or block.name not in wanted:
-            continue
-        method = blocks.method(block)
-        if getattr(method, "SLOW", False) and not method.is_quick(block, needed):
-            return _SLOW_ROWS
+    if any(isinstance(each, Block) and each.is_slow(needed) for each in needed):
+        return _SLOW_ROWS
     return max(256, min(_BATCH_ROWS, _BATCH_VALUES // max(len(needed), 1)))
 
 

@@ -1,125 +1,82 @@
 """History and claims rows, joined to the policies of a batch."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
 from itertools import count, repeat
+from typing import NamedTuple
 
 import numpy as np
 
-from . import blocks
-from .columns import Column
-from .diagnostics import DataError, Diagnostic, TariffError, listing
+from ..base.diagnostics import Diagnostic, TariffError, listing, warning
+from ..base.types import Role
+from .columns import Taken
 from .faults import Fault
 from .lookup import ranks_within
 from .model import Block, Definition, Expression, Input, Scope, Tariff, names_in
 from .problems import Problems
-from .vector import Batch
-from .vector.batch import Taken
+from .vector.evaluator import Evaluator, Related
 from .vector.values import Faults, first_faults
-
-
-@dataclass
-class Related:
-    """The rows that belong to a batch's policies, sorted by policy, then by period."""
-
-    rows: Batch
-    # For each row: its policy's position in the batch, its period, and its position in the table.
-    owner: np.ndarray
-    period: np.ndarray
-    position: np.ndarray
-    # For each policy: how many rows it has, and the fault of its own key.
-    counts: np.ndarray
-    key_faults: Faults
-    table: "RelatedTable"
-    policies: Batch
-
-    def blame(self, *row_faults: Faults) -> Faults:
-        """For each policy, the fault of its key or of its first faulty row, placed in the file."""
-        merged = first_faults(*row_faults)
-        for warning in self.rows.warnings:
-            self.policies.warn(warning)
-        if merged is None:
-            return self.key_faults
-        bad = np.flatnonzero(merged)
-        owners, firsts = np.unique(self.owner[bad], return_index=True)
-        found = np.zeros(self.policies.size, np.int32)
-        for owner, row in zip(owners.tolist(), bad[firsts].tolist(), strict=True):
-            fault = self.rows.faults[merged[row]]
-            number = None if fault.kind == "absent" else self.row_number(row)
-            kind = "error" if fault.kind == "missing" else fault.kind
-            placed = replace(fault, file=self.table.name, row=number, kind=kind)
-            found[owner] = self.policies.number_of(placed)
-        return first_faults(self.key_faults, found)
-
-    def row_number(self, row: int) -> int:
-        return self.table.row_number(int(self.position[row]))
 
 
 class RelatedTable:
     """A whole history or claims table, indexed by `experience.policy`.
 
-    With `single`, it serves one policy, so it needs no key. With `in_order`, rows need no period.
+    `batch` holds its rows. With `single`, it serves one policy, so it needs no key.
+    With `in_order`, rows need no period.
     """
 
     def __init__(
         self,
-        tariff: Tariff,
+        batch: Evaluator,
         role: str,
-        columns: Mapping[str, Column],
-        size: int,
         name: str,
         row_number: Callable[[int], int],
         *,
         single: bool = False,
         in_order: bool = False,
     ) -> None:
-        self.tariff, self.role, self.columns = tariff, role, columns
+        tariff, size = batch.tariff, batch.size
+        self.role, self.columns = role, batch.columns
         self.name, self.row_number, self.single, self.size = name, row_number, single, size
-        batch, problems = Batch(tariff, columns, size), Problems(name)
-        self._groups: dict[str, int] = {}
-        groups, self._periods = np.zeros(size, np.intp), np.arange(size, dtype=np.float64)
+        problems = Problems(name)
+        self._keys = PolicyKeys(np.zeros(size, np.intp), {}, None)
+        self._periods = np.arange(size, dtype=np.float64)
         self._keyed = bool(size) and not (single and _lacks(batch, "policy"))
         if self._keyed:
-            codes, keys, key_faults = policy_keys(batch)
-            problems.add(batch, key_faults, row_number)
-            self._groups, groups = dict(zip(keys, count(), strict=False)), codes
-            if len(self._groups) < len(keys):
-                self._groups = dict(zip(self._groups, count(), strict=False))
-                groups = self._groups_of(keys)[codes]
+            self._keys = policy_keys(batch)
+            problems.add(batch, self._keys.faults, row_number)
         if size and not ((in_order or role == "claims") and _lacks(batch, "period")):
             self._periods, period_faults = batch.numbers(_setting(tariff, "period"))
             problems.add(batch, period_faults, row_number)
         elif role == "claims":
             self._periods = np.full(size, np.nan)
         problems.raise_any()
-        self._order = _sorted_by(groups, self._periods)
+        self._order = _sorted_by(self._keys.codes, self._periods)
         # One more group, with no rows, for the policies that the table lacks.
-        self._counts = np.bincount(groups, minlength=max(len(self._groups), 1) + 1)
+        self._counts = np.bincount(self._keys.codes, minlength=max(len(self._keys.keys), 1) + 1)
         self._starts = np.cumsum(self._counts) - self._counts
         self._matched = np.zeros(len(self._counts), bool)
 
-    def of(self, batch: Batch) -> Related:
+    def of(self, batch: Evaluator) -> Related:
         groups, key_faults = np.zeros(batch.size, np.intp), None
         alone = self.single and np.count_nonzero(self._counts) == 1 and _lacks(batch, "policy")
         if self._keyed and not alone:
-            codes, keys, key_faults = policy_keys(batch)
-            groups = self._groups_of(keys)[codes]
+            keys = policy_keys(batch)
+            groups, key_faults = keys.among(self._keys), keys.faults
             if key_faults is not None:
                 groups[key_faults != 0] = -1
         self._matched[groups] = True
         counts = self._counts[groups]
         position = self._order[np.repeat(self._starts[groups], counts) + ranks_within(counts)]
-        rows = Batch(self.tariff, Taken(self.columns, position), len(position))
+        rows = batch.on(Taken(self.columns, position), len(position))
         owner = np.repeat(np.arange(batch.size), counts)
         period = self._periods[position]
-        return Related(rows, owner, period, position, counts, key_faults, self, batch)
+        return Related(
+            rows, owner, period, position, counts, key_faults, self.name, self.row_number, batch
+        )
 
     @property
     def keys(self) -> list[str]:
-        return list(self._groups)
-
-    def _groups_of(self, keys: list[str]) -> np.ndarray:
-        return np.fromiter(map(self._groups.get, keys, repeat(-1)), np.intp, len(keys))
+        return list(map(policy_label, self._keys.keys))
 
     def unmatched(self) -> Diagnostic | None:
         """A warning about the rows that no policy has claimed so far."""
@@ -133,7 +90,7 @@ class RelatedTable:
             f"that was rated: {listing((keys[group] for group in left), 5)}"
         )
         hint = "check that both tables write the policy's key in the same way"
-        return Diagnostic(message, hint, "warning", self.name)
+        return warning("unmatched-rows", message, hint, self.name)
 
 
 def _sorted_by(groups: np.ndarray, periods: np.ndarray) -> np.ndarray:
@@ -153,7 +110,7 @@ def _setting(tariff: Tariff, key: str) -> Expression:
     return expression
 
 
-def _lacks(batch: Batch, key: str) -> bool:
+def _lacks(batch: Evaluator, key: str) -> bool:
     expression = batch.tariff.experience.expression(key)
     if expression is None:
         return True
@@ -161,25 +118,44 @@ def _lacks(batch: Batch, key: str) -> bool:
     return not any(isinstance(each, Input) and each.name in batch.columns for each in needed)
 
 
-def policy_keys(batch: Batch) -> tuple[np.ndarray, list[str], Faults]:
-    """Each row's position among the policy keys, those keys as texts, and the rows' faults."""
+class PolicyKeys(NamedTuple):
+    """The policy that each row of a table belongs to. Every join on `policy` goes through this."""
+
+    # For each row, the position of its key in `keys`, where each stands once.
+    codes: np.ndarray
+    keys: dict[str | float, int]
+    faults: Faults
+
+    def among(self, other: "PolicyKeys") -> np.ndarray:
+        """For each row, the position of its key among the other table's, or -1."""
+        found = np.fromiter(map(other.keys.get, self.keys, repeat(-1)), np.intp, len(self.keys))
+        return found[self.codes]
+
+
+def policy_keys(batch: Evaluator) -> PolicyKeys:
     expression = _setting(batch.tariff, "policy")
     key = batch.evaluate(expression)
     if key.levels is not None:
-        return batch.spread(key.values), list(key.levels), key.faults
+        keys: dict[str | float, int] = dict(zip(key.levels, count(), strict=False))
+        found = PolicyKeys(batch.spread(key.values), keys, key.faults)
+        if len(keys) == len(key.levels):
+            return found
+        keys = dict(zip(keys, count(), strict=False))
+        return PolicyKeys(np.array([keys[x] for x in key.levels])[found.codes], keys, key.faults)
+    values, row_faults = batch.numbers(expression)
     # Past 15 digits, two different keys could share a double.
     long = Fault("this policy key has over 15 digits", "declare it as a text")
-    row_faults = first_faults(key.faults, batch.fail(np.abs(key.floats) >= 1e15, long))
-    distinct, codes = np.unique(batch.spread(key.floats), return_inverse=True)
-    return codes, [f"{value:.15g}" for value in distinct.tolist()], row_faults
+    row_faults = first_faults(row_faults, batch.fail(np.abs(values) >= 1e15, long))
+    distinct, codes = np.unique(values, return_inverse=True)
+    return PolicyKeys(codes, dict(zip(distinct.tolist(), count(), strict=False)), row_faults)
 
 
-def roles_needed(definitions: Iterable[Definition]) -> dict[Scope, list[Block]]:
+def roles_needed(definitions: Iterable[Definition]) -> dict[Role, list[Block]]:
     """Under "history" and "claims", the blocks that read such a table."""
-    found: dict[Scope, list[Block]] = {}
+    found: dict[Role, list[Block]] = {}
     for block in definitions:
         if isinstance(block, Block):
-            for role in blocks.needs(block):
+            for role in block.needs:
                 found.setdefault(role, []).append(block)
     return found
 
@@ -199,8 +175,5 @@ def inputs_needed(tariff: Tariff, names: Iterable[str]) -> list[Input]:
     return [each for each in tariff.needed(names, ["policy"]) if isinstance(each, Input)]
 
 
-def needs_table(role: str, block: str) -> DataError:
-    hint = f"give it with --{role} FILE (`{role}=` in Python)"
-    if role == "history":
-        hint += "; to quote a policy that has none, use --no-history (`history=[]`)"
-    return DataError(f"`{block}` needs the policies' {role}", hint)
+def policy_label(key: str | float) -> str:
+    return key if isinstance(key, str) else f"{key:.15g}"

@@ -1,5 +1,7 @@
 """Single exact values: rounding, dates and how they are written."""
 
+import operator
+from collections.abc import Mapping
 from datetime import date, timedelta
 from decimal import Context, Decimal
 from fractions import Fraction
@@ -73,3 +75,17 @@ def spell(value: Scalar | None, places: int = 0, digits: int = 12) -> str:
     if len(number.as_tuple().digits) > 15 and value.denominator != 1:
         number = Context(prec=max(digits, number.adjusted() + 5)).plus(number).normalize(WIDE)
     return f"{number:.{max(places, -int(number.as_tuple().exponent), 0)}f}"
+
+
+COMPARISONS = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+
+
+def exact_values(row: Mapping[str, Constant]) -> dict[str, Scalar]:
+    return {name: constant(value) for name, value in row.items()}

@@ -3,36 +3,21 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 
+from ..base.texts import fold
+from .comparisons import LEFT, sources, texts_compared
 from .model import (
-    Block,
     Call,
-    Expression,
-    Glm,
     Input,
-    Name,
     Number,
-    Segment,
-    Step,
-    Table,
     Tariff,
-    Text,
-    Within,
     walk,
 )
 
 # A code saved as a decimal or with Excel's apostrophe; accents that were misread or lost.
 _MANGLED = re.compile(r"^'|^[0-9]+[.,]0+$|[ÃÂÅ?\ufffd]")
-
-
-def fold(text: str) -> str:
-    """A text without its case, accents and surrounding spaces."""
-    if text.isascii():
-        return text.strip().lower()
-    letters = unicodedata.normalize("NFKD", text.strip().replace("’", "'"))
-    return "".join(letter for letter in letters if not unicodedata.combining(letter)).casefold()
 
 
 class Speller:
@@ -121,66 +106,14 @@ def _bare(text: str) -> str:
 def spellers(tariff: Tariff) -> dict[str, Speller]:
     """For each text input, the texts it is compared with; under "left()", for a text's start."""
     known: dict[str, set[str]] = defaultdict(set)
-    for subject, texts in comparisons(tariff):
-        if texts:
-            for source in _sources(tariff, subject):
-                known[source].update(texts)
-    calls = (x for top in _expressions(tariff) for x in walk(top) if isinstance(x, Call))
+    for subject, texts in texts_compared(tariff):
+        for source, _, route in sources(tariff, subject):
+            known[source].update(texts if route != "left" else ())
+    calls = (x for top in tariff.formulas() for x in walk(top) if isinstance(x, Call))
     lengths = [call.operands[1] for call in calls if call.function == "left"]
     starts = {int(length.value) for length in lengths if isinstance(length, Number)}
-    found = {"left()": Speller(known["left()"], starts)}
+    found = {LEFT: Speller(known[LEFT], starts)}
     for given in tariff.all(Input):
         if given.type.textual:
             found[given.name] = Speller(given.type.levels or known[given.name])
     return found
-
-
-def _expressions(tariff: Tariff) -> Iterator[Expression]:
-    yield from (decline.condition for decline in tariff.declines)
-    for definition in (*tariff.definitions, tariff.experience):
-        yield from (expression for _, expression in definition.expressions())
-
-
-def comparisons(tariff: Tariff) -> Iterator[tuple[Expression, set[str]]]:
-    """Each value that is matched with texts, and those texts."""
-    for definition in tariff.definitions:
-        if isinstance(definition, Segment) and definition.subject:
-            levels = (level for band in definition.bands for level in band.levels)
-            yield definition.subject, {level for level in levels if isinstance(level, str)}
-        for table in tables_of(definition):
-            for position, key in enumerate(table.keys):
-                if tariff.types[key].kind == "text":
-                    levels = (row.levels[position] for row in table.rows)
-                    yield Name(name=key), {level for level in levels if isinstance(level, str)}
-    for node in (node for expression in _expressions(tariff) for node in walk(expression)):
-        if isinstance(node, Within):
-            yield node.subject, {level for level in node.levels if isinstance(level, str)}
-        elif isinstance(node, Call) and node.function in ("==", "!="):
-            texts = {operand.value for operand in node.operands if isinstance(operand, Text)}
-            yield from ((operand, texts) for operand in node.operands)
-
-
-def tables_of(definition: object) -> Iterable[Table]:
-    """The definition itself, a GLM's factors, or a block's inner tables."""
-    if isinstance(definition, Glm):
-        return definition.factors
-    if isinstance(definition, Block):
-        return definition.tables.values()
-    return (definition,) if isinstance(definition, Table) else ()
-
-
-def _sources(tariff: Tariff, subject: Expression) -> Iterator[str]:
-    pending, seen = [subject], set()
-    while pending:
-        node = pending.pop()
-        if isinstance(node, Name) and node.name not in seen:
-            seen.add(node.name)
-            definition = tariff.owner(node.name)
-            if isinstance(definition, Step):
-                pending.append(definition.formula)
-            elif isinstance(definition, Input):
-                yield node.name
-        elif isinstance(node, Call) and node.function == "if":
-            pending += [*node.operands[1::2], node.operands[-1]]
-        elif isinstance(node, Call) and node.function == "left":
-            yield "left()"

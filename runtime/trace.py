@@ -2,36 +2,59 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple, assert_never
 
-from . import blocks
+from .blocks import method
+from .exact import Policy
 from .faults import Fault
 from .model import (
     Block,
     Call,
     Cover,
     Decline,
+    Definition,
     Expression,
     Glm,
     Input,
     Interval,
-    Name,
     Number,
     Segment,
     Step,
     Table,
+    in_order,
     level_label,
     names_in,
     quoted,
 )
-from .plain import Policy
+from .printer import source
 from .scalars import ROUNDINGS, spell, to_decimal
-from .source import source
+from .vector.evaluator import Evaluator
 
-if TYPE_CHECKING:
-    from .vector import Batch
+
+class Found(NamedTuple):
+    """A table's row (its piece, if it is interpolated), and the number that it gives."""
+
+    table: Table
+    position: int
+    value: Fraction
+
+
+@dataclass(frozen=True)
+class Facts:
+    """How a value came about, as data. A quote and the technical note each put it into words."""
+
+    definition: Definition
+    # False for an input that takes its default, and for a step whose cover does not apply.
+    own: bool = True
+    formula: Expression | None = None
+    # A segment's row.
+    band: int = 0
+    # A table's lookup, or one for each factor of a GLM.
+    lookups: tuple[Found, ...] = ()
+    # Each slope of a GLM as a formula, and the multiplier that it gives.
+    slopes: tuple[tuple[Expression, Fraction], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -47,6 +70,7 @@ class TraceStep:
     working: str = ""
     details: tuple[str, ...] = ()
     note: str = ""
+    facts: Facts | None = field(default=None, repr=False, compare=False)
 
 
 def _in_full(value: Fraction) -> str:
@@ -73,9 +97,11 @@ class _Witness(Policy):
 
 
 class Tracer:
-    def __init__(self, policy: Policy, given: Iterable[str], batch: Callable[[], "Batch"]) -> None:
+    def __init__(
+        self, policy: Policy, given: Iterable[str], batch: Callable[[], Evaluator]
+    ) -> None:
         self._policy, self._given, self._batch = _Witness(policy), set(given), batch
-        self._tariff = policy.tariff
+        self._tariff, self._name = policy.tariff, policy.plan.name
         self._steps: dict[str, TraceStep] = {}
         self._explained: set[str] = set()
 
@@ -88,14 +114,8 @@ class Tracer:
             *(name for x in rules for name in self._policy.used[f"decline {x.reason}"]),
             *names,
         ]
-        pending, seen = [(name, False) for name in reversed(roots)], set()
-        while pending:
-            name, ready = pending.pop()
-            if ready:
-                self._steps[name] = self._step(name)
-            elif name not in seen:
-                seen.add(name)
-                pending += [(name, True), *((read, False) for read in reversed(self._reads(name)))]
+        for name in in_order(roots, self._reads):
+            self._steps[name] = self._step(name)
         found = [step for step in self._steps.values() if step.kind != "cover" or step.formula]
         found.sort(key=lambda step: step.kind != "input")
         for rule in rules:
@@ -113,7 +133,7 @@ class Tracer:
 
     def _reads(self, name: str) -> list[str]:
         """A method or a law reads through the vector evaluator, which keeps no list."""
-        self._value(Name(name=name))
+        self._value(self._name(name))
         definition = self._tariff.owner(name)
         reads = list(self._policy.used.get(name, ()))
         if isinstance(definition, Block) and self._policy.plan.formula(definition, name) is None:
@@ -130,10 +150,10 @@ class Tracer:
         return [read for read in reads if read in self._tariff.types and read != name]
 
     def _applies(self, step: Step) -> bool:
-        return step.cover is None or self._value(Name(name=step.cover)) is True
+        return step.cover is None or self._value(self._name(step.cover)) is True
 
     def _step(self, name: str) -> TraceStep:
-        definition, value = self._tariff.owner(name), self._value(Name(name=name))
+        definition, value = self._tariff.owner(name), self._value(self._name(name))
         if isinstance(value, Fault):
             text = "missing" if value.kind == "missing" else "not needed"
             return TraceStep(name, definition.kind, None, text)
@@ -141,27 +161,60 @@ class Tracer:
         text = "a law" if is_law else spell(value, self._places(name))
         if isinstance(definition, Input) and isinstance(value, Fraction):
             text = f"{to_decimal(value):f}"
-        step = TraceStep(name, definition.kind, value, text, note=definition.note)
-        match definition:
-            case Input() if name not in self._given:
-                return replace(step, details=("the default",))
-            case Cover(condition=condition) if condition is not None:
-                return self._with_formula(
-                    replace(step, text="applies" if value else "does not apply"), condition
-                )
-            case Step() if not self._applies(definition):
-                return replace(step, details=(f"the cover {definition.cover} does not apply",))
-            case Step():
-                return self._with_formula(step, definition.formula, definition.cover)
-            case Segment():
-                return replace(step, details=self._band(definition))
-            case Table():
-                return self._from_table(step, definition)
-            case Glm():
-                return replace(step, details=self._terms(definition))
-            case Block():
-                return self._from_block(step, definition)
+        facts = self._facts(name, definition)
+        step = TraceStep(name, definition.kind, value, text, note=definition.note, facts=facts)
+        cover = definition.cover if isinstance(definition, Step) else None
+        if not facts.own:
+            return replace(
+                step, details=(f"the cover {cover} does not apply" if cover else "the default",)
+            )
+        if facts.formula is not None:
+            if isinstance(definition, Cover):
+                step = replace(step, text="applies" if value else "does not apply")
+            return self._with_formula(step, facts.formula, cover)
+        if isinstance(definition, Segment):
+            return replace(step, details=self._band(definition, facts.band))
+        if isinstance(definition, Glm):
+            return replace(step, details=self._terms(definition, facts))
+        if facts.lookups:
+            row, number = self._looked_up(facts.lookups[0], "the row ")
+            return replace(step, text=number, details=(row,))
+        if isinstance(definition, Block) and definition.name not in self._explained:
+            self._explained.add(definition.name)
+            return replace(
+                step, details=tuple(method(definition).explain(definition, self._batch()))
+            )
         return step
+
+    def _facts(self, name: str, definition: Definition) -> Facts:
+        policy = self._policy
+
+        def found(*tables: Table) -> tuple[Found, ...]:
+            return tuple(Found(each, policy.row(each), policy.look_up(each)) for each in tables)
+
+        match definition:
+            case Input():
+                return Facts(definition, own=name in self._given)
+            case Cover():
+                return Facts(definition, formula=definition.condition)
+            case Step():
+                return Facts(definition, self._applies(definition), definition.formula)
+            case Segment():
+                return Facts(definition, band=policy.band(definition))
+            case Table():
+                return Facts(definition, lookups=found(definition))
+            case Glm():
+                slopes = tuple(
+                    (x, self._value(x)) for x in map(policy.plan.slope, definition.slopes)
+                )
+                return Facts(definition, lookups=found(*definition.factors), slopes=slopes)
+            case Block():
+                formula = policy.plan.formula(definition, name)
+                if isinstance(formula, Table):
+                    return Facts(definition, lookups=found(formula))
+                return Facts(definition, formula=formula)
+            case _:
+                assert_never(definition)
 
     def _places(self, name: str) -> int:
         """Amounts keep their cents."""
@@ -193,7 +246,7 @@ class Tracer:
     def _agrees(self, node: Expression, shown: dict[str, Fraction]) -> bool:
         """Whether a reader who uses these values finds the same, but for the last digits."""
         exact, policy = self._value(node), self._policy
-        known = {name: self._value(Name(name=name)) for name in names_in(node)} | shown
+        known = {name: self._value(self._name(name)) for name in names_in(node)} | shown
         try:
             redone = Policy(self._tariff, policy.cell, policy.delegate, known).evaluate(node)
         except Fault:
@@ -212,8 +265,7 @@ class Tracer:
             step, formula=formula, working="" if working in (formula, step.text) else working
         )
 
-    def _band(self, segment: Segment) -> tuple[str, ...]:
-        position = self._policy.band(segment)
+    def _band(self, segment: Segment, position: int) -> tuple[str, ...]:
         band = segment.bands[position]
         if segment.subject is not None:
             key = self._policy.key(segment.subject, True)
@@ -234,45 +286,22 @@ class Tracer:
         levels = zip(table.keys, table.rows[position].levels, strict=True)
         return ", ".join(f"{key} {level_label(level)}" for key, level in levels)
 
-    def _looked_up(self, table: Table) -> tuple[str, str]:
+    def _looked_up(self, found: Found, prefix: str = "") -> tuple[str, str]:
         """The row in words, and its number."""
-        position = self._policy.row(table)
+        table, first, last = found.table, found.position, found.position
         if table.interpolated is not None:
-            piece = self._policy.plan.pieces(table)[position]
-            position, last = piece.rows
-            if position != last:
-                ends = [f"{self._row(table, at)} ({table.rows[at].value:f})" for at in piece.rows]
-                return f"interpolated between {ends[0]} and {ends[1]}", spell(
-                    self._policy.look_up(table)
-                )
-        return self._row(table, position), f"{table.rows[position].value:f}"
+            first, last = self._policy.plan.pieces(table)[first].rows
+        if first == last:
+            return prefix + self._row(table, first), f"{table.rows[first].value:f}"
+        ends = [f"{self._row(table, at)} ({table.rows[at].value:f})" for at in (first, last)]
+        return f"interpolated between {ends[0]} and {ends[1]}", spell(found.value)
 
-    def _from_table(self, step: TraceStep, table: Table) -> TraceStep:
-        row, number = self._looked_up(table)
-        is_between = row.startswith("interpolated between")
-        return replace(step, text=number, details=(row if is_between else f"the row {row}",))
-
-    def _terms(self, glm: Glm) -> tuple[str, ...]:
-        lines = [("base", f"{glm.number('base'):f}"), *map(self._looked_up, glm.factors)]
-        for slope in glm.slopes:
-            term = self._policy.plan.slope(slope)
-            lines.append(
-                (f"{source(term)} = {source(term, self._shown)}", spell(self._value(term)))
-            )
+    def _terms(self, glm: Glm, facts: Facts) -> tuple[str, ...]:
+        lines = [("base", f"{glm.base:f}"), *map(self._looked_up, facts.lookups)]
+        for term, value in facts.slopes:
+            lines.append((f"{source(term)} = {source(term, self._shown)}", spell(value)))
         width = max(len(number) for _, number in lines)
         return tuple(
             f"{'*' if at else ' '} {number:<{width}}  {what}"
             for at, (what, number) in enumerate(lines)
         )
-
-    def _from_block(self, step: TraceStep, block: Block) -> TraceStep:
-        formula = self._policy.plan.formula(block, step.name)
-        if isinstance(formula, Table):
-            return self._from_table(step, formula)
-        if formula is not None:
-            return self._with_formula(step, formula)
-        explain = getattr(blocks.method(block), "explain", None)
-        if explain is None or block.name in self._explained:
-            return step
-        self._explained.add(block.name)
-        return replace(step, details=tuple(explain(block, self._batch())))

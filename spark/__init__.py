@@ -2,16 +2,17 @@
 
 import warnings
 from collections.abc import Iterable
-from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from ..compiler.loading import load
+from ..base.diagnostics import BaremeWarning, UsageError, listing
+from ..base.types import FilePath
+from ..operations.load import load
 from ..portfolio.rating import Job
 from ..portfolio.reading import ReadOptions
+from ..portfolio.related import UserTables
 from ..portfolio.results import kept_names
-from ..runtime.diagnostics import BaremeWarning, UsageError, listing
 from ..runtime.model import Tariff
 from .notices import messenger
 from .worker import KEY, Work
@@ -25,7 +26,7 @@ _TYPES = {"number": "double", "integer": "long", "boolean": "boolean", "date": "
 
 
 def rate(
-    tariff: Tariff | str | PathLike[str],
+    tariff: Tariff | FilePath,
     dataframe: "DataFrame",
     *,
     show: str | Iterable[str] = (),
@@ -47,13 +48,13 @@ def rate(
             raise UsageError(f"a Spark DataFrame is needed, not a {type(frame).__name__}", hint)
     # A run on no rows finds the mistakes of the call here, rather than on an executor.
     empty: dict[str, Any] = given | {role: _no_rows(frame) for role, frame in past.items()}
-    job = Job(tariff, _no_rows(dataframe), show=show, options=options, **empty)
+    job = Job(tariff, UserTables(_no_rows(dataframe), options=options, **empty), show=show)
     past = {role: frame for role, frame in past.items() if role in job.tables}
     headers = {role: frame.columns for role, frame in {"policies": dataframe, **past}.items()}
     work = Work.of(job, headers, keep_going, options)
     # That run had no past rows, which says nothing of the user's tables.
-    untrue = tuple(f"no policy has any {role}" for role, it in past.items() if not it.isEmpty())
-    notes = [each.message for each in job.warnings if not each.message.endswith(untrue)]
+    untrue = tuple(f"no-{role}" for role, it in past.items() if not it.isEmpty())
+    notes = [each.message for each in job.warnings if each.code not in untrue]
     # Users' headers may hold dots and backticks, or repeat ours: columns go by position.
     policies = _numbered(dataframe)
     schema = _extended(policies, _result_types(job))

@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..base.diagnostics import DataError, Diagnostic, listing
 from ..compiler.stored import dumps, parse_stored
 from ..portfolio.rating import Job
 from ..portfolio.reading import ReadOptions, Source, open_table
+from ..portfolio.related import UserTables
 from ..portfolio.results import result_table
-from ..runtime.diagnostics import DataError, Diagnostic, listing
+from ..runtime.batch import Batch
 from ..runtime.model import Tariff
 from ..runtime.rating import Rated
-from ..runtime.related import inputs_needed, key_names, policy_keys
-from ..runtime.vector import Batch
+from ..runtime.related import inputs_needed, key_names, policy_keys, policy_label
 
 KEY = "policy"
 # A row's place in a batch means nothing to the user.
@@ -56,7 +57,12 @@ class Work:
     def _job(self, columns: list[Any], past: dict[str, Any]) -> Job:
         tables: dict[str, Any] = {role: past.get(role, []) for role in self.roles}
         source, tariff = self._source(columns, "policies"), _tariff(self.stored)
-        return Job(tariff, source, show=self.show, keep_going=True, options=self.options, **tables)
+        return Job(
+            tariff,
+            UserTables(source, options=self.options, **tables),
+            show=self.show,
+            keep_going=True,
+        )
 
     def check_columns(self, rows: pa.Table) -> None:
         """Raises where these policies need a column that the table lacks."""
@@ -75,7 +81,7 @@ class Work:
                 raise DataError(
                     Diagnostic(fault.message, fault.hint, file=role, header=fault.header)
                 )
-            found = pa.array(keys, pa.string()).take(pa.array(codes, mask=bad))
+            found = pa.array(map(policy_label, keys), pa.string()).take(pa.array(codes, mask=bad))
             yield rows.append_column(KEY, found)
 
     def rate(

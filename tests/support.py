@@ -15,6 +15,7 @@ from bareme.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
 TARIFFS = ROOT / "tariffs"
+EXAMPLES = ROOT / "tests" / "examples"
 SHARED = ROOT.parent / "shared"
 
 HEADER = """tariff "Test" {

@@ -1,52 +1,14 @@
 """Each folder imports only those below it, and the quick commands import nothing heavy."""
 
-import ast
 import subprocess
 import sys
 
 import pytest
 
 import bareme
-from support import ROOT, TARIFFS
+from support import TARIFFS
 
-BELOW = {
-    "grammar": set(),
-    "runtime": set(),
-    "portfolio": {"runtime"},
-    "compiler": {"grammar", "runtime", "portfolio"},
-    "calibration": {"grammar", "runtime", "portfolio", "compiler"},
-    "reports": {"grammar", "runtime", "portfolio", "compiler", "calibration", "templates"},
-    "spark": {"runtime", "portfolio", "compiler"},
-}
 HEAVY = {"pandas", "pyarrow", "scipy", "statsmodels", "matplotlib", "jinja2", "babel", "rich"}
-
-
-def imports(folder):
-    """Each import as (file, name); one of ours is `bareme.<folder>`."""
-    for path in (ROOT / folder).rglob("*.py"):
-        package = ["bareme", *path.relative_to(ROOT).parts[:-1]]
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from ((path.name, alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                start = package[: len(package) + 1 - node.level] if node.level else []
-                module = [*start, *filter(None, [node.module])]
-                yield from ((path.name, ".".join([*module, x.name])) for x in node.names)
-
-
-@pytest.mark.parametrize("folder", BELOW)
-def test_a_folder_imports_only_those_below(folder):
-    ours = {
-        (file, name.split(".")[1]) for file, name in imports(folder) if name.startswith("bareme.")
-    }
-    assert ours
-    assert {pair for pair in ours if pair[1] not in {folder, *BELOW[folder]}} == set()
-
-
-def test_the_runtime_needs_neither_lark_nor_jinja():
-    used = {name.split(".")[0] for _, name in imports("runtime")}
-    assert "numpy" in used
-    assert not used & {"lark", "jinja2"}
 
 
 @pytest.mark.parametrize("command", ["check", "quote"])

@@ -5,14 +5,15 @@ import shutil
 import site
 import subprocess
 import sys
+import tomllib
 import zipfile
 
 import pytest
 
 from support import ROOT, call
 
-FOLDERS = ["api", "calibration", "cli", "compiler", "grammar", "portfolio", "reports", "runtime"]
-FOLDERS += ["spark", "tariffs", "templates"]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+FOLDERS = list(PROJECT["tool"]["setuptools"]["package-dir"].values())
 
 
 @pytest.fixture(scope="module")

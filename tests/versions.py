@@ -1,6 +1,6 @@
 """Pairs of tariffs to compare."""
 
-from bareme.compiler.loading import loads
+from bareme.operations.load import loads
 from support import HEADER, TARIFFS
 
 MOTOR = (TARIFFS / "motor.tariff").read_text(encoding="utf-8")

@@ -3,14 +3,15 @@
 import numpy as np
 from scipy import special
 
+from ...base.diagnostics import BaremeError
+from ...base.report import Axis, Chart, DataTable, Field, Guide, Item, Paragraph, Section, Series
+from ...runtime.batch import Batch
 from ...runtime.bonus_malus.dynamic import ages
-from ...runtime.bonus_malus.settings import STEPWISE, method_of
+from ...runtime.bonus_malus.settings import STEPWISE
 from ...runtime.bonus_malus.weighted import ageing_of, collective_of, predict
-from ...runtime.diagnostics import BaremeError
-from ...runtime.model import Block, Name
+from ...runtime.model import BonusMalusBlock, Name
 from ...runtime.scalars import from_day_number
-from ..cells import ratio
-from ..report import Axis, Chart, DataTable, Field, Guide, Item, Paragraph, Section, Series
+from ..experience.cells import ratio
 from .estimates import estimate, free_settings
 from .observed import Observed, ThinHistoryError, observe
 from .portfolio import replayed
@@ -23,7 +24,7 @@ _GROUPS = 10
 def backtest(case: Situation, observed: Observed) -> Section:
     tariff, period = case.data.tariff, observed.panel.period
     last = period == period.max()
-    node = tariff.experience.expression("period")
+    node = tariff.experience.period
     dated = isinstance(node, Name) and tariff.types[node.name].kind == "date"
     label = from_day_number(int(period.max())) if dated else f"{period.max():.15g}"
     title = f"Foretelling period {label} from those before"
@@ -60,7 +61,7 @@ def _with_earlier_prior(
     if glm is not None and not glm.fixed:
         how = f"The GLM {glm.name} is fitted again on the earlier periods, by Poisson likelihood."
         return observed.with_prior(refitted(glm, observed, on)), how
-    if case.lender is case.block and method_of(case.block) != "buhlmann_straub":
+    if case.lender is case.block and case.block.method != "buhlmann_straub":
         return observed, "The prior is taken as the tariff gives it."
     level = observed.claims[on].sum() / observed.expected[on].sum()
     return observed.with_prior(
@@ -68,21 +69,23 @@ def _with_earlier_prior(
     ), "The prior's level is that of the earlier periods."
 
 
-def _comparable(case: Situation, block: Block, observed: Observed) -> bool:
+def _comparable(case: Situation, block: BonusMalusBlock, observed: Observed) -> bool:
     """Whether the block counts the same claims on the same rows, against the same prior."""
-    prior = case.lender.expression("prior") if case.lender else None
-    if method_of(block) not in STEPWISE and block.expression("prior") != prior:
+    prior = case.lender.prior if case.lender else None
+    if block.method not in STEPWISE and block.prior != prior:
         return False
     theirs = observe(block, case.data)
     pairs = (theirs.rows.positions, observed.rows.positions), (theirs.claims, observed.claims)
     return all(np.array_equal(one, other) for one, other in pairs)  # pyright: ignore[reportArgumentType]
 
 
-def _forecast(case: Situation, block: Block, observed: Observed, last: np.ndarray) -> np.ndarray:
+def _forecast(
+    case: Situation, block: BonusMalusBlock, observed: Observed, last: np.ndarray
+) -> np.ndarray:
     """The claims expected on each row of the last period."""
     tariff, panel = case.data.tariff, observed.panel
     prior, owner, coming = observed.expected[last], panel.owner[last], panel.period.max()
-    if method_of(block) in STEPWISE:
+    if block.method in STEPWISE:
         replay, place = replayed(block, case.data, observed, coming)
         coefficients, rated = replay.vector("").values[place[owner]], place[owner] >= 0
         income = prior[rated] @ coefficients[rated]
@@ -94,11 +97,11 @@ def _forecast(case: Situation, block: Block, observed: Observed, last: np.ndarra
     if free_settings(block):
         block = estimate(tariff, block, earlier).applied_to(block)
     collective, comings = float(collective_of(block)), np.full(panel.policies, coming)
-    oldest = ageing_of(tariff, block).oldest if method_of(block) == "dynamic" else np.inf
+    oldest = ageing_of(Batch(tariff), block).oldest if block.method == "dynamic" else np.inf
     if ages(earlier.panel, comings).max() > oldest:
         raise observed.refusal("the history is longer than it can weigh")
     columns = earlier.claims, earlier.exposure, earlier.expected * collective
-    coefficients, _ = predict(tariff, block, earlier.panel, *columns, comings)
+    coefficients, _ = predict(Batch(tariff), block, earlier.panel, *columns, comings)
     return prior * collective * coefficients[owner]
 
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ...runtime.batch import Batch
 from ...runtime.bonus_malus import correlogram
-from ...runtime.bonus_malus.settings import method_of, variance_of
+from ...runtime.bonus_malus.settings import variance_of
 from ...runtime.bonus_malus.weighted import mean_sizes
-from ...runtime.model import Block, Name, Number, Setting, Tariff
-from ..fitted import spell
+from ...runtime.model import BonusMalusBlock, Name, Number, Setting, Tariff
+from ..results.fitted import spell
 from . import variance as estimators
 from .correlogram import Moments, moments, repaired
 from .observed import Observed
@@ -29,7 +30,7 @@ class Estimate:
     warnings: list[str] = field(default_factory=list)
     moments: Moments | None = None
 
-    def applied_to(self, block: Block) -> Block:
+    def applied_to(self, block: BonusMalusBlock) -> BonusMalusBlock:
         """The block as it would be once fitted."""
         settings = dict(block.settings)
         for key, value in self.settings.items():
@@ -38,15 +39,15 @@ class Estimate:
         return block.model_copy(update={"settings": settings, "missing": ()})
 
 
-def spread_key(block: Block) -> str:
+def spread_key(block: BonusMalusBlock) -> str:
     return "shape" if "shape" in block.settings else "variance"
 
 
-def free_settings(block: Block) -> list[str]:
+def free_settings(block: BonusMalusBlock) -> list[str]:
     """Those that hold a number to estimate: not fixed, and not a formula."""
-    method = method_of(block)
+    method = block.method
     # A fleet's shape is that of one vehicle, best estimated on vehicles' own counts.
-    if block.fixed or (method == "fleet" and not block.missing and not block.word("estimator")):
+    if block.fixed or (method == "fleet" and not block.missing and not block.estimator):
         return []
     keys = {
         "poisson_gamma": [spread_key(block)],
@@ -62,14 +63,14 @@ def free_settings(block: Block) -> list[str]:
     ]
 
 
-def estimate(tariff: Tariff, block: Block, observed: Observed) -> Estimate:
+def estimate(tariff: Tariff, block: BonusMalusBlock, observed: Observed) -> Estimate:
     observed.check()
     found, free = Estimate(), free_settings(block)
-    if method_of(block) == "buhlmann_straub":
+    if block.method == "buhlmann_straub":
         _buhlmann_straub(block, observed, found, free)
     else:
         _check_balance(block, observed, found)
-        if method_of(block) == "dynamic":
+        if block.method == "dynamic":
             _dynamic(tariff, block, observed, found, free)
         else:
             _constant(block, observed, found)
@@ -77,12 +78,12 @@ def estimate(tariff: Tariff, block: Block, observed: Observed) -> Estimate:
     return found
 
 
-def _check_balance(block: Block, observed: Observed, found: Estimate) -> None:
+def _check_balance(block: BonusMalusBlock, observed: Observed, found: Estimate) -> None:
     claims, expected = observed.claims.sum(), observed.expected.sum()
     found.statistics |= {"policies": len(observed.by_policy()[0]), "expected_claims": expected}
     # Past both a tenth and what chance explains.
     if abs(claims - expected) > max(0.1 * expected, 4 * np.sqrt(expected)):
-        node = block.expression("prior")
+        node = block.prior
         prior = f"`{node.name}`" if isinstance(node, Name) else "the prior"
         found.warnings.append(
             f"{prior} expects {expected:,.0f} claims where there are {claims:,.0f}: that gap is "
@@ -90,7 +91,7 @@ def _check_balance(block: Block, observed: Observed, found: Estimate) -> None:
         )
 
 
-def _set_spread(block: Block, variance: float, found: Estimate) -> float:
+def _set_spread(block: BonusMalusBlock, variance: float, found: Estimate) -> float:
     if variance <= 0:
         found.warnings.append(
             "claims vary no more between policies than chance explains"
@@ -103,12 +104,12 @@ def _set_spread(block: Block, variance: float, found: Estimate) -> float:
     return variance
 
 
-def _constant(block: Block, observed: Observed, found: Estimate) -> None:
+def _constant(block: BonusMalusBlock, observed: Observed, found: Estimate) -> None:
     panel, (claims, expected) = observed.panel, observed.by_policy()
     if len(claims) < 2:
         raise observed.refusal("the history holds a single policy")
     sizes = np.ones(len(claims))
-    if method_of(block) == "fleet":
+    if block.method == "fleet":
         sizes = mean_sizes(panel, observed.exposure)[panel.lengths > 0]
     else:
         by_period = estimators.by_moments(*panel.by_period(observed.claims, observed.expected)[1])
@@ -118,18 +119,18 @@ def _constant(block: Block, observed: Observed, found: Estimate) -> None:
         "likelihood": estimators.by_likelihood(claims, expected, sizes),
     }
     found.statistics |= {f"variance_by_{key}": value for key, value in variances.items()}
-    _set_spread(block, variances[block.word("estimator") or "moments"], found)
+    _set_spread(block, variances[block.estimator], found)
 
 
 def _dynamic(
-    tariff: Tariff, block: Block, observed: Observed, found: Estimate, free: list[str]
+    tariff: Tariff, block: BonusMalusBlock, observed: Observed, found: Estimate, free: list[str]
 ) -> None:
     period = observed.panel.period
     observed.rows.refuse(period != np.floor(period), "the period is not a whole number")
     if free and len(observed.by_policy()[0]) < 2:
         raise observed.refusal("the history holds a single policy")
     found.moments = sums = moments(observed.panel, observed.claims, observed.expected)
-    order = int(block.number("order") or 0) or None
+    order = int(block.order or 0) or None
     if sums.lags < (order or 1):
         why = f"no policy is seen in two periods that are {sums.lags + 1} apart"
         lower = f"set `order: {sums.lags}`"
@@ -146,7 +147,7 @@ def _dynamic(
     if spread_key(block) in free:
         variance = _set_spread(block, raw, found)
     else:
-        variance = float(variance_of(tariff, block) or Fraction(0))
+        variance = float(variance_of(Batch(tariff), block) or Fraction(0))
     if "correlations" not in free:
         return
     if not variance:
@@ -188,7 +189,9 @@ def _coherent_once_written(variance: float, correlations: np.ndarray) -> np.ndar
     return correlations
 
 
-def _buhlmann_straub(block: Block, observed: Observed, found: Estimate, free: list[str]) -> None:
+def _buhlmann_straub(
+    block: BonusMalusBlock, observed: Observed, found: Estimate, free: list[str]
+) -> None:
     panel, (claims, weights) = observed.panel.by_period(observed.claims, observed.expected)
     weighed = weights > 0
     panel, claims, weights = panel.take(weighed), claims[weighed], weights[weighed]

@@ -2,24 +2,24 @@
 
 import numpy as np
 
+from ...base.diagnostics import TariffError
 from ...grammar.rewriter import Edit, SetSetting
-from ...runtime.diagnostics import TariffError
-from ...runtime.model import Block
-from ..data import Data
-from ..fitted import Fitted, changed, spell
+from ...runtime.model import BonusMalusBlock
+from ..experience.data import Data
+from ..results.fitted import Fitted, changed, spell
 from .estimates import estimate, free_settings
 from .observed import observe
 from .refinement import glm_behind, refine
 from .shown import estimate_items, refinement_table
 
 
-def estimable(block: Block) -> bool:
-    return bool(free_settings(block)) or block.word("estimator") == "estimating_equations"
+def estimable(block: BonusMalusBlock) -> bool:
+    return bool(free_settings(block)) or block.estimator == "estimating_equations"
 
 
-def fit(block: Block, data: Data) -> Fitted:
+def fit(block: BonusMalusBlock, data: Data) -> Fitted:
     observed, edits, more = observe(block, data), [], []
-    if block.word("estimator") == "estimating_equations":
+    if block.estimator == "estimating_equations":
         glm = glm_behind(data.tariff, block)
         if glm is None or glm.fixed:
             message = f"`{block.name}` has no GLM that the estimating equations could refine"
@@ -41,7 +41,7 @@ def fit(block: Block, data: Data) -> Fitted:
     )
 
 
-def _edit(block: Block, key: str, values: list[float]) -> list[Edit]:
+def _edit(block: BonusMalusBlock, key: str, values: list[float]) -> list[Edit]:
     old = block.numbers(key)
     if len(old) == len(values) and not any(map(changed, values, old)):
         return []

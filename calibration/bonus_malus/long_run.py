@@ -4,11 +4,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from ...runtime.bonus_malus.clause import ClausePeriod
-from ...runtime.bonus_malus.settings import method_of
-from ...runtime.model import Interval
-from ..cells import ratio
-from ..report import (
+from ...base.report import (
     Axis,
     Chart,
     DataTable,
@@ -21,6 +17,9 @@ from ..report import (
     Section,
     Series,
 )
+from ...runtime.bonus_malus.clause import ClausePeriod
+from ...runtime.model import Interval
+from ..experience.cells import ratio
 from .markov import Chain
 from .observed import Observed
 from .population import Outlook, outlook, population
@@ -39,7 +38,7 @@ def sections(case: Situation, variance: float, years: int) -> list[Item]:
     chain = case.typical.chain(case.block, shared)
     driver = outlook(chain, population(np.array([case.frequency]), np.ones(1), 0), years)
     people = outlook(chain, population(case.priors, case.weights, variance), years)
-    clause = method_of(case.block) == "coefficient"
+    clause = case.block.method == "coefficient"
     grouped = _bands(people, clause, clause)
     every = clause and case.data.arguments.text("levels") == "all"
     listed = _bands(people, False, clause) if every else grouped
@@ -54,7 +53,7 @@ def sections(case: Situation, variance: float, years: int) -> list[Item]:
 
 
 def _shared_rate(case: Situation) -> float:
-    node, observed = case.block.expression("shared_claims"), case.observed
+    node, observed = case.block.shared_claims, case.observed
     if node is None:
         return 0.0
     seen = 0.0

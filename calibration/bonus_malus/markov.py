@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse, special, stats
 from scipy.sparse import csgraph, linalg
 
+from ...base.diagnostics import TariffError
 from ...runtime.bonus_malus.clause import ClausePeriod, Standing
 from ...runtime.bonus_malus.replay import States
 from ...runtime.bonus_malus.scale import ScalePeriod
-from ...runtime.diagnostics import TariffError
 
 MOST_STATES = 5_000
 # More claims in a period count as this many. The French clause is at its cap from 18.

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...base.diagnostics import DataError, Diagnostic, TariffError
 from ...runtime.bonus_malus.panel import Panel
-from ...runtime.diagnostics import DataError, Diagnostic, TariffError
-from ...runtime.model import Block
-from ..data import Data
-from ..experience import Experience
-from ..rows import Rows
+from ...runtime.model import BonusMalusBlock
+from ..experience.data import Data
+from ..experience.measures import Experience
+from ..experience.rows import Rows
+from ..experience.selection import select
 
 
 class ThinHistoryError(DataError):
@@ -18,7 +19,7 @@ class ThinHistoryError(DataError):
 
 @dataclass(frozen=True)
 class Observed:
-    block: Block
+    block: BonusMalusBlock
     rows: Experience
     panel: Panel
     claims: np.ndarray
@@ -53,21 +54,21 @@ class Observed:
         return ThinHistoryError(Diagnostic(message, hint, file=self.rows.file.name))
 
 
-def observe(block: Block, data: Data) -> Observed:
-    if data.tariff.experience.expression("policy") is None:
+def observe(block: BonusMalusBlock, data: Data) -> Observed:
+    if data.tariff.experience.policy is None:
         hint = "add `policy: …` to the `experience` block"
         raise TariffError(f"`{block.name}` needs to know which rows are of one policy", hint)
-    rows = data.experience(block, "exposure", "claims", role="history")
+    rows = select(data, block, "exposure", "claims", role="history")
     rows = rows.take(np.lexsort((rows.period, rows.policy)))
     claims, owner = rows.claims, rows.policy
-    if (shared := block.expression("shared_claims")) is not None:
+    if (shared := block.shared_claims) is not None:
         claims = claims + rows.numbers(shared)
-    prior = np.ones(rows.size) if block.expression("prior") is None else priors_of(block, rows)
+    prior = np.ones(rows.size) if block.prior is None else priors_of(block, rows)
     panel = Panel(int(owner.max()) + 1, owner, rows.period)
     return Observed(block, rows, panel, claims, rows.exposure, prior)
 
 
-def priors_of(block: Block, rows: Rows) -> np.ndarray:
+def priors_of(block: BonusMalusBlock, rows: Rows) -> np.ndarray:
     prior = rows.numbers(block.settings["prior"].values[0])
     rows.refuse(prior < 0, f"the `prior` of `{block.name}` is negative")
     return prior

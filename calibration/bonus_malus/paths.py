@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...base.diagnostics import TariffError
+from ...base.report import Axis, Chart, DataTable, Field, Guide, Item, Paragraph, Section, Series
+from ...runtime.batch import Batch
 from ...runtime.bonus_malus.panel import Panel
-from ...runtime.bonus_malus.settings import AMOUNT, STEPWISE, method_of
+from ...runtime.bonus_malus.settings import AMOUNT, STEPWISE
 from ...runtime.bonus_malus.weighted import ageing_of, collective_of, mean_sizes, predict
-from ...runtime.diagnostics import TariffError
-from ...runtime.model import Block
+from ...runtime.model import BonusMalusBlock
 from ...runtime.plan import refuse_drafts
-from ..report import Axis, Chart, DataTable, Field, Guide, Item, Paragraph, Section, Series
 from .situation import ABOVE_ZERO, Situation, blocks_of
 
 _CLAIMS = range(5)
@@ -23,17 +24,17 @@ class Paths:
     """One block's coefficients, for a policy with the same exposure and prior in each period."""
 
     def __init__(
-        self, case: Situation, block: Block, frequency: float, exposure: float = 1
+        self, case: Situation, block: BonusMalusBlock, frequency: float, exposure: float = 1
     ) -> None:
         refuse_drafts([block])
         self.case, self.block = case, block
         self.exposure, self.expected = exposure, exposure * frequency
-        self.stepwise = method_of(block) in STEPWISE
+        self.stepwise = block.method in STEPWISE
 
     def longest(self, years: int) -> int:
-        if method_of(self.block) != "dynamic":
+        if self.block.method != "dynamic":
             return years
-        return min(years, ageing_of(self.case.data.tariff, self.block).oldest)
+        return min(years, ageing_of(Batch(self.case.data.tariff), self.block).oldest)
 
     def after(self, claims: Sequence[float]) -> float:
         return self.weigh(claims)[0]
@@ -50,7 +51,9 @@ class Paths:
             np.full(size, self.expected),
         )
         start = typical.start(self.block)
-        coefficient, credibility = predict(typical.tariff, self.block, panel, *columns, None, start)
+        coefficient, credibility = predict(
+            Batch(typical.tariff), self.block, panel, *columns, None, start
+        )
         return float(coefficient[0]), float(credibility[0])
 
 
@@ -66,7 +69,7 @@ def sections(case: Situation, years: int) -> list[Item]:
 
 def _exposure(case: Situation) -> float:
     """A period's exposure: 1, except for the methods that rate whole fleets."""
-    if method_of(case.block) not in ("fleet", "buhlmann_straub"):
+    if case.block.method not in ("fleet", "buhlmann_straub"):
         return 1.0
     asked = case.data.arguments.number("exposure", within=ABOVE_ZERO)
     if asked is not None:
@@ -86,7 +89,7 @@ def _coefficients(paths: Paths, length: int) -> DataTable:
         labels = [(f"claims_{count}", str(count)) for count in _CLAIMS]
         rows = [[n, *(paths.after([0] * (n - 1) + [count]) for count in _CLAIMS)] for n in years]
         across, remark = "Claims", ""
-        if paths.stepwise or method_of(paths.block) == "dynamic":
+        if paths.stepwise or paths.block.method == "dynamic":
             remark = "The claims all fall in the last period. "
     else:
         labels = [(f"ratio_{100 * ratio:.0f}", f"{ratio:.0%}") for ratio in _RATIOS]
@@ -124,7 +127,7 @@ def _ages(paths: Paths, length: int) -> list[Item]:
     fields.append(Field("credibility", "Credibility", "percent", 2))
     rows, title = list(zip(ages, effects, credibilities, strict=True)), "Credibility by age"
     table = DataTable("ages", title, fields, rows, remark=remark, total=("Total", None, total))
-    if method_of(paths.block) != "dynamic":
+    if paths.block.method != "dynamic":
         return [table]
     series = [Series("Credibility", ages, credibilities, "bars")]
     return [table, Chart(title, series, Axis("Age, in periods", "integer"), Axis("", "percent"))]
@@ -158,10 +161,10 @@ def _responses(case: Situation, years: int) -> list[Item]:
     ]
 
 
-def _frequency(case: Situation, block: Block) -> float:
+def _frequency(case: Situation, block: BonusMalusBlock) -> float:
     """The study's, unless the block has another prior."""
-    prior = block.expression("prior")
-    same = block is case.block or (case.lender and prior == case.lender.expression("prior"))
-    if same or case.asked is not None or method_of(block) in STEPWISE:
+    prior = block.prior
+    same = block is case.block or (case.lender and prior == case.lender.prior)
+    if same or case.asked is not None or block.method in STEPWISE:
         return case.frequency
     return float((case.typical.setting(block, "prior", AMOUNT) or 1) * collective_of(block))

@@ -4,17 +4,17 @@ from decimal import Decimal
 
 import numpy as np
 
+from ...runtime.batch import Batch
 from ...runtime.bonus_malus.stepwise import Stepwise
-from ...runtime.model import Block, Number, Setting
+from ...runtime.model import BonusMalusBlock, Number, Setting
 from ...runtime.related import RelatedTable
-from ...runtime.vector import Batch
-from ..data import Data
-from ..rows import Rows
+from ..experience.data import Data
+from ..experience.rows import Rows
 from .observed import Observed
 
 
 def replayed(
-    block: Block, data: Data, observed: Observed, coming: float | None = None
+    block: BonusMalusBlock, data: Data, observed: Observed, coming: float | None = None
 ) -> tuple[Stepwise, np.ndarray]:
     """The replay, and the place in it of each observed policy; -1 where it is not rated.
 
@@ -29,7 +29,9 @@ def replayed(
         policies = data.rows("policies")
         batch = policies.whole
     else:
-        table = RelatedTable(data.tariff, "history", file, file.size, file.name, file.row_number)
+        table = RelatedTable(
+            Batch(data.tariff, file, file.size), "history", file.name, file.row_number
+        )
         policies = Rows(
             Batch(data.tariff, file, file.size, {"history": table}), file, firsts.positions
         )

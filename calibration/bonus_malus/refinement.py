@@ -8,10 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from ...grammar.rewriter import Edit, SetRow, SetSetting, SetSlope
+from ...runtime.batch import Batch
 from ...runtime.bonus_malus.dynamic import ages
 from ...runtime.bonus_malus.weighted import ageing_of
-from ...runtime.model import Block, Chain, Glm, Name, Tariff, level_label
-from ..fitted import changed, spell
+from ...runtime.model import BonusMalusBlock, Chain, Glm, Name, Tariff, level_label
+from ..results.fitted import changed, spell
 from .estimates import Estimate, estimate
 from .estimating_equations import scoring_step
 from .observed import Observed
@@ -58,9 +59,9 @@ class Refinement:
         return edits
 
 
-def glm_behind(tariff: Tariff, block: Block) -> Glm | None:
+def glm_behind(tariff: Tariff, block: BonusMalusBlock) -> Glm | None:
     """The GLM that the prior is, or is a multiple of."""
-    node = block.expression("prior")
+    node = block.prior
     terms = [node]
     if isinstance(node, Chain) and set(node.operators) <= {"*", "/"}:
         signs = zip("*" + node.operators, node.operands, strict=True)
@@ -70,7 +71,7 @@ def glm_behind(tariff: Tariff, block: Block) -> Glm | None:
     return found[0] if len(found) == 1 else None
 
 
-def refine(tariff: Tariff, block: Block, glm: Glm, observed: Observed) -> Refinement:
+def refine(tariff: Tariff, block: BonusMalusBlock, glm: Glm, observed: Observed) -> Refinement:
     observed.check()
     parameters, design = _design(glm, observed)
     information = _information(design, observed.expected)
@@ -83,7 +84,7 @@ def refine(tariff: Tariff, block: Block, glm: Glm, observed: Observed) -> Refine
         current = observed.with_prior(observed.prior * np.exp(design @ change))
         if count < _STEPS_WITH_NEW_RISK:
             found = estimate(tariff, block, current)
-        risk = ageing_of(tariff, found.applied_to(block))
+        risk = ageing_of(Batch(tariff), found.applied_to(block))
         if ages(current.panel).max() > replace(risk, horizon=1).oldest:
             raise observed.refusal("the history is longer than its correlations can cover")
         step, errors = scoring_step(current.panel, design, current.claims, current.expected, risk)
@@ -122,7 +123,7 @@ def _design(
     """The numbers that are free and that some claim bears on, and their columns."""
     rows, parameters, columns = observed.rows, [], []
     if not glm.settings["base"].fixed:
-        parameters.append(Parameter("base", glm.number("base") or Decimal(0)))
+        parameters.append(Parameter("base", glm.base or Decimal(0)))
         columns.append(sparse.csc_array(np.ones((rows.size, 1))))
     for position, factor in enumerate(glm.factors):
         if factor.fixed or factor.trend:

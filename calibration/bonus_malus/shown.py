@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ...base.report import Axis, Chart, DataTable, Field, Figure, Figures, Guide, Item, Series
+from ...runtime.batch import Batch
 from ...runtime.bonus_malus import correlogram
-from ...runtime.bonus_malus.settings import method_of
 from ...runtime.bonus_malus.weighted import ageing_of
-from ...runtime.model import Block, Tariff
-from ..report import Axis, Chart, DataTable, Field, Figure, Figures, Guide, Item, Series
+from ...runtime.model import BonusMalusBlock, Tariff
 from .correlogram import Moments, log_partials
 from .estimates import Estimate
 from .refinement import Refinement
@@ -25,12 +25,12 @@ _LABELS = {
 _Z = 1.959964
 
 
-def estimate_items(tariff: Tariff, block: Block, found: Estimate) -> list[Item]:
+def estimate_items(tariff: Tariff, block: BonusMalusBlock, found: Estimate) -> list[Item]:
     values = found.statistics | found.settings
     figures = [Figure(key, label, values[key]) for key, label in _LABELS.items() if key in values]
     items: list[Item] = [Figures(figures)]
-    if method_of(block) == "dynamic" and found.moments and found.moments.covariances[0] > 0:
-        risk = ageing_of(tariff, found.applied_to(block))
+    if block.method == "dynamic" and found.moments and found.moments.covariances[0] > 0:
+        risk = ageing_of(Batch(tariff), found.applied_to(block))
         given, lags = np.array(risk.correlations), found.moments.lags
         if not correlogram.can_extend(risk.variance, given):
             lags = min(lags, len(given))

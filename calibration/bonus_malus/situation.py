@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ...base.diagnostics import BaremeError, DataError, Diagnostic, TariffError, UsageError
 from ...portfolio.reading import read_values
-from ...runtime.bonus_malus.settings import AMOUNT, STEPWISE, method_of, variance_of
+from ...runtime.batch import Batch
+from ...runtime.bonus_malus.settings import AMOUNT, STEPWISE, variance_of
 from ...runtime.bonus_malus.weighted import collective_of
-from ...runtime.diagnostics import BaremeError, DataError, Diagnostic, TariffError, UsageError
-from ...runtime.model import Block, Input, Interval, Tariff
-from ..data import Data
-from ..joining import reads_from
+from ...runtime.model import BonusMalusBlock, Input, Interval, Tariff
+from ..experience.data import Data
+from ..experience.joining import reads_from
 from . import variance as estimators
 from .observed import Observed, observe, priors_of
 from .typical import Typical
@@ -22,25 +23,25 @@ _USUAL_FREQUENCY, _USUAL_VARIANCE = 0.1, 1.0
 ABOVE_ZERO = Interval(Decimal(0))
 
 
-def blocks_of(tariff: Tariff) -> list[Block]:
-    return [each for each in tariff.all(Block) if each.kind == "bonus_malus"]
+def blocks_of(tariff: Tariff) -> list[BonusMalusBlock]:
+    return tariff.all(BonusMalusBlock)
 
 
-def _frequency_blocks(tariff: Tariff) -> list[Block]:
+def _frequency_blocks(tariff: Tariff) -> list[BonusMalusBlock]:
     """Those whose prior and variance are a driver's, the one with a lasting risk first."""
     methods = ("poisson_gamma", "dynamic", *STEPWISE)
-    found = [each for each in blocks_of(tariff) if method_of(each) in methods]
-    return sorted(found, key=lambda each: methods.index(method_of(each)))
+    found = [each for each in blocks_of(tariff) if each.method in methods]
+    return sorted(found, key=lambda each: methods.index(each.method))
 
 
 @dataclass
 class Situation:
     data: Data
-    block: Block
+    block: BonusMalusBlock
     typical: Typical
     observed: Observed | None
     # The block whose `prior` is used: a clause or a scale need not have one.
-    lender: Block | None
+    lender: BonusMalusBlock | None
     # What the user asked for, if anything.
     asked: float | None
     priors: np.ndarray = field(default_factory=lambda: np.ones(1))
@@ -68,7 +69,7 @@ class Situation:
             priors = priors_of(lender, data.rows("policies"))
             self.weights = np.ones(len(priors))
             self._set(priors, f"{named}, on the portfolio")
-        elif lender or method_of(self.block) not in STEPWISE:
+        elif lender or self.block.method not in STEPWISE:
             prior = self.typical.setting(lender or self.block, "prior", AMOUNT)
             self._set(1.0 if prior is None else float(prior), named or "the collective")
         else:
@@ -93,18 +94,18 @@ class Situation:
             raise UsageError("give `shape` or `variance`, not both: each is 1 over the other")
         if shape is not None or variance is not None:
             return 1 / shape if shape else variance or 0.0, "as given"
-        if (own := variance_of(tariff, self.block)) is not None:
+        if (own := variance_of(Batch(tariff), self.block)) is not None:
             return float(own), f"that of {self.block.name}"
         if self.observed is not None and self.observed.expected.any():
             found = estimators.by_moments(*self.observed.by_policy())
             return max(found, 0.0), "estimated on the history, by moments"
         for other in _frequency_blocks(tariff):
-            if (borrowed := variance_of(tariff, other)) is not None:
+            if (borrowed := variance_of(Batch(tariff), other)) is not None:
                 return float(borrowed), f"that of {other.name}"
         return _USUAL_VARIANCE, "assumed (add variance=… to the call)"
 
 
-def situation(block: Block, data: Data) -> Situation:
+def situation(block: BonusMalusBlock, data: Data) -> Situation:
     """Its priors are still to be found, since a draft is estimated first."""
     tariff = data.tariff
     given = read_values(tariff.all(Input), data.arguments.inputs(), data.options)
@@ -112,12 +113,12 @@ def situation(block: Block, data: Data) -> Situation:
     if data.has("policies") and not data.rows("policies").size:
         raise DataError(Diagnostic("the table has no rows", file=data.rows("policies").file.name))
     asked = data.arguments.number("frequency", within=ABOVE_ZERO)
-    typical, stepwise = Typical(tariff, given, *tables), method_of(block) in STEPWISE
+    typical, stepwise = Typical(tariff, given, *tables), block.method in STEPWISE
     # A table of policies with a period is itself a history.
-    period = tariff.experience.expression("period")
+    period = tariff.experience.period
     dated = data.has("policies") and reads_from(data.rows("policies"), period)
     observed = observe(block, data) if data.has("history") or dated else None
-    lender = block if block.expression("prior") else None
+    lender = block if block.prior else None
     if stepwise and lender is None:
         lender = _lender(tariff, typical, observed, data)
         if observed is not None:
@@ -129,11 +130,11 @@ def situation(block: Block, data: Data) -> Situation:
 
 def _lender(
     tariff: Tariff, typical: Typical, observed: Observed | None, data: Data
-) -> Block | None:
+) -> BonusMalusBlock | None:
     """The first block whose prior can be had from what the study was given."""
     rows = observed.rows if observed else data.rows("policies") if data.has("policies") else None
     for other in _frequency_blocks(tariff):
-        if other.expression("prior"):
+        if other.prior:
             try:
                 _ = (
                     priors_of(other, rows)

@@ -4,15 +4,26 @@ from decimal import Decimal
 
 import numpy as np
 
-from ...runtime.bonus_malus.settings import STEPWISE, method_of
+from ...base.diagnostics import UsageError
+from ...base.report import (
+    Caution,
+    DataTable,
+    Field,
+    Figure,
+    Figures,
+    Item,
+    Paragraph,
+    Report,
+    Section,
+)
+from ...runtime.batch import Batch
+from ...runtime.bonus_malus.settings import STEPWISE
 from ...runtime.bonus_malus.weighted import collective_of, predict
-from ...runtime.diagnostics import UsageError
-from ...runtime.model import Block, Interval
+from ...runtime.model import BonusMalusBlock, Interval
 from ...runtime.plan import refuse_drafts
 from ...runtime.scalars import spell
-from ..data import Data
-from ..findings import data_section
-from ..report import Caution, DataTable, Field, Figure, Figures, Item, Paragraph, Report, Section
+from ..experience.data import Data
+from ..experience.findings import data_section
 from . import long_run, paths
 from .backtest import backtest
 from .estimates import estimate
@@ -32,8 +43,8 @@ _METHODS = {
 }
 
 
-def study(block: Block, data: Data) -> Report:
-    case, stepwise = situation(block, data), method_of(block) in STEPWISE
+def study(block: BonusMalusBlock, data: Data) -> Report:
+    case, stepwise = situation(block, data), block.method in STEPWISE
     years = data.arguments.whole("years", within=_YEARS)
     estimates = [] if stepwise or case.observed is None else [_estimates(case, case.observed)]
     refuse_drafts([case.block])
@@ -49,14 +60,14 @@ def study(block: Block, data: Data) -> Report:
         items += long_run.sections(case, variance, years or 30)
     items += estimates
     if case.observed is not None:
-        if method_of(block) in ("fleet", "buhlmann_straub"):
+        if block.method in ("fleet", "buhlmann_straub"):
             items += _policies(case, case.observed)
         items += [backtest(case, case.observed), data_section(case.observed.rows)]
     if assumed := case.typical.assumed:
         pairs = ", ".join(f"{name} = {spell(value)}" for name, value in assumed.items())
         words += f" The policy studied has {pairs}."
     items = [Figures(figures), Paragraph(words), *items]
-    return Report(f"Study of {block.name}", items, subtitle=_METHODS[method_of(block)])
+    return Report(f"Study of {block.name}", items, subtitle=_METHODS[block.method])
 
 
 def _check_range(frequency: float, variance: float) -> None:
@@ -87,12 +98,12 @@ def _estimates(case: Situation, observed: Observed) -> Section:
 
 def _policies(case: Situation, observed: Observed) -> list[Item]:
     tariff, panel = case.data.tariff, observed.panel
-    key = tariff.experience.expression("policy")
+    key = tariff.experience.policy
     if panel.policies > _LISTED_POLICIES or key is None:
         return []
     expected = observed.expected * float(collective_of(case.block))
     coefficient, credibility = predict(
-        tariff, case.block, panel, observed.claims, observed.exposure, expected
+        Batch(tariff), case.block, panel, observed.claims, observed.exposure, expected
     )
     vector = observed.rows.whole.evaluate(key)
     keys = observed.rows.own(vector.values)[panel.starts].tolist()

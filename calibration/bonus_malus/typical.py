@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ...base.diagnostics import TariffError
+from ...runtime.batch import Batch
 from ...runtime.bonus_malus.clause import ClausePeriod, Standing
 from ...runtime.bonus_malus.scale import ScalePeriod
 from ...runtime.bonus_malus.settings import (
@@ -18,15 +20,12 @@ from ...runtime.bonus_malus.settings import (
     checked,
     exactly,
     levels_of,
-    method_of,
 )
 from ...runtime.bonus_malus.stepwise import period_of
 from ...runtime.columns import Scalar
-from ...runtime.diagnostics import TariffError
-from ...runtime.model import Block, Input, Tariff, names_in
+from ...runtime.model import BonusMalusBlock, Input, Tariff, names_in
 from ...runtime.related import inputs_needed
 from ...runtime.scalars import constant
-from ...runtime.vector import Batch
 from ...runtime.vector.inputs import cell, column_of
 from .markov import Chain, clause_chain, scale_chain
 
@@ -45,12 +44,12 @@ class Typical:
         self.assumed: dict[str, Scalar | None] = {}
         self._settings: dict[tuple[str, str], Fraction | None] = {}
 
-    def setting(self, block: Block, key: str, within: Range) -> Fraction | None:
+    def setting(self, block: BonusMalusBlock, key: str, within: Range) -> Fraction | None:
         if (block.name, key) not in self._settings:
             self._settings[block.name, key] = self._evaluate(block, key, within)
         return self._settings[block.name, key]
 
-    def _evaluate(self, block: Block, key: str, within: Range) -> Fraction | None:
+    def _evaluate(self, block: BonusMalusBlock, key: str, within: Range) -> Fraction | None:
         node = block.expression(key)
         if node is None:
             return None
@@ -64,7 +63,7 @@ class Typical:
         self.assumed |= values
         return exactly(batch, block, key, 0)
 
-    def _value(self, wanted: Input, block: Block, key: str) -> Scalar | None:
+    def _value(self, wanted: Input, block: BonusMalusBlock, key: str) -> Scalar | None:
         if wanted.name in self.given:
             return self.given[wanted.name]
         for table in self._tables:
@@ -85,9 +84,9 @@ class Typical:
         hint = f"add `{wanted.name}=…` to the call, or give a portfolio"
         raise TariffError(f"`{key}` of `{block.name}` depends on `{wanted.name}`", hint)
 
-    def start(self, block: Block) -> Any:
+    def start(self, block: BonusMalusBlock) -> Any:
         """A new policy's level, standing or coefficient."""
-        method = method_of(block)
+        method = block.method
         start = self.setting(block, "start", WHOLE if method == "scale" else POSITIVE)
         start = Fraction(1) if start is None else start
         if method == "scale":
@@ -100,15 +99,15 @@ class Typical:
         claim_free, at_floor = (int(self.setting(block, key, COUNT) or 0) for key in counters)
         return Standing(start, claim_free, at_floor)
 
-    def period(self, block: Block) -> ClausePeriod | ScalePeriod:
+    def period(self, block: BonusMalusBlock) -> ClausePeriod | ScalePeriod:
         """A full period with no claim."""
         terms: dict[str, Any] = {}
-        for key, within in TERMS[method_of(block)].items():
+        for key, within in TERMS[block.method].items():
             if key not in _VARIED and (value := self.setting(block, key, within)) is not None:
                 terms[key] = int(value) if within.whole else value
         return period_of(block, terms)
 
-    def coefficient(self, block: Block, claims: list[int]) -> float:
+    def coefficient(self, block: BonusMalusBlock, claims: list[int]) -> float:
         """That of a clause or a scale, after periods with these claims."""
         state: Any = self.start(block)
         period: Any = self.period(block)
@@ -118,7 +117,7 @@ class Typical:
         return float(levels[state] if levels else state.coefficient)
 
     def chain(
-        self, block: Block, shared: float = 0, start: Mapping[Any, float] | None = None
+        self, block: BonusMalusBlock, shared: float = 0, start: Mapping[Any, float] | None = None
     ) -> Chain:
         period, start = self.period(block), start or {self.start(block): 1.0}
         if isinstance(period, ClausePeriod):
@@ -127,7 +126,7 @@ class Typical:
         return scale_chain(period, coefficients, start)
 
 
-def chain_of(tariff: Tariff, block: Block) -> tuple[Chain, dict[str, Scalar | None]]:
+def chain_of(tariff: Tariff, block: BonusMalusBlock) -> tuple[Chain, dict[str, Scalar | None]]:
     """The chain of a new policy whose inputs take their defaults, and those inputs."""
     typical = Typical(tariff)
     return typical.chain(block), typical.assumed

@@ -5,13 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from ...base.diagnostics import UsageError, near_matches
+from ...runtime.batch import Batch
 from ...runtime.blocks.conservation import TABLE
 from ...runtime.columns import Column
-from ...runtime.diagnostics import UsageError, near_matches
-from ...runtime.model import Block, Chain, Definition, Input, Name, Setting, Step, Tariff, Type
-from ...runtime.model import names_in as names
-from ...runtime.vector import Batch
-from ..losses.fleets import Fleets
+from ...runtime.model import (
+    Chain,
+    ConservationBlock,
+    Definition,
+    Input,
+    Name,
+    Setting,
+    Step,
+    Tariff,
+    Type,
+    names_in as names,
+)
+from ..fleets.selection import Fleets
 
 _NUMBER = Type(kind="number")
 # No loading beyond this is looked for.
@@ -21,13 +31,13 @@ _HIGHEST = 20.0
 class Budget:
     """A copy of the tariff in which the share and the loading are inputs."""
 
-    def __init__(self, block: Block, fleets: Fleets, name: str | None) -> None:
+    def __init__(self, block: ConservationBlock, fleets: Fleets, name: str | None) -> None:
         self.block, self.fleets, tariff = block, fleets, fleets.tariff
         self.name = _value_name(tariff, name)
-        share = block.settings["share"].values[0]
+        share = block.share
         self._share = share.name if isinstance(share, Name) else f"{block.name}.share"
         self._loading, self._columns = f"{block.name}.loading", {}
-        amount = Name(name=self._share), block.settings["pure_premium"].values[0]
+        amount = Name(name=self._share), block.pure_premium
         settings = block.settings | {"share": Setting(values=amount[:1])}
         self._tariff = _with(
             tariff,
@@ -127,5 +137,7 @@ def _value_name(tariff: Tariff, name: str | None) -> str | None:
 
 def _with(tariff: Tariff, *new: Definition) -> Tariff:
     definitions = tariff.by_name | {each.name: each for each in new}
-    types = tariff.types | {each.name: _NUMBER for each in new if not isinstance(each, Block)}
+    types = tariff.types | {
+        each.name: _NUMBER for each in new if not isinstance(each, ConservationBlock)
+    }
     return tariff.replace(definitions=tuple(definitions.values()), types=types)

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...base.diagnostics import TariffError
 from ...runtime.aggregate.contract import Contract
 from ...runtime.aggregate.measures import Measure, Terms
-from ...runtime.aggregate.settings import percent
 from ...runtime.blocks.conservation import levels_of, terms_of
-from ...runtime.diagnostics import TariffError
-from ...runtime.model import Block
-from ..losses.fleets import Fleets
-from ..losses.study import key_of
+from ...runtime.model import ConservationBlock
+from ...runtime.vector.settings import percent
+from ..fleets.losses import key_of
+from ..fleets.selection import Fleets
 
 SHARES = (0.1, 0.2, 0.3, 0.4, 0.5)
 _NAMES = {"var": "VaR", "tvar": "TVaR", "omega": "Omega", "sd": "Sd"}
@@ -41,16 +41,16 @@ class Yardstick(NamedTuple):
 
 
 class Contracts:
-    def __init__(self, block: Block, fleets: Fleets) -> None:
-        if not block.names("losses"):
+    def __init__(self, block: ConservationBlock, fleets: Fleets) -> None:
+        if not block.losses:
             hint = "name a `losses` block in it, and give its `break_even`"
             raise TariffError(f"`{block.name}` needs the setting `losses` for this", hint)
         self.block, self.fleets = block, fleets
         self.terms, faults = terms_of(block, fleets.batch)
         fleets.check(faults)
-        self.totals = fleets.totals(block.names("losses")[0])
+        self.totals = fleets.totals(block.losses[0])
         self.measure: Yardstick | None = None
-        if name := block.word("measure"):
+        if name := block.measure:
             levels, faults = levels_of(block, fleets.batch)
             fleets.check(faults)
             self.measure = Yardstick(name, levels)

@@ -5,28 +5,36 @@ from itertools import product
 
 import numpy as np
 
+from ...base.diagnostics import DataError, Diagnostic, TariffError
+from ...base.report import DataTable, Field
 from ...grammar.rewriter import AddRow, Edit, SetRow
-from ...runtime.aggregate.settings import percent
 from ...runtime.blocks.conservation import TABLE
-from ...runtime.diagnostics import DataError, Diagnostic, TariffError
 from ...runtime.laws import LawError
-from ...runtime.model import Block, Interval, Level, Row, Table, level_label, level_source
-from ..data import Data
-from ..findings import counted
-from ..fitted import Fitted, changed, spell
-from ..losses.fleets import Fleets
-from ..report import DataTable, Field
+from ...runtime.model import (
+    ConservationBlock,
+    Interval,
+    Level,
+    Row,
+    Table,
+    level_label,
+    level_source,
+)
+from ...runtime.vector.settings import percent
+from ..experience.data import Data
+from ..experience.findings import counted
+from ..fleets.selection import Fleets
+from ..results.fitted import Fitted, changed, spell
 from .contracts import SHARES, Contracts
 
 
-def estimable(block: Block) -> bool:
+def estimable(block: ConservationBlock) -> bool:
     table = block.tables.get(TABLE)
     if table is None or "measure" not in block.settings:
         return False
     return not table.rows or any(row.mark != "fixed" for row in table.rows)
 
 
-def fit(block: Block, data: Data) -> Fitted:
+def fit(block: ConservationBlock, data: Data) -> Fitted:
     data.rows("policies")
     fleets, table = Fleets(data), block.tables[TABLE]
     axis = table.keys.index(block.names("share")[0])
@@ -84,7 +92,7 @@ def _first_rows(fleets: Fleets, table: Table, axis: int) -> tuple[Row, ...]:
     )
 
 
-def _share(block: Block, level: Level, fleets: Fleets, key: str) -> float:
+def _share(block: ConservationBlock, level: Level, fleets: Fleets, key: str) -> float:
     """A band takes the loading of its largest share, which is enough for all of it."""
     domain = fleets.tariff.types[key].domain
     ends = [
@@ -139,7 +147,7 @@ def _members(fleets: Fleets, table: Table, rows: tuple[Row, ...], axis: int) -> 
     return found
 
 
-def _report(block: Block, table: Table, results: list[dict], size: int) -> DataTable:
+def _report(block: ConservationBlock, table: Table, results: list[dict], size: int) -> DataTable:
     fields = [
         Field("row", ", ".join(table.keys)),
         Field("fleets", "Fleets", "integer"),

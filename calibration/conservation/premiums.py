@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...base.report import Axis, Chart, Guide, Item, Paragraph, Section, Series
 from ...runtime.aggregate.credibility import full_standard, partial_weight
-from ...runtime.aggregate.settings import Settings, is_sound, percent
-from ...runtime.model import Block
-from ..losses.fleets import Column
-from ..report import Axis, Chart, Guide, Item, Paragraph, Section, Series
+from ...runtime.model import CredibilityBlock, LossesBlock
+from ...runtime.vector.settings import Settings, is_sound, percent
+from ..fleets.selection import Column
 from .contracts import Contracts
 
 
@@ -27,7 +27,7 @@ def premiums(contracts: Contracts, order: tuple[float, float] | None) -> Section
         ("gap", "Gap", "change", modelled / own - 1),
     ]
     total = {"own": own.sum(), "modelled": modelled.sum(), "gap": modelled.sum() / own.sum() - 1}
-    blocks = [each for each in fleets.tariff.all(Block) if each.kind == "credibility"]
+    blocks = fleets.tariff.all(CredibilityBlock)
     if blocks and order is None:
         found = _from_block(contracts, blocks[0])
     else:
@@ -65,9 +65,9 @@ def premiums(contracts: Contracts, order: tuple[float, float] | None) -> Section
     return Section("Premiums", items, key="premiums")
 
 
-def _from_block(contracts: Contracts, block: Block) -> Weights | None:
+def _from_block(contracts: Contracts, block: CredibilityBlock) -> Weights | None:
     fleets = contracts.fleets
-    if "volume" not in block.settings and not fleets.data.has("history"):
+    if not block.volume and not fleets.data.has("history"):
         return None
     exposure, weight = (fleets.numbers(f"{block.name}.{key}") for key in ("exposure", "weight"))
     return Weights(exposure, weight, f"The credibility is that of `{block.name}`.")
@@ -76,7 +76,7 @@ def _from_block(contracts: Contracts, block: Block) -> Weights | None:
 def _from_losses(contracts: Contracts, order: tuple[float, float]) -> Weights | None:
     """On the part with the most claims: grave claims are pooled, whatever the fleet's size."""
     fleets, totals = contracts.fleets, contracts.totals
-    node = fleets.tariff.experience.expression("exposure")
+    node = fleets.tariff.experience.exposure
     if node is None or not fleets.data.has("history"):
         return None
     history, (today, faults) = fleets.batch.history, fleets.batch.numbers(node)
@@ -93,8 +93,8 @@ def _from_losses(contracts: Contracts, order: tuple[float, float]) -> Weights | 
             for row in range(fleets.size)
         ]
     )
-    losses = fleets.tariff.by_name[contracts.block.names("losses")[0]]
-    assert isinstance(losses, Block)
+    losses = fleets.tariff.by_name[contracts.block.losses[0]]
+    assert isinstance(losses, LossesBlock)
     source = (
         f"The credibility is by the square-root rule, for the part `{list(losses.parts)[main]}` to "
         f"lie within {percent(order[0])} of its mean with probability {percent(order[1])}."

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...runtime.aggregate.settings import percent
-from ..losses.fleets import Column
-from ..report import Axis, Chart, DataTable, Field, Guide, Item, Paragraph, Section, Series
+from ...base.report import Axis, Chart, DataTable, Field, Guide, Item, Paragraph, Section, Series
+from ...runtime.vector.settings import percent
+from ..fleets.selection import Column
 from .survey import TAIL, Curves, Survey
 
 _LEVELS = (0.5, 0.9, 0.95, 0.995)

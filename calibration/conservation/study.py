@@ -4,14 +4,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from ...runtime.aggregate.settings import percent
-from ...runtime.blocks.conservation import TABLE
-from ...runtime.model import Block, Interval
-from ..data import Data
-from ..findings import counted, data_section
-from ..losses.fleets import Column, Fleets
-from ..losses.study import LEVELS, key_of
-from ..report import (
+from ...base.report import (
     Axis,
     Caution,
     Chart,
@@ -25,6 +18,13 @@ from ..report import (
     Section,
     Series,
 )
+from ...runtime.blocks.conservation import TABLE
+from ...runtime.model import ConservationBlock, Interval
+from ...runtime.vector.settings import percent
+from ..experience.data import Data
+from ..experience.findings import counted, data_section
+from ..fleets.losses import LEVELS, key_of
+from ..fleets.selection import Column, Fleets
 from .budget import Budget
 from .contracts import SHARES, Contracts, Yardstick
 from .premiums import premiums
@@ -34,7 +34,7 @@ from .survey import Survey
 _MEASURES = {"var": (0.9, 0.95), "tvar": (0.5, 0.95)}
 
 
-def study(block: Block, data: Data) -> Report:
+def study(block: ConservationBlock, data: Data) -> Report:
     arguments = data.arguments
     shares = sorted(set(arguments.numbers("shares", LEVELS))) or list(SHARES)
     asked = {name: arguments.numbers(name, LEVELS) for name in _MEASURES}

@@ -2,16 +2,18 @@
 
 from itertools import combinations
 
-from ...runtime.diagnostics import UsageError, listing, near_matches
+from ...base.diagnostics import UsageError, listing, near_matches
+from ...base.report import Item, Paragraph, Report, Section
 from ...runtime.faults import unknown_name
 from ...runtime.model import ALL_SCOPES, Configured, Glm, Input, Name, Segment, Tariff, names_in
 from ...runtime.related import inputs_needed
-from ..data import Data
-from ..experience import Experience
-from ..findings import data_section
-from ..joining import reads_from
-from ..report import Item, Paragraph, Report, Section
-from ..rows import Levels
+from ..experience.data import Data
+from ..experience.findings import data_section
+from ..experience.joining import reads_from
+from ..experience.measures import Experience
+from ..experience.rows import Levels
+from ..experience.selection import select
+from ..grave.fitting import capping_of
 from .keys import MOST_LEVELS, grouped
 from .maps import correspondence_map, principal_map
 from .measures import one_way, overall, two_way
@@ -28,8 +30,8 @@ def exploration(data: Data, by: list[str], name: str | None) -> Report:
         if tariff.types[key].kind == "law":
             raise UsageError(f"`{key}` is a law, so it has no levels")
     needs = _available(data, block)
-    grave = data.grave(block) if "cost" in needs else None
-    experience = data.experience(block, *needs, grave=grave, exploring=True)
+    grave = capping_of(data.tariff, block) if "cost" in needs else None
+    experience = select(data, block, *needs, capping=grave, exploring=True)
     data.progress(0.4)
     for key in by:
         # A key that was asked for must have its columns.

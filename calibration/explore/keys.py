@@ -4,8 +4,8 @@ import numpy as np
 
 from ...runtime.model import MISSING, Level
 from ...runtime.scalars import from_day_number
-from ..cells import bands
-from ..rows import Levels, Rows
+from ..experience.cells import bands
+from ..experience.rows import Levels, Rows
 
 # A key with more levels is only shown when asked for.
 MOST_LEVELS = 60

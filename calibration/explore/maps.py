@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..columns import table_of
-from ..report import Axis, Chart, Field, Guide, Item, Paragraph, Section, Series
-from ..rows import Levels, Rows
+from ...base.report import Axis, Chart, Field, Guide, Item, Paragraph, Section, Series, table_of
+from ..experience.rows import Levels, Rows
 from .factorial import Axes, benzecri_shares, correspondences, principal_components
 
 _AXES_LISTED = 10

@@ -5,12 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from ..cells import cells_of, ratio
-from ..columns import table_of
-from ..experience import Experience
-from ..report import Axis, Chart, DataTable, Field, Figure, Figures, Item, Paragraph, Series
-from ..rows import Levels
-from ..statistics import NORMAL_95
+from ...base.report import (
+    Axis,
+    Chart,
+    DataTable,
+    Field,
+    Figure,
+    Figures,
+    Item,
+    Paragraph,
+    Series,
+    table_of,
+)
+from ..experience.cells import cells_of, ratio
+from ..experience.measures import Experience
+from ..experience.rows import Levels
+from ..results.statistics import NORMAL_95
 
 _MOST_CELLS = 20_000
 _MOST_ACROSS = 25

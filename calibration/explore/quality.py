@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ...base.report import Caution, DataTable, Field, Item, Paragraph, Section
 from ...runtime.model import Input
 from ...runtime.problems import Problems
 from ...runtime.scalars import from_day_number
-from ..data import Data
-from ..report import Caution, DataTable, Field, Item, Paragraph, Section
-from ..rows import Rows
+from ..experience.data import Data
+from ..experience.rows import Rows
 
 _FIELDS = [
     Field("input", "Input", "code"),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..cells import cells_of
+from ..experience.cells import cells_of
 
 # The parameter of a level whose number is known: a reference, or a fixed row.
 KNOWN = -1

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ...runtime.diagnostics import DataError, Diagnostic, TariffError, listing
-from ...runtime.limits import GLM_PARAMETERS
+from ...base.diagnostics import DataError, Diagnostic, TariffError, listing
+from ...base.limits import GLM_PARAMETERS
 from ...runtime.model import Name, Slope
-from ...runtime.source import source
-from ..fitted import spell
-from ..tabulation import by
+from ...runtime.printer import source
+from ..experience.tabulation import by
+from ..results.fitted import spell
 from .aliasing import aliases
 from .constraints import Constraints
 from .design import KNOWN, Design
@@ -137,7 +137,7 @@ def estimate(sample: Sample) -> Estimate:
     def kept(key: str) -> bool:
         return block.number(key) is not None and (block.fixed or block.settings[key].fixed)
 
-    base = float(block.number("base") or 0) if kept("base") else None
+    base = float(block.base or 0) if kept("base") else None
     slopes = [
         float(each.coefficient or 0) if each.fixed or block.fixed else None for each in block.slopes
     ]

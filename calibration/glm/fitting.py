@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
+from ...base.diagnostics import DataError
+from ...base.report import Figure, Figures
 from ...grammar.rewriter import Edit, SetSetting, SetSlope
-from ...runtime.diagnostics import DataError
 from ...runtime.model import Glm
-from ..data import Data
-from ..fitted import Fitted, changed, spell
-from ..report import Figure, Figures
-from ..statistics import GlmResults
-from ..tabulation import Line, by
+from ..experience.data import Data
+from ..experience.tabulation import Line, by
+from ..results.fitted import Fitted, changed, spell
+from ..results.statistics import GlmResults
 from .estimation import LEAST_SQUARES_HINT, estimate
 from .results import Results
 from .sample import sample_of
@@ -23,7 +23,7 @@ _ASTRAY = 0.25
 
 def estimable(block: Glm) -> bool:
     """A GLM with all its numbers and no `predicts` is only a way to write a product."""
-    return bool(block.word("predicts") or block.word("family") or block.missing)
+    return bool(block.predicts or block.family or block.missing)
 
 
 def fit(block: Glm, data: Data) -> Fitted:

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from ..claims import Claims, note_recoveries
-from ..experience import Experience
-from ..findings import counted
-from ..statistics import DataSummary
+from ..experience.claims import Claims, note_recoveries
+from ..experience.findings import counted
+from ..experience.measures import Experience
+from ..results.statistics import DataSummary
 from .families import Family
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..cells import ratio
-from ..statistics import (
+from ..experience.cells import ratio
+from ..results.statistics import (
     NORMAL_95,
     Coefficient,
     FactorResults,
@@ -82,7 +82,7 @@ class Results:
         actual, expected = sample.actual.sum(), self.expected.sum()
         return GlmResults(
             predicts=sample.predicts,
-            family=sample.block.word("family") or family.name,
+            family=sample.block.family or family.name,
             observations=len(solution.mean),
             parameters=solution.parameters,
             deviance=solution.deviance,

@@ -5,14 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ...runtime.diagnostics import DataError, TariffError, listing
+from ...base.diagnostics import DataError, TariffError, listing
 from ...runtime.model import Glm
-from ..cells import cells_of
-from ..data import Data
-from ..experience import Experience, removes
-from ..findings import counted
-from ..statistics import DataSummary
-from ..tabulation import NO_LINE, Tabulation, by, classes_of, tabulate
+from ..experience.cells import cells_of
+from ..experience.data import Data
+from ..experience.findings import counted
+from ..experience.measures import Experience, removes
+from ..experience.selection import select
+from ..experience.tabulation import NO_LINE, Tabulation, by, classes_of, tabulate
+from ..grave.fitting import capping_of
+from ..results.statistics import DataSummary
 from .families import Family, NegativeBinomial, family_named
 from .observations import Observations, observe
 
@@ -95,10 +97,12 @@ class Sample:
 
 def sample_of(block: Glm, data: Data) -> Sample:
     predicts, family = _choices(block)
-    grave, needs = data.grave(block), _NEEDS[predicts]
+    grave, needs = capping_of(data.tariff, block), _NEEDS[predicts]
     if predicts == "frequency":
-        grave, needs = (grave, (*needs, "cost")) if removes(grave) else (None, needs)
-    experience = data.experience(block, *needs, grave=grave)
+        grave, needs = (
+            (grave, (*needs, "cost")) if grave and removes(grave.block) else (None, needs)
+        )
+    experience = select(data, block, *needs, capping=grave)
     observations = observe(experience, predicts, family)
     if not observations.actual.sum() > 0:
         what = "claim" if predicts == "frequency" else "cost"
@@ -136,19 +140,19 @@ def sample_of(block: Glm, data: Data) -> Sample:
 
 
 def _choices(block: Glm) -> tuple[str, Family]:
-    predicts, name = block.word("predicts"), block.word("family")
+    predicts, name = block.predicts, block.family
     if predicts is None:
         hint = "add `predicts: frequency`, `severity` or `pure_premium`"
         raise TariffError(f"`{block.name}` does not say what it predicts", hint)
     if name is None:
         usual = {"frequency": "poisson", "severity": "gamma"}.get(predicts, "marginal_totals")
         raise TariffError(f"`{block.name}` has no family", f"the usual one is `family: {usual}`")
-    family = family_named(name, float(block.number("power") or 0))
+    family = family_named(name, float(block.power))
     if family.counts and predicts != "frequency":
         # Poisson's equations on costs are the marginal totals; only its dispersion of 1 is wrong.
         family = family_named("marginal_totals")
     if isinstance(family, NegativeBinomial):
-        family = replace(family, shape=float(block.number("shape") or 1))
+        family = replace(family, shape=float(block.shape))
     return predicts, family
 
 
@@ -156,7 +160,7 @@ def _part(block: Glm, observations: Observations, of_row: np.ndarray) -> Part:
     rows = observations.experience
     rows = rows if observations.owner is None else rows.take(observations.owner)
     multipliers = []
-    if node := block.expression("offset"):
+    if node := block.offset:
         multipliers.append(rows.numbers(node))
     for table in block.factors:
         if table.interpolated and table.missing:

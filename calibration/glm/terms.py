@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...runtime.diagnostics import Diagnostic, TariffError
+from ...base.diagnostics import Diagnostic, TariffError
 from ...runtime.model import Level, Special
-from ..rows import Order
-from ..tabulation import Tabulation, by
+from ..experience.rows import Order
+from ..experience.tabulation import Tabulation, by
 from .sample import Sample
 
 

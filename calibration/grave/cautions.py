@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...runtime.diagnostics import listing
+from ...base.diagnostics import listing
 from ...runtime.model import Glm, Tariff
-from ..experience import removes
-from ..findings import counted
+from ..experience.findings import counted
+from ..experience.measures import removes
 from ..law.costs import FEWEST_CLAIMS
 from .classes import is_otherwise
 from .local import RiskClass
@@ -45,7 +45,7 @@ def _threshold(rule: Rule) -> Iterator[str]:
         )
     elif share > _TOO_MANY and not rule.class_thresholds:
         yield f"{share:.0%} of the claims exceed the threshold, so it also pools ordinary ones"
-    if rule.block.word("method") in ("quantile", "boxplot"):
+    if rule.block.method in ("quantile", "boxplot"):
         costs = single_costs(rule.claims)
         tied = np.count_nonzero(costs == rule.overall)
         if tied >= max(FEWEST_CLAIMS, len(costs) / 100):
@@ -57,8 +57,8 @@ def _threshold(rule: Rule) -> Iterator[str]:
 
 def _models(rule: Rule, tariff: Tariff) -> Iterator[str]:
     name = rule.block.name
-    models = [glm for glm in tariff.all(Glm) if glm.names("grave") == [name]]
-    predicted = {glm.word("predicts") for glm in models}
+    models = [glm for glm in tariff.all(Glm) if glm.grave == [name]]
+    predicted = {glm.predicts for glm in models}
     if removes(rule.block) and "severity" in predicted and "frequency" not in predicted:
         yield (
             f"grave claims leave the severity but no frequency: add `grave: {name}` to the "
@@ -69,7 +69,7 @@ def _models(rule: Rule, tariff: Tariff) -> Iterator[str]:
 def _classes(rule: Rule) -> Iterator[str]:
     classes = rule.classes
     assert classes is not None
-    origin = "`threshold`" if rule.block.number("threshold") else "the box-plot fence"
+    origin = "`threshold`" if rule.block.threshold else "the box-plot fence"
     overall = f"{origin}, {rule.overall:,.2f}"
     by_reason: dict[str, list[str]] = defaultdict(list)
     crowded = []
@@ -87,7 +87,7 @@ def _classes(rule: Rule) -> Iterator[str]:
     for reason, labels in by_reason.items():
         if reason != "last":
             yield f"{_REASONS[reason].format(listing(labels))}: the threshold there is {overall}"
-        elif not rule.block.number("threshold"):
+        elif not rule.block.threshold:
             yield (
                 f"the dearest class, {labels[0]}, has none above it to set its bound, and takes "
                 f"{overall}: give `threshold` to choose that amount"

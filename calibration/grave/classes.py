@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...runtime.diagnostics import DataError
+from ...base.diagnostics import DataError
 from ...runtime.model import OTHERWISE, Level, Row, Table, Type, level_label
-from ..cells import cells_of
-from ..rows import Rows
+from ..experience.cells import cells_of
+from ..experience.rows import Rows
 
 MOST_CLASSES = 5_000
 

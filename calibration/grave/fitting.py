@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ...base.diagnostics import DataError
 from ...grammar.rewriter import AddRow, Edit, SetRow, SetSetting, SetTable
-from ...runtime.diagnostics import DataError
-from ...runtime.model import Block, level_label, level_source
-from ..data import Data
-from ..experience import Experience
-from ..fitted import Fitted, changed, spell
+from ...runtime.model import Configured, GraveBlock, Tariff, level_label, level_source
+from ..experience.data import Data
+from ..experience.measures import Capping, Experience
+from ..results.fitted import Fitted, changed, spell
 from .cautions import cautions
 from .classes import is_otherwise
 from .rule import (
@@ -26,38 +26,40 @@ from .rule import (
 from .tables import key_figures, threshold_table
 
 
-def estimable(block: Block) -> bool:
-    return block.word("method") == "local" or bool(_settings(block))
+def estimable(block: GraveBlock) -> bool:
+    return block.method == "local" or bool(_settings(block))
 
 
-def _settings(block: Block) -> list[str]:
-    estimated = block.word("method") in ("quantile", "boxplot")
+def _settings(block: GraveBlock) -> list[str]:
+    estimated = block.method in ("quantile", "boxplot")
     return [key for key in ["threshold"] * estimated + ["loading"] if not is_fixed(block, key)]
 
 
-def capped(block: Block, experience: Experience) -> np.ndarray:
+def capping_of(tariff: Tariff, block: Configured) -> Capping | None:
+    """The grave rule that a model names, if any."""
+    rule = next((tariff.by_name[name] for name in block.names("grave")), None)
+    return Capping(rule, _capped) if isinstance(rule, GraveBlock) else None
+
+
+def _capped(block: GraveBlock, experience: Experience) -> np.ndarray:
     """What the block, as the tariff has it, leaves of each of the experience's amounts."""
     claims = experience.amounts
     return retained(block, claims, thresholds_in_force(block, experience, claims))
 
 
-def fit(block: Block, data: Data) -> Fitted:
+def fit(block: GraveBlock, data: Data) -> Fitted:
     rule, written = rule_on(block, data, refit=True), _settings(block)
     if not rule.retained.any():
         message = f"`{block.name}` removes every claim, so no cost is left to carry the loading"
         raise DataError(message, "raise the threshold")
     edits: list[Edit] = []
-    if (
-        "threshold" in written
-        and rule.overall
-        and _differs(rule.overall, block.number("threshold"))
-    ):
+    if "threshold" in written and rule.overall and _differs(rule.overall, block.threshold):
         edits.append(SetSetting(block.name, "threshold", _amount(rule.overall)))
-    if "loading" in written and changed(rule.loading, block.number("loading")):
+    if "loading" in written and changed(rule.loading, block.loading):
         edits.append(SetSetting(block.name, "loading", spell(rule.loading)))
     figures = key_figures(rule)
     results: dict[str, Any] = {figure.key: figure.value for figure in figures.items}
-    if block.word("method") in ("quantile", "boxplot"):
+    if block.method in ("quantile", "boxplot"):
         results["threshold"] = indicated_threshold(block, rule.claims)
     if rule.classes:
         edits += _table_edits(rule)

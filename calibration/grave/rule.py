@@ -6,18 +6,19 @@ from math import ceil
 
 import numpy as np
 
-from ...runtime.diagnostics import DataError
-from ...runtime.model import Block
-from ..claims import Claims
-from ..data import Data
-from ..experience import Experience, removes
+from ...base.diagnostics import DataError
+from ...runtime.model import GraveBlock
+from ..experience.claims import Claims
+from ..experience.data import Data
+from ..experience.measures import Experience, removes
+from ..experience.selection import claim_costs, select
 from .classes import Classes, classes_of
 from .local import RiskClass, local_rule
 
 
 @dataclass
 class Rule:
-    block: Block
+    block: GraveBlock
     experience: Experience | None
     # Those with a positive amount.
     claims: Claims
@@ -48,7 +49,7 @@ class Rule:
         return np.bincount(self.claims.owner, amounts, self.experience.size)
 
 
-def retained(block: Block, claims: Claims, thresholds: np.ndarray | float) -> np.ndarray:
+def retained(block: GraveBlock, claims: Claims, thresholds: np.ndarray | float) -> np.ndarray:
     """An amount that is the total of several claims has a threshold for each."""
     limits = thresholds * np.maximum(claims.count, 1)
     return np.where(claims.amount > limits, 0 if removes(block) else limits, claims.amount)
@@ -60,35 +61,35 @@ def single_costs(claims: Claims) -> np.ndarray:
     return np.repeat(claims.amount / counts, np.round(counts).astype(np.intp))
 
 
-def is_fixed(block: Block, key: str) -> bool:
+def is_fixed(block: GraveBlock, key: str) -> bool:
     return key in block.settings and block.settings[key].fixed
 
 
-def rule_on(block: Block, data: Data, *, refit: bool, exposure: bool = False) -> Rule:
+def rule_on(block: GraveBlock, data: Data, *, refit: bool, exposure: bool = False) -> Rule:
     """With `refit`, only `fixed` thresholds are taken from the file; without, all that it has."""
-    method = block.word("method")
+    method = block.method
     experience = None
     if method == "local" or data.has("policies"):
         needs = ("exposure", "cost") if exposure or method == "local" else ("cost",)
-        experience = data.experience(block, *needs)
-    claims = (experience.amounts if experience else data.claim_costs(block)).positive()
+        experience = select(data, block, *needs)
+    claims = (experience.amounts if experience else claim_costs(data, block)).positive()
     if not len(claims.amount):
         raise DataError(f"`{block.name}` has no claim with a positive cost to work on")
-    written = block.number("threshold")
+    written = block.threshold
     if method == "amount" and written is None:
         return Rule(block, experience, claims, thresholds_in_force(block, experience, claims), None)
     estimated = method in ("quantile", "boxplot") and refit and not is_fixed(block, "threshold")
     overall = indicated_threshold(block, claims) if estimated or written is None else float(written)
     rule = Rule(block, experience, claims, np.full(len(claims.amount), overall), overall)
     if method == "local" and experience:
-        rank_classes(
-            rule, classes_of(experience, block.names("classes"), block.tables.get("thresholds"))
-        )
+        rank_classes(rule, classes_of(experience, block.classes, block.tables.get("thresholds")))
         _by_class(rule, refit)
     return rule
 
 
-def thresholds_in_force(block: Block, experience: Experience | None, claims: Claims) -> np.ndarray:
+def thresholds_in_force(
+    block: GraveBlock, experience: Experience | None, claims: Claims
+) -> np.ndarray:
     """Each claim's, as the tariff gives it on the claim's policy."""
     policies = experience.take(claims.owner) if experience else claims.rows
     thresholds = policies.numbers(f"{block.name}.threshold")
@@ -96,13 +97,13 @@ def thresholds_in_force(block: Block, experience: Experience | None, claims: Cla
     return thresholds
 
 
-def indicated_threshold(block: Block, claims: Claims) -> float:
+def indicated_threshold(block: GraveBlock, claims: Claims) -> float:
     """A quantile of the claims, or else Tukey's upper fence."""
     costs = single_costs(claims)
-    if level := block.number("level"):
+    if level := block.level:
         return _to_the_cent(np.quantile(costs, float(level)))
     low, high = np.quantile(costs, [0.25, 0.75])
-    return _to_the_cent(high + float(block.number("whisker") or 1.5) * (high - low))
+    return _to_the_cent(high + float(block.whisker) * (high - low))
 
 
 def _to_the_cent(amount: float) -> float:
@@ -118,9 +119,9 @@ def rank_classes(rule: Rule, classes: Classes) -> None:
         len(classes.rows),
         rule.by_policy(rule.claims.amount),
         rule.experience.exposure,
-        risk=float(rule.block.number("risk") or 0.1),
-        gap=int(rule.block.number("gap") or 2),
-        precision=rule.block.word("precision") or "strict",
+        risk=float(rule.block.risk),
+        gap=int(rule.block.gap),
+        precision=rule.block.precision,
     )
 
 

@@ -4,15 +4,8 @@ from decimal import Decimal
 
 import numpy as np
 
-from ...runtime.diagnostics import UsageError, near_matches
-from ...runtime.laws import GeneralisedPareto, shifted
-from ...runtime.model import Block, Glm, Interval
-from ..data import Data
-from ..experience import removes
-from ..findings import counted, data_section
-from ..law.charts import tail_chart
-from ..law.costs import FEWEST_CLAIMS
-from ..report import (
+from ...base.diagnostics import UsageError, near_matches
+from ...base.report import (
     Axis,
     Caution,
     Chart,
@@ -27,7 +20,14 @@ from ..report import (
     Section,
     Series,
 )
-from ..statistics import NORMAL_95
+from ...runtime.laws import GeneralisedPareto, shifted
+from ...runtime.model import Glm, GraveBlock, Interval
+from ..experience.data import Data
+from ..experience.findings import counted, data_section
+from ..experience.measures import removes
+from ..law.charts import tail_chart
+from ..law.costs import FEWEST_CLAIMS
+from ..results.statistics import NORMAL_95
 from .cautions import cautions
 from .classes import classes_of
 from .rule import Rule, rank_classes, retained, rule_on, single_costs
@@ -37,7 +37,7 @@ from .tail import Tail, candidates, mean_excess_curve, tail_above
 _THRESHOLD = Axis("Threshold", "number", log=True)
 
 
-def study(block: Block, data: Data) -> Report:
+def study(block: GraveBlock, data: Data) -> Report:
     asked = data.arguments.numbers("thresholds", Interval(Decimal(0)))
     keys = _class_keys(block, data)
     rule = rule_on(block, data, refit=False, exposure=bool(keys))
@@ -51,7 +51,7 @@ def study(block: Block, data: Data) -> Report:
     guides = [Guide("x", chosen, "Threshold")] if chosen else []
 
     figures = list(key_figures(rule).items)
-    if loading := block.number("loading"):
+    if loading := block.loading:
         figures.append(Figure("selected_loading", "Loading in the tariff", loading, "exact"))
     items: list[Item] = [Figures(figures), *map(Caution, cautions(rule, data.tariff))]
     items.append(_choice(rule, tails, chosen, guides))
@@ -66,11 +66,11 @@ def study(block: Block, data: Data) -> Report:
     return Report(f"Grave claims: {block.name}", items, subtitle=subtitle)
 
 
-def _class_keys(block: Block, data: Data) -> list[str]:
+def _class_keys(block: GraveBlock, data: Data) -> list[str]:
     """As asked, else the block's, else the first factor of a model that names the block."""
     tariff = data.tariff
-    if block.word("method") == "local":
-        return block.names("classes")
+    if block.method == "local":
+        return block.classes
     keys = [key.strip() for key in (data.arguments.text("classes") or "").split(",") if key.strip()]
     for key in keys:
         if key not in tariff.types or tariff.types[key].kind == "law":
@@ -80,9 +80,9 @@ def _class_keys(block: Block, data: Data) -> list[str]:
         if keys:
             raise UsageError("`classes` needs the policies as well as the claims")
         return []
-    models = (glm for glm in tariff.all(Glm) if glm.names("grave") == [block.name])
+    models = (glm for glm in tariff.all(Glm) if glm.grave == [block.name])
     factors = (list(factor.keys) for glm in models for factor in glm.factors)
-    return list(dict.fromkeys(keys)) or block.names("classes") or next(factors, [])
+    return list(dict.fromkeys(keys)) or block.classes or next(factors, [])
 
 
 def _choice(rule: Rule, tails: list[Tail], chosen: float | None, guides: list[Guide]) -> Section:

@@ -2,9 +2,20 @@
 
 import numpy as np
 
-from ..cells import ratio
-from ..report import Axis, Chart, DataTable, Field, Figure, Figures, Guide, Item, Section, Series
-from ..statistics import NORMAL_95
+from ...base.report import (
+    Axis,
+    Chart,
+    DataTable,
+    Field,
+    Figure,
+    Figures,
+    Guide,
+    Item,
+    Section,
+    Series,
+)
+from ..experience.cells import ratio
+from ..results.statistics import NORMAL_95
 from .rule import Rule
 
 _MOST_DRAWN = 60

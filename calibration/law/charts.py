@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...base.report import Axis, Chart, Series
 from ...runtime.laws import Law
-from ..report import Axis, Chart, Series
 
 
 def _drawn(size: int) -> np.ndarray:

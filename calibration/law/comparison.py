@@ -5,12 +5,12 @@ from decimal import Decimal
 from math import log
 from typing import NamedTuple
 
-from ...runtime.diagnostics import DataError
+from ...base.diagnostics import DataError
+from ...base.report import Bullets, Caution, DataTable, Field, Figure, Figures, Item
 from ...runtime.laws import Law, LawError
 from ...runtime.laws.described import MIXTURE
-from ...runtime.model import Block
-from ..fitted import spell
-from ..report import Bullets, Caution, DataTable, Field, Figure, Figures, Item
+from ...runtime.model import LawBlock
+from ..results.fitted import spell
 from .samples import fixed_parameters
 from .solving import Parameters
 
@@ -22,7 +22,7 @@ class Candidate(NamedTuple):
     # As the block would give it, with its thresholds and flat amounts.
     law: Law
 
-    def score(self, block: Block, penalty: float) -> float:
+    def score(self, block: LawBlock, penalty: float) -> float:
         """AIC where each estimated parameter costs 2, and BIC where it costs log n."""
         estimated = len(self.parameters.keys() - fixed_parameters(block, self.family).keys())
         return penalty * estimated - 2 * self.log_likelihood
@@ -36,14 +36,14 @@ class Candidate(NamedTuple):
 
 
 def compared(
-    block: Block,
+    block: LawBlock,
     families: Sequence[str],
     fit: Callable[[str], Candidate],
     observed_mean: float,
     size: int,
 ) -> tuple[list[Candidate], list[Item]]:
     """The families that could be fitted, the best first, and the items that present them."""
-    found, failures, own = [], {}, block.word("family")
+    found, failures, own = [], {}, block.family
     for family in families:
         try:
             found.append(fit(family))

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
+from ...base.report import Axis, Caution, Chart, DataTable, Field, Guide, Item, Section, Series
 from ...runtime.laws import Law, LawError
 from ...runtime.laws.described import MIXTURE, PARAMETERS, described, plain
-from ...runtime.model import Block
-from ..data import Data
-from ..findings import data_section
-from ..fitted import changed
-from ..report import Axis, Caution, Chart, DataTable, Field, Guide, Item, Section, Series
+from ...runtime.model import LawBlock
+from ..experience.data import Data
+from ..experience.findings import data_section
+from ..results.fitted import changed
 from .charts import qq_chart, tail_chart
 from .comparison import Candidate, compared
 from .costs import fit_costs
@@ -20,7 +20,7 @@ from .samples import Costs, costs_of, fixed_parameters, setting
 _MOST_DRAWN = 4
 
 
-def compare_costs(block: Block, data: Data, families: Sequence[str], draws: int) -> list[Item]:
+def compare_costs(block: LawBlock, data: Data, families: Sequence[str], draws: int) -> list[Item]:
     costs, searches = costs_of(block, data), []
 
     def fit(family: str) -> Candidate:
@@ -44,14 +44,14 @@ def compare_costs(block: Block, data: Data, families: Sequence[str], draws: int)
     return [*items, *map(_search, searches), data_section(costs.summary)]
 
 
-def _drawn(block: Block, candidates: list[Candidate]) -> dict[str, Law]:
+def _drawn(block: LawBlock, candidates: list[Candidate]) -> dict[str, Law]:
     """The best few and the block's own, without the flat amounts."""
-    own = [each for each in candidates if each.family == block.word("family")]
+    own = [each for each in candidates if each.family == block.family]
     chosen = list({each.family: each for each in own + candidates}.values())[:_MOST_DRAWN]
     above, below = setting(block, "above"), setting(block, "below")
     laws = {x.family: described(x.family, x.parameters, above=above, below=below) for x in chosen}
     if not block.missing:
-        family = block.word("family") or ""
+        family = block.family
         written = {key: float(block.number(key) or 0) for key in PARAMETERS[family]}
         if not own or any(
             changed(own[0].parameters[key], block.number(key))

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...base.report import Axis, Chart, DataTable, Field, Item, Section, Series
 from ...runtime.laws.described import plain
-from ...runtime.model import Block
-from ..data import Data
-from ..findings import data_section
-from ..report import Axis, Chart, DataTable, Field, Item, Section, Series
+from ...runtime.model import LawBlock
+from ..experience.data import Data
+from ..experience.findings import data_section
 from .comparison import Candidate, compared
 from .counts import Tally, fit_counts, log_likelihood
 from .goodness import count_test, count_tops, expected_rows, observed_rows
 from .samples import counts_of, fixed_parameters
 
 
-def compare_counts(block: Block, data: Data, families: Sequence[str], draws: int) -> list[Item]:
+def compare_counts(block: LawBlock, data: Data, families: Sequence[str], draws: int) -> list[Item]:
     tally, summary = counts_of(block, data)
 
     def fit(family: str) -> Candidate:

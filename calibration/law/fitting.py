@@ -5,15 +5,15 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from ...base.diagnostics import DataError
+from ...base.report import Figure, Figures
 from ...grammar.rewriter import SetSetting
-from ...runtime.diagnostics import DataError
 from ...runtime.laws import COUNTS, Law, LawError
 from ...runtime.laws.described import MIXTURE, PARAMETERS, described, plain
-from ...runtime.model import Block
-from ..data import Data
-from ..fitted import Fitted, spell
-from ..report import Figure, Figures
-from ..statistics import DataSummary
+from ...runtime.model import LawBlock
+from ..experience.data import Data
+from ..results.fitted import Fitted, spell
+from ..results.statistics import DataSummary
 from .costs import FEWEST_CLAIMS, fit_costs
 from .counts import fit_counts, log_likelihood
 from .samples import Costs, costs_of, counts_of, fixed_parameters, setting
@@ -23,19 +23,19 @@ from .solving import Parameters
 _MEAN_GAP = 0.1
 
 
-def estimable(block: Block) -> bool:
+def estimable(block: LawBlock) -> bool:
     return bool(_settings(block))
 
 
-def _settings(block: Block) -> list[str]:
-    family = block.word("family") or ""
+def _settings(block: LawBlock) -> list[str]:
+    family = block.family
     keys = [key for key in PARAMETERS[family] if key not in fixed_parameters(block, family)]
     shares = block.settings.get("flat_shares")
-    return keys + ["flat_shares"] * bool(block.numbers("flat") and not (shares and shares.fixed))
+    return keys + ["flat_shares"] * bool(block.flat and not (shares and shares.fixed))
 
 
 @contextmanager
-def fitting(block: Block) -> Iterator[None]:
+def fitting(block: LawBlock) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):
             yield
@@ -44,8 +44,8 @@ def fitting(block: Block) -> Iterator[None]:
         raise DataError(f"`{block.name}` cannot be fitted: {error}", hint) from None
 
 
-def fit(block: Block, data: Data) -> Fitted:
-    family, method = block.word("family") or "", block.word("method") or "likelihood"
+def fit(block: LawBlock, data: Data) -> Fitted:
+    family, method = block.family, block.method
     fixed = fixed_parameters(block, family)
     if family in COUNTS:
         tally, summary = counts_of(block, data)
@@ -89,16 +89,14 @@ def _doubts(
 def whole_law(costs: Costs, family: str, parameters: Parameters) -> Law:
     """With the block's thresholds and its flat amounts."""
     block = costs.block
-    shares = (
-        costs.flat_shares if "flat_shares" in _settings(block) else block.numbers("flat_shares")
-    )
-    flat = list(zip(map(float, block.numbers("flat")), map(float, shares), strict=True))
+    shares = costs.flat_shares if "flat_shares" in _settings(block) else block.flat_shares
+    flat = list(zip(map(float, block.flat), map(float, shares), strict=True))
     above, below = setting(block, "above"), setting(block, "below")
     return described(family, parameters, above=above, below=below, flat=flat)
 
 
 def _fitted(
-    block: Block,
+    block: LawBlock,
     parameters: Parameters,
     shares: list[float],
     law: Law,

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...runtime.diagnostics import DataError, listing
+from ...base.diagnostics import DataError, listing
 from ...runtime.laws.described import PARAMETERS, origin
-from ...runtime.model import Block, Configured
-from ..claims import Claims
-from ..data import Data
-from ..findings import counted
-from ..statistics import DataSummary
+from ...runtime.model import Configured, LawBlock
+from ..experience.claims import Claims
+from ..experience.data import Data
+from ..experience.findings import counted
+from ..experience.selection import claim_costs, select
+from ..results.statistics import DataSummary
 from .costs import FEWEST_CLAIMS
 from .counts import Tally
 from .solving import Parameters
@@ -20,16 +21,16 @@ _FEW_CLAIMS = 30
 _TIED_SHARE = 0.02
 
 
-def setting(block: Block, key: str) -> float | None:
+def setting(block: LawBlock, key: str) -> float | None:
     value = block.number(key)
     return None if value is None else float(value)
 
 
-def fixed_parameters(block: Block, family: str) -> Parameters:
+def fixed_parameters(block: LawBlock, family: str) -> Parameters:
     """What is not estimated when the block's claims are given to that family."""
     above = setting(block, "above")
     fixed = {"minimum": above} if family == "pareto" and above else {}
-    if family == block.word("family"):
+    if family == block.family:
         for key in PARAMETERS[family]:
             value = setting(block, key)
             if value is not None and (key == "n" or block.settings[key].fixed):
@@ -37,12 +38,12 @@ def fixed_parameters(block: Block, family: str) -> Parameters:
     return fixed
 
 
-def _range(block: Block) -> str:
+def _range(block: LawBlock) -> str:
     ends = (("above", setting(block, "above")), ("up to", setting(block, "below")))
     return " and".join(f" {word} {end:,.12g}" for word, end in ends if end is not None)
 
 
-def _within(block: Block, amounts: np.ndarray) -> np.ndarray:
+def _within(block: LawBlock, amounts: np.ndarray) -> np.ndarray:
     return (amounts > (setting(block, "above") or 0)) & (
         amounts <= (setting(block, "below") or np.inf)
     )
@@ -50,7 +51,7 @@ def _within(block: Block, amounts: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Costs:
-    block: Block
+    block: LawBlock
     # Sorted, and without the flat amounts.
     amounts: np.ndarray
     flat_shares: list[float]
@@ -73,7 +74,7 @@ class Costs:
         tied = [at for at in np.argsort(-times)[:6] if times[at] >= max(5, _TIED_SHARE * size)]
         if tied:
             shares = listing(f"{values[at]:,.12g} ({times[at] / size:.1%})" for at in tied)
-            amounts = sorted([*map(float, self.block.numbers("flat")), *values[tied].tolist()])
+            amounts = sorted([*map(float, self.block.flat), *values[tied].tolist()])
             flat = ", ".join(f"{amount:_.12g}" for amount in amounts)
             found.append(
                 f"many claims cost exactly {shares}, which no continuous law can give, so the "
@@ -83,7 +84,7 @@ class Costs:
 
 
 def single_claims(block: Configured, data: Data) -> Claims:
-    claims = data.claim_costs(block).positive()
+    claims = claim_costs(data, block).positive()
     several = claims.count > 1
     claims, count = claims.take(~several), int(np.sum(several))
     message = f"{counted(count, 'row')} with only the total of several claims: left out"
@@ -91,13 +92,13 @@ def single_claims(block: Configured, data: Data) -> Claims:
     return claims
 
 
-def costs_of(block: Block, data: Data) -> Costs:
+def costs_of(block: LawBlock, data: Data) -> Costs:
     claims = single_claims(block, data)
     inside = _within(block, claims.amount)
     claims, count = claims.take(inside), int(np.sum(~inside))
     message = f"the law is that of the claims{_range(block)}, which leaves out {count:,}"
     claims.note("outside_range", count, message, warning=False)
-    flat = [claims.amount == float(amount) for amount in block.numbers("flat")]
+    flat = [claims.amount == float(amount) for amount in block.flat]
     amounts = np.sort(claims.amount[~np.any(flat, axis=0)] if flat else claims.amount)
     if len(amounts) < FEWEST_CLAIMS:
         found = (
@@ -105,7 +106,7 @@ def costs_of(block: Block, data: Data) -> Costs:
         )
         message = f"`{block.name}` has {found}, and a law needs at least {FEWEST_CLAIMS}"
         raise DataError(message, "use more years of claims" + ", or a wider range" * bool(count))
-    for amount, equal in zip(block.numbers("flat"), flat, strict=True):
+    for amount, equal in zip(block.flat, flat, strict=True):
         message = f"no claim costs exactly {amount:,f}, which is in `flat`"
         claims.note("flat_unused", int(not equal.any()), message, False)
     return Costs(
@@ -117,10 +118,10 @@ def costs_of(block: Block, data: Data) -> Costs:
     )
 
 
-def counts_of(block: Block, data: Data) -> tuple[Tally, DataSummary]:
+def counts_of(block: LawBlock, data: Data) -> tuple[Tally, DataSummary]:
     """With `above` or `below`, only the claims of that size are counted."""
     if _range(block):
-        experience = data.experience(block, "exposure", "cost")
+        experience = select(data, block, "exposure", "cost")
         claims = experience.amounts
         each = np.maximum(claims.count, 1)
         inside = _within(block, claims.amount / each)
@@ -133,7 +134,7 @@ def counts_of(block: Block, data: Data) -> tuple[Tally, DataSummary]:
             "claim_totals", count, message, False, "give the single claims with --claims"
         )
     else:
-        experience = data.experience(block, "exposure", "claims")
+        experience = select(data, block, "exposure", "claims")
         counts = experience.claims
     message = f"`{block.name}` needs whole numbers of claims, and this row's is not"
     experience.refuse(counts != np.round(counts), message)

@@ -4,15 +4,8 @@ from decimal import Decimal
 
 import numpy as np
 
-from ...runtime.diagnostics import DataError, UsageError, listing, near_matches
-from ...runtime.laws import COSTS, COUNTS, Law, LawError
-from ...runtime.laws.described import MIXTURE
-from ...runtime.model import Block, Input, Interval, Step
-from ...runtime.vector import Batch
-from ..data import Data
-from ..findings import data_section
-from ..losses.fleets import Fleets
-from ..report import (
+from ...base.diagnostics import DataError, UsageError, listing, near_matches
+from ...base.report import (
     Axis,
     Caution,
     Chart,
@@ -26,6 +19,13 @@ from ..report import (
     Section,
     Series,
 )
+from ...runtime.batch import Batch
+from ...runtime.laws import COSTS, COUNTS, Law, LawError
+from ...runtime.laws.described import MIXTURE
+from ...runtime.model import Input, Interval, LawBlock, Step
+from ..experience.data import Data
+from ..experience.findings import data_section
+from ..fleets.selection import Fleets
 from .charts import qq_chart, tail_chart
 from .cost_study import compare_costs
 from .count_study import compare_counts
@@ -35,13 +35,13 @@ DRAWS = 199
 _LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995, 0.999)
 
 
-def study(block: Block | Step, data: Data) -> Report:
+def study(block: LawBlock | Step, data: Data) -> Report:
     title, given = f"Law: {block.name}", data.has("policies") or data.has("claims")
-    if isinstance(block, Block) and given:
+    if isinstance(block, LawBlock) and given:
         draws = data.arguments.whole(
             "draws", DRAWS, Interval(Decimal(0), Decimal(100_000), True, True)
         )
-        counts = block.word("family") in COUNTS
+        counts = block.family in COUNTS
         families = _families(block, data, list(COUNTS) if counts else [*COSTS, MIXTURE])
         with np.errstate(all="ignore"):
             items = (compare_counts if counts else compare_costs)(block, data, families, draws or 0)
@@ -57,9 +57,9 @@ def study(block: Block | Step, data: Data) -> Report:
     return Report(title, items)
 
 
-def _families(block: Block, data: Data, possible: list[str]) -> list[str]:
+def _families(block: LawBlock, data: Data, possible: list[str]) -> list[str]:
     """The block's own family comes first."""
-    unsuited = {"binomial": not block.number("n"), MIXTURE: bool(block.number("below"))}
+    unsuited = {"binomial": not block.n, MIXTURE: bool(block.below)}
     possible = [name for name in possible if not unsuited.get(name)]
     asked = [
         name.strip() for name in (data.arguments.text("families") or "").split(",") if name.strip()
@@ -68,7 +68,7 @@ def _families(block: Block, data: Data, possible: list[str]) -> list[str]:
         if name not in possible:
             hint = near_matches(name, possible) or f"they are {listing(possible)}"
             raise UsageError(f"`families`: `{name}` is not a candidate for `{block.name}`", hint)
-    return list(dict.fromkeys([block.word("family") or "", *(asked or possible)]))
+    return list(dict.fromkeys([block.family, *(asked or possible)]))
 
 
 def _inputs(name: str, data: Data) -> list[str]:

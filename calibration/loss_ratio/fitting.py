@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ...runtime.diagnostics import DataError, Diagnostic, TariffError
+from ...base.diagnostics import DataError, Diagnostic, TariffError
+from ...base.report import Figure, Figures
 from ...runtime.model import Table
-from ..cells import ratio
-from ..claims import note_recoveries
-from ..data import Data
-from ..experience import Experience
-from ..findings import counted
-from ..fitted import Fitted, changed, spell
-from ..report import Figure, Figures
-from ..statistics import NORMAL_95, LossRatioResults, LossRatioRow
-from ..tabulation import Classes, Tabulation, classes_of, tabulate
+from ..experience.cells import ratio
+from ..experience.claims import note_recoveries
+from ..experience.data import Data
+from ..experience.findings import counted
+from ..experience.measures import Experience
+from ..experience.selection import select
+from ..experience.tabulation import Classes, Tabulation, classes_of, tabulate
+from ..grave.fitting import capping_of
+from ..results.fitted import Fitted, changed, spell
+from ..results.statistics import NORMAL_95, LossRatioResults, LossRatioRow
 
 
 @dataclass(frozen=True)
@@ -57,13 +59,13 @@ def key_figures(results: LossRatioResults) -> Figures:
 
 
 def ratios(block: Table, data: Data) -> Ratios:
-    within = block.names("within")
+    within = block.within
     if block.interpolated:
         raise TariffError(f"`{block.name}` is `interpolated`, which `fit` cannot estimate")
     if strangers := [key for key in within if key not in block.keys]:
         hint = f"add it after `by`: `by {', '.join([*block.keys, *strangers])}`"
         raise TariffError(f"`{block.name}`: `within` names `{strangers[0]}`, which is no key", hint)
-    experience = data.experience(block, "cost", "premium", grave=data.grave(block))
+    experience = select(data, block, "cost", "premium", capping=capping_of(data.tariff, block))
     _note_oddities(experience)
     classes = classes_of(experience.reading.considered, [block])
     table = tabulate(block, classes.members, _used(experience, classes))

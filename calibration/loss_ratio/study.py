@@ -2,11 +2,22 @@
 
 import numpy as np
 
+from ...base.report import (
+    Axis,
+    Caution,
+    Chart,
+    DataTable,
+    Field,
+    Guide,
+    Item,
+    Report,
+    Section,
+    Series,
+)
 from ...runtime.model import Table
-from ..cells import ratio
-from ..data import Data
-from ..findings import data_section
-from ..report import Axis, Caution, Chart, DataTable, Field, Guide, Item, Report, Section, Series
+from ..experience.cells import ratio
+from ..experience.data import Data
+from ..experience.findings import data_section
 from .fitting import Ratios, key_figures, ratios
 
 

@@ -4,6 +4,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from ...base.diagnostics import listing
 from ...runtime.bonus_malus import correlogram
 from ...runtime.bonus_malus.dynamic import LONGEST_LAG
 from ...runtime.bonus_malus.settings import (
@@ -16,10 +17,8 @@ from ...runtime.bonus_malus.settings import (
     WHOLE,
     Range,
 )
-from ...runtime.diagnostics import listing
 from ...runtime.model import Expression, Interval, Number, Scope, Setting, Type, names_in
-from .ranges import plain_rate
-from .reader import BlockReader
+from .reader import BlockReader, plain_rate
 
 _NOT_NEGATIVE = Interval(Decimal(0), None, True)
 _ABOVE_ZERO = Interval(Decimal(0))

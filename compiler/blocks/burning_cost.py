@@ -1,19 +1,15 @@
 """`burning_cost name { … }`: a fleet's pure premium from its own claims."""
 
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
 from ...runtime.model import Interval, Type
-from .ranges import NOT_NEGATIVE, POSITIVE, plain_rate, ranged
-
-if TYPE_CHECKING:
-    from .reader import BlockReader
+from .reader import NOT_NEGATIVE, POSITIVE, BlockReader, plain_rate, ranged
 
 _MONTHS = Interval(Decimal(0), Decimal(12), False, True), "above 0 and at most 12"
 _RATE = Interval(Decimal(-1), Decimal(1)), "a yearly rate, such as 3%"
 
 
-def build(block: "BlockReader") -> None:
+def build(block: BlockReader) -> None:
     block.formula("cost", scope="claims", required=True, inherit=True)
     ranged(block, "vehicles", POSITIVE, scope="history", required=True)
     ranged(block, "months", _MONTHS, scope="history", required=True)

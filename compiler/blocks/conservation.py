@@ -1,23 +1,18 @@
 """`conservation name { … }`: an annual aggregate deductible, and its loading."""
 
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
 from ...runtime.blocks.conservation import TABLE
-from ...runtime.model import Interval, Name, Number, Table, Text, Type
-from ..domains import ANYWHERE, common, within
-from ..names import Typed
-from .ranges import NOT_NEGATIVE, POSITIVE, plain_rate, ranged
-
-if TYPE_CHECKING:
-    from .reader import BlockReader
+from ...runtime.domains import ANYWHERE, common, within
+from ...runtime.model import Interval, Name, Number, Table, Text, Type, Typed
+from .reader import NOT_NEGATIVE, POSITIVE, BlockReader, plain_rate, ranged
 
 _MEASURES = {"var": 1, "tvar": 1, "omega": 1, "sd": 0}
 _SHARES = Interval(Decimal(0), Decimal(1), True, False), "at least 0 and below 100%"
 _NO_SHARES = Interval(None, Decimal(0)), Interval(Decimal(1), None, True)
 
 
-def build(block: "BlockReader") -> None:
+def build(block: BlockReader) -> None:
     table = block.table(TABLE)
     modelled = table is None or block.has("measure") or bool(table.missing) or not table.rows
     # With a table, a premium needs neither the losses nor the history behind them.
@@ -40,7 +35,7 @@ def build(block: "BlockReader") -> None:
         block.gives("chance_unspent", Type(kind="number", domain=(chances,)))
 
 
-def _check_level(block: "BlockReader") -> None:
+def _check_level(block: BlockReader) -> None:
     match block.settings["measure"].values if "measure" in block.settings else ():
         case (Text(value="omega"), Number(value=level)) if level <= 0:
             block.error("measure", "the level of `omega` is a loss ratio above 0, such as 66%")
@@ -51,7 +46,7 @@ def _check_level(block: "BlockReader") -> None:
             block.error("measure", message, f"write it as in `{name}(95%)`")
 
 
-def _check_table(block: "BlockReader", table: Table, share: Typed) -> None:
+def _check_table(block: BlockReader, table: Table, share: Typed) -> None:
     key = share.node.name if isinstance(share.node, Name) else None
     if key is None or key not in table.keys:
         hint = f"write `{TABLE} by {key or 'share'} interpolated`"

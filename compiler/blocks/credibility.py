@@ -1,20 +1,16 @@
 """`credibility name { … }`: limited fluctuation."""
 
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
 from ...runtime.aggregate.credibility import METHODS
 from ...runtime.model import Interval, Type
-from .ranges import CHANCE, NOT_NEGATIVE, POSITIVE, ranged
-
-if TYPE_CHECKING:
-    from .reader import BlockReader
+from .reader import CHANCE, NOT_NEGATIVE, POSITIVE, BlockReader, ranged
 
 _ORDER = ("count", "cost", "tolerance", "probability")
 _TOLERANCE = Interval(Decimal(0), Decimal(1), False, True), "above 0 and at most 100%"
 
 
-def build(block: "BlockReader") -> None:
+def build(block: BlockReader) -> None:
     method = block.word("method", METHODS) if block.has("method") else "square_root"
     ranged(block, "volume", NOT_NEGATIVE)
     summed = not block.has("volume")
@@ -34,7 +30,7 @@ def build(block: "BlockReader") -> None:
     block.gives("standard", Type(kind="number", domain=(NOT_NEGATIVE[0],)))
 
 
-def _standard(block: "BlockReader", method: str | None) -> None:
+def _standard(block: BlockReader, method: str | None) -> None:
     by_order = method not in (None, "whitney") and not block.has("standard")
     block.formula("count", "law", required=by_order)
     block.formula("cost", "law")
@@ -50,6 +46,6 @@ def _standard(block: "BlockReader", method: str | None) -> None:
             _refuse(block, list(_ORDER), "`standard` already gives the full-credibility standard")
 
 
-def _refuse(block: "BlockReader", keys: list[str], why: str) -> None:
+def _refuse(block: BlockReader, keys: list[str], why: str) -> None:
     for key in filter(block.has, keys):
         block.error(key, f"`{key}` would have no effect: {why}", "remove it")

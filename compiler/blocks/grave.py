@@ -1,14 +1,11 @@
 """`grave name { … }`: a large-claim rule."""
 
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
+from ...runtime.domains import POSITIVE, within
 from ...runtime.model import Interval, Type
-from ..domains import POSITIVE, within
-from ..fit_settings import overrides
-
-if TYPE_CHECKING:
-    from .reader import BlockReader
+from .fit_settings import overrides
+from .reader import BlockReader
 
 _CHANCE = Interval(Decimal(0), Decimal(1))
 _AMOUNT = Type(kind="number", domain=(POSITIVE,))
@@ -23,7 +20,7 @@ _METHODS = {
 }
 
 
-def build(block: "BlockReader") -> None:
+def build(block: BlockReader) -> None:
     method = block.word("method", ("amount", "quantile", "boxplot", "local"), required=True)
     block.word("treatment", ("cap", "remove"))
     block.literal("level", _CHANCE, required=method == "quantile")
@@ -43,7 +40,7 @@ def build(block: "BlockReader") -> None:
     block.gives("loading", _AMOUNT)
 
 
-def _threshold(block: "BlockReader", method: str | None, classes: list[str]) -> None:
+def _threshold(block: BlockReader, method: str | None, classes: list[str]) -> None:
     if method == "amount":
         amount = block.formula("threshold", required=True)
         if amount and not within(POSITIVE, amount.type):
@@ -54,7 +51,7 @@ def _threshold(block: "BlockReader", method: str | None, classes: list[str]) -> 
         _by_class(block, classes, required=method == "local")
 
 
-def _by_class(block: "BlockReader", classes: list[str], required: bool) -> None:
+def _by_class(block: BlockReader, classes: list[str], required: bool) -> None:
     if required and not block.has("classes"):
         hint = "name the segments whose levels make the classes: `classes: age, power`"
         block.error(None, "the method `local` needs `classes`", hint)

@@ -1,17 +1,14 @@
 """`law name { … }`: a law whose parameters `fit` writes."""
 
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
 from ...runtime.blocks.law import law_from
+from ...runtime.domains import NOT_NEGATIVE, POSITIVE
 from ...runtime.laws import COUNTS, LawError
 from ...runtime.laws.described import MIXTURE, PARAMETERS
 from ...runtime.model import Interval
-from ..domains import NOT_NEGATIVE, POSITIVE
-from ..fit_settings import overrides
-
-if TYPE_CHECKING:
-    from .reader import BlockReader
+from .fit_settings import overrides
+from .reader import BlockReader
 
 _CHANCE = Interval(Decimal(0), Decimal(1), True, True)
 _RANGES = {
@@ -28,7 +25,7 @@ _RANGES = {
 Settings = dict[str, list[Decimal]]
 
 
-def build(block: "BlockReader") -> None:
+def build(block: BlockReader) -> None:
     family = block.word("family", tuple(PARAMETERS), required=True)
     method = block.word("method", ("likelihood", "moments", "distance"))
     settings = {
@@ -58,7 +55,7 @@ def _one(value: Decimal | None) -> list[Decimal]:
     return [] if value is None else [value]
 
 
-def _parameters(block: "BlockReader", family: str, settings: Settings) -> bool:
+def _parameters(block: BlockReader, family: str, settings: Settings) -> bool:
     """Whether the block holds them all."""
     keys = list(PARAMETERS[family])
     if family == "pareto" and block.has("above"):
@@ -78,7 +75,7 @@ def _parameters(block: "BlockReader", family: str, settings: Settings) -> bool:
     return all(settings[key] for key in keys)
 
 
-def _amounts(block: "BlockReader", family: str, settings: Settings) -> bool:
+def _amounts(block: BlockReader, family: str, settings: Settings) -> bool:
     """Whether the thresholds and the flat amounts agree, and each has its share."""
     flat, shares = settings["flat"], settings["flat_shares"]
     low, high = (settings["above"] or [Decimal(0)])[0], (settings["below"] or [None])[0]

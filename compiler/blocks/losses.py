@@ -1,23 +1,19 @@
 """`losses name { part … }`: a year's total claims."""
 
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
 from ...runtime.aggregate.simulation import FEWEST_DRAWS, MOST_DRAWS
 from ...runtime.aggregate.total import METHODS, check_part
 from ...runtime.laws import LawError, as_law
-from ...runtime.model import Interval, Name
+from ...runtime.model import Interval, Name, Typed
 from ..law_values import constant_value
-from ..names import Typed
-
-if TYPE_CHECKING:
-    from .reader import BlockReader
+from .reader import BlockReader
 
 _DRAWS = Interval(Decimal(FEWEST_DRAWS), Decimal(MOST_DRAWS), True, True)
 _SEEDS = Interval(Decimal(0), Decimal(2**32), True, False)
 
 
-def build(block: "BlockReader") -> None:
+def build(block: BlockReader) -> None:
     method = block.word("method", METHODS) if block.has("method") else "fft"
     block.literal("draws", _DRAWS, whole=True)
     block.literal("seed", _SEEDS, whole=True)
@@ -34,7 +30,7 @@ def build(block: "BlockReader") -> None:
     block.gives("skewness", "number")
 
 
-def _try_part(block: "BlockReader", part: str) -> None:
+def _try_part(block: BlockReader, part: str) -> None:
     """A law that is the same on every row is checked now, beside one that is always sound."""
     for key in ("count", "cost"):
         step = f"{block.name}.{part}.{key}"

@@ -4,25 +4,30 @@ from collections.abc import Collection, Mapping
 from decimal import Decimal
 from typing import Any
 
+from ...base.diagnostics import listing, near_matches
+from ...base.types import Span
 from ...grammar import tree
-from ...runtime.diagnostics import listing, near_matches
+from ...runtime.domains import within
 from ...runtime.model import (
     Definition,
     Expression,
     Interval,
     Name,
+    Number,
     Scope,
     Setting,
     Table,
     Text,
     Type,
+    Typed,
 )
 from .. import literals, shapes, tables
 from ..expressions import Typer
+from ..kinds import suits
 from ..literals import Misfit
-from ..names import Names, Typed
+from ..names import Names
 
-Where = str | tree.Span | None
+Where = str | Span | None
 
 
 class BlockReader:
@@ -152,7 +157,7 @@ class BlockReader:
             hint = near_matches(word, known) or (f"there is {listing(known)}" if known else None)
             self.error(value.span, f"`{word}` is not a `{'` or `'.join(kinds)}` block", hint)
             return None
-        unit = self.names.built(word)
+        self.names.uses[value.span], unit = word, self.names.built(word)
         self._keep(key, [Name(name=word)], scope, only)
         return unit.definition if unit else None
 
@@ -213,7 +218,7 @@ class BlockReader:
                     self._spans[f"{part.name}.{key}"] = entries[key].span
                     if (unit := self.names.built(step)) and unit.types:
                         typed = Typed(Name(name=step), unit.types[step])
-                        self._typer.suits(entries[key].values[0], typed, kind)
+                        suits(self.log, entries[key].values[0], typed, kind)
                 elif not part.damaged:
                     self.error(
                         part.span, f"the part `{part.name}` has no `{key}`", f"add `{key}: …`"
@@ -260,8 +265,8 @@ class BlockReader:
     def _typer(self) -> Typer:
         return Typer(self.names, self.name)
 
-    def _span(self, where: Where) -> tree.Span:
-        if isinstance(where, tree.Span):
+    def _span(self, where: Where) -> Span:
+        if isinstance(where, Span):
             return where
         return self._spans.get(where or "", self.syntax.span)
 
@@ -329,3 +334,45 @@ class BlockReader:
             if inner.titles and not inner.broken:
                 self.error(inner.titles[0].span, f"`{name}` takes no name", "keys follow `by`")
         return found[0] if found else None
+
+
+POSITIVE = Interval(Decimal(0)), "above 0"
+
+
+NOT_NEGATIVE = Interval(Decimal(0), low_closed=True), "0 or more"
+
+
+CHANCE = Interval(Decimal(0), Decimal(1)), "above 0 and below 100%"
+
+
+def ranged(
+    block: BlockReader,
+    key: str,
+    rule: tuple[Interval, str],
+    *,
+    scope: Scope = "policy",
+    required: bool = False,
+    inherit: bool = False,
+) -> Typed | None:
+    """An error where no value of the formula keeps the rule. Rating checks each row's."""
+    typed = block.formula(key, scope=scope, required=required, inherit=inherit)
+    if typed and not within(rule[0], typed.type):
+        block.error(key, f"`{key}` must be {rule[1]}")
+        return None
+    return typed
+
+
+def plain_rate(
+    block: BlockReader, key: str, node: Expression | None, most: str, factor: int = 0
+) -> None:
+    """Refuses a rate above `most` that is written with no % sign.
+
+    It is far likelier a percentage or, with `factor` as the sign of its effect, a multiplier.
+    """
+    if not isinstance(node, Number) or node.percent or node.value <= Decimal(most):
+        return
+    value = node.value
+    meant = 100 * factor * (value - 1) if factor and value < 2 else value
+    read, meant = (f"{each.normalize():f}%" for each in (100 * value, meant))
+    hint = f"did you mean {meant}? If {read} is right, write it with its % sign"
+    block.error(key, f"`{key}` is a rate, so {value} stands for {read}", hint)

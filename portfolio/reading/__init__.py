@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from ...base.types import TableOrValue
 from .cells.values import read_values
 from .options import Dialect, ReadOptions
 
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
 __all__ = ["Chunk", "Dialect", "ReadOptions", "Source", "open_table", "read_values"]
 
 
-def open_table(source: Any, options: ReadOptions | None = None) -> "Source":
+def open_table(source: "TableOrValue | Source", options: ReadOptions | None = None) -> "Source":
     """Open a path, a pandas DataFrame or an Arrow-compatible table. A Source is returned as is."""
     from .formats.detect import open_source
 

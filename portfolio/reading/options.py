@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...runtime.diagnostics import UsageError
+from ...base.diagnostics import UsageError
 
 _MARKS = {"comma": ",", "point": ".", "dot": "."}
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from ...base.diagnostics import DataError, Diagnostic, listing
+from ...base.texts import fold, shown, tidy
 from ...runtime.columns import Column
-from ...runtime.diagnostics import DataError, Diagnostic, listing
 from ...runtime.model import Input
+from .cells.ambiguity import Doubts
 from .cells.columns import ColumnReader, RowNumber, joined
-from .cells.doubts import Doubts
 from .cells.stored import Cells
 from .options import Dialect, ReadOptions
-from .text import fold, shown, tidy
 
 CHUNK_ROWS = 65_536
 

@@ -11,21 +11,20 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from ...runtime.diagnostics import DataError, Diagnostic
-
-PathLike = str | os.PathLike[str]
+from ...base.diagnostics import DataError, Diagnostic
+from ...base.types import FilePath
 
 _SPOOL_BYTES = 32 << 20
 
 
-def write_output(path: PathLike, data: bytes | str, inputs: Iterable[object] = ()) -> None:
+def write_output(path: FilePath, data: bytes | str, inputs: Iterable[object] = ()) -> None:
     """Write a whole file. Text is written in UTF-8, with its line ends as they are."""
     with output_file(path, inputs) as file:
         file.write(data.encode() if isinstance(data, str) else data)
 
 
 @contextmanager
-def output_file(path: PathLike, inputs: Iterable[object] = ()) -> Iterator[IO[bytes]]:
+def output_file(path: FilePath, inputs: Iterable[object] = ()) -> Iterator[IO[bytes]]:
     """A binary file that takes the place of `path` only once the block has ended well.
 
     `inputs` are the paths, or open tables, that must not be overwritten. Anything else is ignored.

@@ -5,8 +5,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
-from ...runtime.diagnostics import Diagnostic, UsageError
-from .files import PathLike, output_file, redirected_to_new_file, standard_output
+from ...base.diagnostics import Diagnostic, UsageError
+from ...base.types import FilePath
+from .files import output_file, redirected_to_new_file, standard_output
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -23,7 +24,7 @@ class TableWriter(Protocol):
 
 @contextmanager
 def table_writer(
-    path: PathLike | None,
+    path: FilePath | None,
     *,
     like: "Source | None" = None,
     dialect: "Dialect | None" = None,
@@ -61,7 +62,7 @@ def table_writer(
             yield opened
 
 
-def _extension(path: PathLike | None) -> str:
+def _extension(path: FilePath | None) -> str:
     if path is None or (Path(path).exists() and not Path(path).is_file()):
         return ".csv"
     for extension in _EXTENSIONS:

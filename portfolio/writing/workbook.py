@@ -10,20 +10,15 @@ from decimal import Decimal
 from typing import IO, Any
 
 import pyarrow as pa
-import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
-from ...runtime.diagnostics import DataError, Diagnostic
+from ...base.diagnostics import DataError, Diagnostic
 from ...runtime.model import EPOCH
 from ..arrays import is_text, whole
 from ..reading import Source
 from ..reading.cells.values import cell_text
 from ..reading.source import counting_from
-
-# The header takes one of a sheet's 1,048,576 rows.
-SHEET_ROWS = 1_048_575
-SHEET_COLUMNS = 16_384
-CELL_LETTERS = 32_767
+from .excel import CELL_LETTERS, SHEET_COLUMNS, SHEET_ROWS, new_workbook, number_format, write_text
 
 _DIGITS = 15
 _FIRST_DATE = date(1900, 3, 1)
@@ -56,7 +51,7 @@ class _Writer:
         bold = self._book.add_format({"bold": True, "bottom": 1})
         for column, name in enumerate(names):
             places = self._places.get(name)
-            pattern = None if places is None else "#,##0" + "." * bool(places) + "0" * places
+            pattern = None if places is None else number_format(places)
             self._formats.append(pattern and self._book.add_format({"num_format": pattern}))
             self._sheet.set_column(column, column, min(40, max(12, len(name) + 4)))
             self._put_text(column, name, bold)
@@ -77,12 +72,7 @@ class _Writer:
         if len(text) > CELL_LETTERS:
             message = f"a cell has more than {CELL_LETTERS:,} characters, Excel's limit"
             raise _refusal(self._name, message, self._rows + 1)
-        if text.startswith("<r>") and text.endswith("</r>"):
-            # XlsxWriter would copy such a text into the sheet as markup, but escapes it in pieces.
-            pieces = [text[:1], text[1:2], text[2:], *filter(None, [style])]
-            self._sheet.write_rich_string(self._rows, column, *pieces)
-        else:
-            self._sheet.write_string(self._rows, column, text, style)
+        write_text(self._sheet, self._rows, column, text, style)
 
     def _values(self, name: str, column: pa.ChunkedArray) -> list:
         """Python values. Texts that came from the user's file take the type that they show."""
@@ -125,8 +115,8 @@ def _guessed(cells: list[str | None], decimal: str) -> list:
 
 
 def _check_size(name: str, rows: int, columns: int) -> None:
-    if rows > SHEET_ROWS:
-        message = f"too many rows for Excel, whose limit is {SHEET_ROWS + 1:,} with the header"
+    if rows >= SHEET_ROWS:
+        message = f"too many rows for Excel, whose limit is {SHEET_ROWS:,} with the header"
         raise _refusal(name, message)
     if columns > SHEET_COLUMNS:
         raise _refusal(name, f"too many columns for Excel, whose limit is {SHEET_COLUMNS:,}")
@@ -146,10 +136,9 @@ def workbook_writer(
         rows = like.row_count or sum(chunk.size for chunk in like.chunks([]))
     _check_size(name, rows or 0, 0)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        settings = {"constant_memory": True, "tmpdir": folder, "remove_timezone": True}
-        book: Any = xlsxwriter.Workbook(file, settings | {"use_zip64": True})
-        # A fixed date, so that the same rows give the same bytes.
-        book.set_properties({"created": datetime(2000, 1, 1)})
+        book: Any = new_workbook(
+            file, constant_memory=True, tmpdir=folder, remove_timezone=True, use_zip64=True
+        )
         try:
             yield _Writer(book, name, like, places)
             book.close()

@@ -1,20 +1,21 @@
 """Rates every cell of a grid, as `rate` would rate a portfolio of them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
 
 import numpy as np
 
+from ...base.diagnostics import DataError, Diagnostic, listing
+from ...base.limits import GRID_CELLS
+from ...base.types import Progress
+from ...runtime.batch import Batch
 from ...runtime.columns import Column
-from ...runtime.diagnostics import DataError, Diagnostic, listing
 from ...runtime.faults import Fault
-from ...runtime.limits import GRID_CELLS
 from ...runtime.model import Input, Tariff, Text
+from ...runtime.printer import source
 from ...runtime.rating import ERROR, Rated, Shown, batch_rows, rate_batch
 from ...runtime.related import RelatedTable, inputs_needed
-from ...runtime.source import source
-from ...runtime.vector import Batch
 from ...runtime.vector.inputs import column_of
 from .keys import Key
 from .question import Question, lacking
@@ -35,7 +36,7 @@ class Rater:
         self,
         question: Question,
         tables: Mapping[str, RelatedTable],
-        advance: Callable[[float], object],
+        advance: Progress,
     ) -> None:
         self._question, self._tables, self._advance = question, tables, advance
         self._keys = [*question.keys, *question.held]
@@ -48,7 +49,7 @@ class Rater:
         warnings = list(self._warnings)
         return Cells(rated, self._uneven(), warnings)
 
-    def _rate(self, values: Sequence[list], advance: Callable[[float], object]) -> Rated:
+    def _rate(self, values: Sequence[list], advance: Progress) -> Rated:
         """Every combination of these values of the keys' subjects."""
         question, tariff = self._question, self._question.tariff
         pairs = zip(self._keys, values, strict=True)

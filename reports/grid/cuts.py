@@ -8,10 +8,10 @@ from fractions import Fraction
 from itertools import pairwise
 
 from ...runtime.columns import Scalar
+from ...runtime.comparisons import looked_up, tested
 from ...runtime.model import (
+    MISSING,
     Block,
-    Call,
-    Date,
     Decline,
     Definition,
     Expression,
@@ -19,17 +19,13 @@ from ...runtime.model import (
     Interval,
     Level,
     Name,
-    Number,
     Segment,
     Table,
-    Text,
     Type,
-    Within,
+    tables_of,
     walk,
 )
-from ...runtime.plain import COMPARISONS
-from ...runtime.scalars import day_number, from_day_number
-from ...runtime.spelling import tables_of
+from ...runtime.scalars import from_day_number
 
 # Stands for every text that the tariff does not name.
 ANY_OTHER = "(any other)"
@@ -49,15 +45,13 @@ def cuts_of(name: str, definitions: Iterable[Definition], rules: Iterable[Declin
     for rule in rules:
         _read(cuts, subject, "decline", rule.condition)
     for definition in definitions:
-        if isinstance(definition, Segment) and definition.subject == subject:
-            cuts.readers.add(definition.name)
-            cuts.levels += [level for band in definition.bands for level in band.levels]
-            continue
-        for table in tables_of(definition):
-            if name in table.keys:
+        for compared in looked_up(definition, name.__eq__):
+            if compared.subject == subject:
                 cuts.readers.add(definition.name)
-                cuts.levels += [row.levels[table.keys.index(name)] for row in table.rows]
-                cuts.computed |= table.interpolated == name
+                cuts.levels += compared.levels
+        cuts.computed |= any(table.interpolated == name for table in tables_of(definition))
+        if isinstance(definition, Segment) and definition.subject == subject:
+            continue
         for expression in _formulas(definition):
             _read(cuts, subject, definition.name, expression)
     return cuts
@@ -75,32 +69,12 @@ def _formulas(definition: Definition) -> Iterator[Expression]:
 
 
 def _read(cuts: Cuts, subject: Name, reader: str, expression: Expression) -> None:
-    uses = tests = 0
-    for node in walk(expression):
-        uses += node == subject
-        if isinstance(node, Within) and node.subject == subject:
-            cuts.levels += node.levels
-            tests += 1
-        elif isinstance(node, Call) and subject in node.operands:
-            others = [_level(node, each) for each in node.operands if each != subject]
-            if node.function in (*COMPARISONS, "missing") and None not in others:
-                cuts.levels += [level for level in others if level is not None]
-                tests += node.operands.count(subject)
-    if uses:
+    nodes = list(walk(expression))
+    tests = [test for test in map(tested, nodes) if test and test.subject == subject]
+    cuts.levels += [level for test in tests for level in test.levels if level != MISSING]
+    if subject in nodes:
         cuts.readers.add(reader)
-        cuts.computed |= uses > tests
-
-
-def _level(test: Call, constant: Expression) -> Level | None:
-    """The values that a comparison with this constant sets apart. None if it is no constant."""
-    if not isinstance(constant, Number | Date):
-        return constant.value if isinstance(constant, Text) else None
-    dates = isinstance(constant, Date)
-    edge = Decimal(day_number(constant.value)) if isinstance(constant, Date) else constant.value
-    if test.function in ("==", "!="):
-        return Interval.point(edge, dates)
-    below = test.function in (("<=", ">") if test.operands[1] is constant else (">=", "<"))
-    return Interval(None, edge, False, below, dates)
+        cuts.computed |= nodes.count(subject) > len(tests)
 
 
 def cases(kind: Type, levels: Iterable[Level]) -> list[Scalar | None]:

@@ -8,14 +8,14 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from ...base.diagnostics import DataError, UsageError, listing, near_matches
+from ...base.limits import GRID_CELLS
 from ...portfolio.reading import ReadOptions
-from ...runtime.columns import Scalar
-from ...runtime.diagnostics import DataError, UsageError, listing, near_matches
+from ...runtime.columns import ABSENT, Scalar
+from ...runtime.exact import Policy
 from ...runtime.faults import Fault
-from ...runtime.limits import GRID_CELLS
 from ...runtime.lookup import Axis as Atoms
 from ...runtime.model import OTHERWISE, Band, Input, Interval, Level, Name, Segment, Tariff, Type
-from ...runtime.plain import ABSENT, Policy
 from ...runtime.spelling import Speller
 from .cuts import ANY_OTHER, Cuts, cases
 from .values import listed_values, too_many, uniform

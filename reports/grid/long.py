@@ -9,12 +9,12 @@ from fractions import Fraction
 import numpy as np
 import pyarrow as pa
 
-from ...calibration.report import Value
+from ...base.report import Value
 from ...portfolio.results import result_table
 from ...runtime.model import Block, Glm, Interval, Number, Table, Tariff, level_label
 from ...runtime.plan import refuse_drafts
+from ...runtime.printer import source
 from ...runtime.scalars import spell
-from ...runtime.source import source
 from .cells import Cells
 from .question import Question
 
@@ -75,7 +75,7 @@ def _entries(tariff: Tariff) -> Iterator[Entry]:
     for definition in tariff.definitions:
         name = definition.name
         if isinstance(definition, Glm):
-            yield f"{name}.base", (), (), definition.number("base")
+            yield f"{name}.base", (), (), definition.base
             for factor in definition.factors:
                 yield from _rows(f"{name}.{'*'.join(factor.keys)}", factor)
             for slope in definition.slopes:

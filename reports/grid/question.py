@@ -6,17 +6,16 @@ from decimal import Decimal
 from math import prod
 from typing import Any
 
+from ...base.diagnostics import TariffError, UsageError
+from ...base.limits import GRID_CELLS
+from ...base.texts import fold
 from ...portfolio.reading import ReadOptions
 from ...runtime import faults
-from ...runtime.columns import Scalar
-from ...runtime.diagnostics import TariffError, UsageError
-from ...runtime.limits import GRID_CELLS
+from ...runtime.columns import ABSENT, Scalar
 from ...runtime.model import Decline, Input, Number, Segment, Step, Tariff, names_in
-from ...runtime.plain import ABSENT
 from ...runtime.plan import refuse_drafts
 from ...runtime.rating import is_priced, shown_names
 from ...runtime.related import inputs_needed, roles_needed
-from ...runtime.spelling import fold
 from .cuts import cuts_of
 from .keys import Key, checked, input_key, segment_key, subject_of
 from .values import one_value, too_many

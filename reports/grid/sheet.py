@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from ...calibration.report import (
+from ...base.report import (
     Caution,
     DataTable,
     Field,
@@ -18,10 +18,10 @@ from ...calibration.report import (
     Value,
 )
 from ...runtime.model import Interval
+from ...runtime.printer import Formulas
 from ...runtime.rating import DECLINED, ERROR, RATED, Shown
 from ...runtime.related import inputs_needed
 from ...runtime.scalars import constant, from_day_number, to_decimal
-from ..render.formulas import Formulas
 from ..render.templates import Templates
 from .cells import Cells
 from .cuts import ANY_OTHER

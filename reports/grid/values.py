@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from fractions import Fraction
 
+from ...base.diagnostics import UsageError
+from ...base.limits import GRID_CELLS
 from ...portfolio.reading import ReadOptions, read_values
 from ...runtime.columns import Scalar
-from ...runtime.diagnostics import UsageError
-from ...runtime.limits import GRID_CELLS
 from ...runtime.model import Input, Type
 
 _RANGE = re.compile(r"(.+?)\.\.(.+?)(?::(.+))?")

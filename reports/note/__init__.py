@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ...calibration.report import Item, Report
+from ...base.report import Item, Report
 from . import blocks, calculation, data, identity, models, protected, scope
 from .context import Note
 
@@ -16,7 +16,7 @@ def note_report(note: Note, changes: Sequence[Item], sufficiency: Sequence[Item]
         *note.section("grave", blocks.sections(note, "grave")),
         *note.section("models", models.items(note)),
         *note.section("bonus_malus", blocks.sections(note, "bonus_malus")),
-        *note.section("own_experience", blocks.sections(note, "burning_cost", "credibility")),
+        *note.section("own_experience", blocks.sections(note, "own_experience")),
         *note.section("conservation", blocks.sections(note, "conservation")),
         *note.section("calculation", calculation.items(note)),
         *note.section("protected", protected.items(note)),

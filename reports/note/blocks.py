@@ -1,6 +1,9 @@
 """An actuarial method: its rules in words, its settings, its tables and what it gives."""
 
-from ...calibration.report import Bullets, Field, Figure, Figures, Item, Paragraph, Section
+from typing import assert_never
+
+from ...base.report import Bullets, Field, Figure, Figures, Item, Paragraph, Section
+from ...base.types import BlockKind
 from ...runtime.model import Block, Step, names_in
 from . import illustrations, laws
 from .context import Note, cell, quotes
@@ -8,15 +11,25 @@ from .selection import inner_estimates, standing
 from .settings import label, settings_table, spelled
 from .tables import table_items
 
-_DEFAULT_METHODS = {"credibility": "square_root", "losses": "fft", "law": "likelihood"}
+
+def place_of(kind: BlockKind) -> str:
+    """The part of the note that describes such blocks."""
+    match kind:
+        case "burning_cost" | "credibility":
+            return "own_experience"
+        case "grave" | "law" | "losses" | "bonus_malus" | "conservation":
+            return kind
+        case _:
+            assert_never(kind)
 
 
-def sections(note: Note, *kinds: str) -> list[Item]:
+def sections(note: Note, place: str) -> list[Item]:
     return [
         Section(
             note.say(f"kind.{block.kind}", name=block.name), _items(note, block), key=block.kind
         )
-        for block in note.blocks(*kinds)
+        for block in note.tariff.all(Block)
+        if place_of(block.kind) == place
     ]
 
 
@@ -37,7 +50,7 @@ def _items(note: Note, block: Block) -> list[Item]:
 
 def _rules(note: Note, block: Block) -> list[Item]:
     """The wording holds a kind's rules, then its method's, as `about` and numbered phrases."""
-    method = block.word("method") or _DEFAULT_METHODS.get(block.kind, "")
+    method = getattr(block, "method", "")
     values = {
         "name": block.name,
         "given": spelled(note, block),

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
-from ...calibration.report import DataTable, Item, Section
+from ...base.report import DataTable, Item, Section
 from ...runtime.model import Call, Cover, Number, Step, Table, walk
+from ...runtime.printer import Formulas
 from ...runtime.scalars import ROUNDINGS
-from ..render.formulas import Formulas
 from . import examples
 from .context import Note, cell, quotes
 from .tables import table_items

@@ -5,20 +5,11 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from ...calibration.report import (
-    DataTable,
-    Field,
-    Figure,
-    Format,
-    Item,
-    Paragraph,
-    Section,
-    Value,
-)
-from ...calibration.statistics import BlockStatistics, Statistics
-from ...runtime.model import Block, Definition, Tariff, names_in
-from ..render.formats import places
-from ..render.formulas import Formulas
+from ...base.formats import places
+from ...base.report import DataTable, Field, Figure, Format, Item, Paragraph, Section, Value
+from ...calibration.results.statistics import BlockStatistics, Statistics
+from ...runtime.model import Definition, Tariff, names_in
+from ...runtime.printer import Formulas
 from ..render.templates import Templates
 
 
@@ -50,9 +41,6 @@ class Note:
     def screened(self) -> list[Definition]:
         """What the underwriting rules read."""
         return self.tariff.needed(names_in(*(rule.condition for rule in self.tariff.declines)))
-
-    def blocks(self, *kinds: str) -> list[Block]:
-        return [block for block in self.tariff.all(Block) if block.kind in kinds]
 
     def say(self, key: str, /, **values: Any) -> str:
         return self.templates.say(f"note.{key}", **values)

@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 
-from ...calibration.report import Item
-from ...calibration.statistics import Finding
+from ...base.report import Item
+from ...calibration.results.statistics import Finding
 from .context import Note, quotes
 from .settings import settings_table
 

@@ -3,13 +3,11 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from ...calibration.report import Caution, Field, Figure, Figures, Item, Section, Value
-from ...compiler.examples import failures, run_example
-from ...portfolio.quoting import quote_exactly
-from ...runtime.diagnostics import DataError
-from ...runtime.model import Block, Constant, Example, Name, Tariff, Text
+from ...base.diagnostics import DataError
+from ...base.report import Caution, Field, Figure, Figures, Item, Section, Value
+from ...compiler.examples import failures, quote_example, run_example
+from ...runtime.model import BonusMalusBlock, Constant, Example, Name, Text
 from ...runtime.quote import Quote
-from ...runtime.scalars import constant
 from .context import Note, quotes
 from .trace import Trace
 
@@ -25,16 +23,6 @@ def items(note: Note) -> list[Item]:
         for example in note.tariff.examples
     ]
     return [note.paragraph("examples.about"), *worked]
-
-
-def values_for(tariff: Tariff, example: Example, names: Sequence[str]) -> Quote:
-    """These values alone, whatever the example expects and the underwriting rules say."""
-
-    def exact(row: Given) -> dict:
-        return {name: constant(value) for name, value in row.items()}
-
-    past = {role: list(map(exact, getattr(example, role))) for role in ("history", "claims")}
-    return quote_exactly(tariff, exact(example.inputs), names, past, whole=False)
 
 
 def _example(note: Note, example: Example) -> list[Item]:
@@ -69,18 +57,20 @@ def _spelled(note: Note, value: Constant) -> str:
 def _history(note: Note, example: Example, quote: Quote) -> list[Item]:
     """A coefficient after a period comes from quoting the history up to that period."""
     tariff, rows = note.tariff, list(example.history)
-    period = tariff.experience.expression("period")
+    period = tariff.experience.period
     dated = isinstance(period, Name) and all(period.name in row for row in rows)
     if dated and isinstance(period, Name):
         rows.sort(key=lambda row: row[period.name].value)
     after: dict[str, list[Value]] = {}
     for name in quote.values if (dated or period is None) and len(rows) <= _MOST_REPLAYED else ():
-        if isinstance(block := tariff.by_name.get(name), Block) and block.kind == "bonus_malus":
+        if isinstance(tariff.by_name.get(name), BonusMalusBlock):
             stages = (
                 example.model_copy(update={"history": rows[: at + 1]}) for at in range(len(rows))
             )
             with suppress(DataError):
-                after[name] = [values_for(tariff, each, [name])[name] for each in stages]
+                after[name] = [
+                    quote_example(tariff, each, [name], whole=False)[name] for each in stages
+                ]
     return _past(note, "history", rows, after)
 
 

@@ -2,7 +2,17 @@
 
 from typing import NamedTuple
 
-from ...runtime.model import Block, Call, Chain, Cover, Expression, Glm, Name, Tariff
+from ...runtime.model import (
+    Call,
+    Chain,
+    ConservationBlock,
+    Cover,
+    Expression,
+    Glm,
+    LossesBlock,
+    Name,
+    Tariff,
+)
 
 
 class Basis(NamedTuple):
@@ -37,25 +47,24 @@ def _modelled(tariff: Tariff, premium: str, cover: str | None) -> Expression | N
     # A cover priced as a share of another does not pay the other's claims.
     if any(isinstance(each, Cover) and each.name != cover for each in needed):
         return None
-    blocks = [each for each in needed if isinstance(each, Block)]
-    losses = [each for each in blocks if each.kind == "losses"]
-    kept = [each for each in blocks if each.kind == "conservation"]
+    losses = [each for each in needed if isinstance(each, LossesBlock)]
+    kept = [each for each in needed if isinstance(each, ConservationBlock)]
     if losses or kept:
         return _of_losses(losses, kept)
     models = [each for each in needed if isinstance(each, Glm)]
-    predicted = sorted(model.word("predicts") or "" for model in models)
+    predicted = sorted(model.predicts for model in models)
     if predicted not in (["frequency", "severity"], ["pure_premium"]):
         return None
     terms: list[Expression] = []
     for model in models:
         # A model's value leaves its offset out, and its costs were capped by its grave rule.
-        terms += filter(None, [Name(name=model.name), model.expression("offset")])
-        terms += [Name(name=f"{grave}.loading") for grave in model.names("grave")]
+        terms += filter(None, [Name(name=model.name), model.offset])
+        terms += [Name(name=f"{grave}.loading") for grave in model.grave]
     return Chain(operators="*" * (len(terms) - 1), operands=tuple(terms)) if terms[1:] else terms[0]
 
 
-def _of_losses(losses: list[Block], kept: list[Block]) -> Expression | None:
-    if len(losses) != 1 or len(kept) > 1 or (kept and kept[0].names("losses") != [losses[0].name]):
+def _of_losses(losses: list[LossesBlock], kept: list[ConservationBlock]) -> Expression | None:
+    if len(losses) != 1 or len(kept) > 1 or (kept and kept[0].losses != [losses[0].name]):
         return None
     mean = Call(function="mean", operands=(Name(name=losses[0].name),))
     if not kept:

@@ -1,6 +1,6 @@
 """Which tariff this is, and who answers for it."""
 
-from ...calibration.report import Caution, Figure, Item, Signatures
+from ...base.report import Caution, Figure, Item, Signatures
 from ...runtime.model import Cover
 from .context import Note, quotes
 

@@ -3,12 +3,12 @@
 from contextlib import suppress
 from decimal import Decimal
 
-from ...calibration.report import Axis, Chart, Field, Item, Series
+from ...base.diagnostics import DataError, TariffError
+from ...base.report import Axis, Chart, Field, Item, Series
+from ...compiler.examples import quote_example
 from ...runtime.bonus_malus.settings import STEPWISE
-from ...runtime.diagnostics import DataError, TariffError
-from ...runtime.model import Block, Input, Name, Number
+from ...runtime.model import Block, BonusMalusBlock, ConservationBlock, Input, Name, Number
 from .context import Note
-from .examples import values_for
 
 _FREQUENCIES = (0.0, 0.05, 0.1, 0.2)
 _YEARS = (0, 1, 2, 3, 5, 10, 15, 20)
@@ -16,13 +16,14 @@ _SHARES = [Decimal(tenths) / 10 for tenths in range(6)]
 
 
 def of(note: Note, block: Block) -> list[Item]:
-    if block.kind == "bonus_malus" and block.word("method") in STEPWISE:
+    if isinstance(block, BonusMalusBlock) and block.method in STEPWISE:
         return _drift(note, block)
-    modelled = block.kind == "conservation" and not block.tables
-    return _loadings(note, block) if modelled else []
+    return (
+        _loadings(note, block) if isinstance(block, ConservationBlock) and not block.tables else []
+    )
 
 
-def _drift(note: Note, block: Block) -> list[Item]:
+def _drift(note: Note, block: BonusMalusBlock) -> list[Item]:
     from ...calibration.bonus_malus.typical import chain_of
 
     try:
@@ -55,9 +56,9 @@ def _spelled(note: Note, value: object) -> str:
     return note.formats.spell(value, "text" if isinstance(value, str) else "number")
 
 
-def _loadings(note: Note, block: Block) -> list[Item]:
+def _loadings(note: Note, block: ConservationBlock) -> list[Item]:
     """The first example that can be rated, at each share that the tariff accepts."""
-    tariff, share = note.tariff, block.expression("share")
+    tariff, share = note.tariff, block.share
     if not (isinstance(share, Name) and isinstance(tariff.owner(share.name), Input)):
         return []
     outputs = [f"{block.name}.{each}" for each in ("amount", "loading", "chance_unspent")]
@@ -67,7 +68,9 @@ def _loadings(note: Note, block: Block) -> list[Item]:
         for value in _SHARES:
             inputs = example.inputs | {share.name: Number(value=value)}
             with suppress(DataError):
-                found = values_for(tariff, example.model_copy(update={"inputs": inputs}), known)
+                found = quote_example(
+                    tariff, example.model_copy(update={"inputs": inputs}), known, whole=False
+                )
                 rows.append((value, *(found[name] if name in known else None for name in outputs)))
         if len(rows) > 1:
             fields = [

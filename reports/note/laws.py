@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from ...calibration.report import Figures, Item, Paragraph, Section, Value
+from ...base.report import Figures, Item, Paragraph, Section, Value
+from ...runtime.batch import Batch
 from ...runtime.model import Block, Call, Chain, Expression, Step, walk
 from ...runtime.related import inputs_needed, roles_needed
-from ...runtime.vector import Batch
 from .context import Note, quotes
 
 

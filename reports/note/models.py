@@ -2,8 +2,8 @@
 
 from decimal import Decimal
 
-from ...calibration.report import Figures, Item, Paragraph, Section
-from ...calibration.statistics import Coefficient, GlmResults
+from ...base.report import Figures, Item, Paragraph, Section
+from ...calibration.results.statistics import Coefficient, GlmResults
 from ...runtime.model import Glm, Table
 from . import blocks, laws
 from .context import Note, cell, quotes
@@ -42,17 +42,17 @@ def _glm(note: Note, model: Glm) -> Section:
         note.say("glm.factor", keys=note.formulas.separator.join(f.keys)) for f in model.factors
     ]
     terms += [
-        f"exp({_slope_name(model, at)} × {note.formulas.factor(slope.variable)})"
+        f"exp({_slope_name(model, at)} × {note.formulas.operand(slope.variable)})"
         for at, slope in enumerate(model.slopes)
     ]
-    offset = model.expression("offset")
+    offset = model.offset
     items: list[Item] = [
         *quotes(model.note),
         note.paragraph(
             "glm.about",
-            predicts=model.word("predicts"),
+            predicts=model.predicts,
             offset=offset and note.formulas.expression(offset),
-            grave="".join(model.names("grave")),
+            grave="".join(model.grave),
         ),
         Paragraph(f"{model.name} = {' × '.join(terms)}", "code"),
         *standing(note, model.name),
@@ -76,8 +76,8 @@ def _slope_name(model: Glm, position: int) -> str:
 
 def _terms(note: Note, model: Glm, results: GlmResults | None) -> Item:
     """The base and the slopes. Their sizes are far apart, so each is spelled by itself."""
-    base = model.number("base") or Decimal(0)
-    money = model.word("predicts") in ("severity", "pure_premium")
+    base = model.base or Decimal(0)
+    money = model.predicts in ("severity", "pure_premium")
     terms: list[tuple[str, Decimal, Coefficient | None, str]] = [
         (note.say("glm.base"), base, results and results.base, "")
     ]
@@ -136,7 +136,7 @@ def _validation(note: Note, results: GlmResults) -> list[Item]:
 def _loss_ratio(note: Note, table: Table) -> Section:
     items: list[Item] = [
         *quotes(table.note),
-        note.paragraph("loss_ratio.about", within=note.listing(table.names("within"))),
+        note.paragraph("loss_ratio.about", within=note.listing(table.within)),
         *standing(note, table.name),
     ]
     if table.settings:

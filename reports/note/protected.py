@@ -1,6 +1,6 @@
 """The inputs on which the premium may not depend, checked again on the compiled tariff."""
 
-from ...calibration.report import Item
+from ...base.report import Item
 from ...runtime.model import ALL_SCOPES
 from .context import Note
 

@@ -1,16 +1,7 @@
 """What is covered, what is asked, how risks are classed, and which are refused."""
 
-from ...calibration.report import DataTable, Item
-from ...runtime.model import (
-    ALL_SCOPES,
-    Band,
-    Cover,
-    Glm,
-    Input,
-    Interval,
-    Segment,
-    names_in,
-)
+from ...base.report import DataTable, Item
+from ...runtime.model import ALL_SCOPES, Band, Cover, Glm, Input, Interval, Segment, names_in
 from ...runtime.related import inputs_needed, inputs_read, roles_needed
 from .context import Note, cell, flowed
 

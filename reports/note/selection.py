@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 
-from ...calibration.report import Caution, Item
-from ...calibration.statistics import Coefficient, GlmResults, LossRatioResults
+from ...base.report import Caution, Item
+from ...calibration.results.statistics import Coefficient, GlmResults, LossRatioResults
 from ...runtime.model import ALL_SCOPES, Block, Glm, Number, Row, Slope, Table, level_label
-from ...runtime.source import source
+from ...runtime.printer import source
 from .context import Note
 
 
@@ -104,7 +104,7 @@ def as_indicated(note: Note, model: Glm) -> Glm | None:
         coefficient = number(term.coefficient, slope_estimate(results, term))
         return term.model_copy(update={"coefficient": coefficient})
 
-    base = Number(value=number(model.number("base"), results.base) or Decimal(0))
+    base = Number(value=number(model.base, results.base) or Decimal(0))
     changes = {
         "settings": model.settings
         | {"base": model.settings["base"].model_copy(update={"values": (base,)})},
@@ -112,8 +112,8 @@ def as_indicated(note: Note, model: Glm) -> Glm | None:
         "slopes": tuple(map(slope, model.slopes)),
     }
     found = model.model_copy(update=changes)
-    same = (found.number("base"), found.factors, found.slopes)
-    return None if same == (model.number("base"), model.factors, model.slopes) else found
+    same = (found.base, found.factors, found.slopes)
+    return None if same == (model.base, model.factors, model.slopes) else found
 
 
 def is_edited(note: Note, name: str) -> bool:
@@ -125,7 +125,7 @@ def _pairs(note: Note, name: str) -> Iterator[tuple[Decimal | None, float]]:
     block = note.tariff.by_name[name]
     tables: list[tuple[Table, Estimates]] = []
     if isinstance(block, Glm) and (results := glm_results(note, block)):
-        yield block.number("base"), results.base.value
+        yield block.base, results.base.value
         for slope in block.slopes:
             if estimate := slope_estimate(results, slope):
                 yield slope.coefficient, estimate.value

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from ...calibration.report import DataTable
+from ...base.report import DataTable
 from ...runtime.model import Configured, Number, Setting, Text
 from .context import Note
 from .selection import differs, setting_estimates

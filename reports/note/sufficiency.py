@@ -1,13 +1,15 @@
 """Expected loss ratios of a portfolio, by cover and by segment."""
 
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...calibration.report import Caution, Field, Item, Value
+from ...base.diagnostics import Diagnostic, TariffError
+from ...base.report import Caution, Field, Item, Value
 from ...portfolio.rating import Job
-from ...runtime.diagnostics import Diagnostic, TariffError
+from ...portfolio.related import UserTables
+from ...runtime.batch import Batch
 from ...runtime.model import (
     Chain,
     Expression,
@@ -19,10 +21,9 @@ from ...runtime.model import (
     Tariff,
     Type,
     names_in,
+    tables_of,
 )
 from ...runtime.rating import RATED
-from ...runtime.spelling import tables_of
-from ...runtime.vector import Batch
 from .context import Note
 from .expected import Basis, bases
 from .selection import as_indicated
@@ -38,7 +39,7 @@ class Totals(NamedTuple):
     by_level: dict[str, dict[str | None, np.ndarray]]
 
 
-def items(note: Note, policies: Any, **tables: Any) -> tuple[list[Item], list[Diagnostic]]:
+def items(note: Note, tables: UserTables, keep_going: bool) -> tuple[list[Item], list[Diagnostic]]:
     """The section, and the warnings of the rating. `tables` are `Job`'s own arguments."""
     if not note.tariff.results:
         raise TariffError("this tariff has no `premium`", "leave out --policies, or add one")
@@ -46,7 +47,12 @@ def items(note: Note, policies: Any, **tables: Any) -> tuple[list[Item], list[Di
     indicated = {name: model for name, model in models.items() if model}
     covers = bases(note.tariff)
     tariff, shown = _with_costs(note.tariff, covers, indicated)
-    job = Job(tariff, policies, show=[name for pair in shown for name in pair if name], **tables)
+    job = Job(
+        tariff,
+        tables,
+        show=[name for pair in shown for name in pair if name],
+        keep_going=keep_going,
+    )
     totals = _totals(job, tariff, shown, _keys(note))
     rated, declined, faulty = totals.statuses.tolist()
     modelled = [at for at, cover in enumerate(covers) if cover.cost is not None]

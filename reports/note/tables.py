@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
-from ...calibration.report import Axis, Chart, DataTable, Field, Item, Series, Value
-from ...calibration.statistics import Coefficient
+from ...base.report import Axis, Chart, DataTable, Field, Item, Series, Value
+from ...calibration.results.statistics import Coefficient
 from ...runtime.model import OTHERWISE, Interval, Level, Row, Table
 from .context import Note, cell, flowed
 from .selection import Estimates, departs, indicated_of

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from decimal import Context, Decimal
 from fractions import Fraction
 
+from ...base.formats import places, trimmed
 from ...runtime.model import (
     Block,
     Call,
@@ -16,12 +17,11 @@ from ...runtime.model import (
     Number,
     Segment,
     Step,
-    Table,
 )
-from ...runtime.quote import Quote, policy_of
+from ...runtime.printer import Formulas
+from ...runtime.quote import Quote
 from ...runtime.scalars import ROUNDINGS, to_decimal
-from ..render.formats import places, trimmed
-from ..render.formulas import Formulas
+from ...runtime.trace import Facts, Found
 from .context import Note
 
 Line = tuple[str, str, str]
@@ -31,97 +31,75 @@ _SHOWN = Context(prec=9)
 
 class Trace:
     def __init__(self, note: Note, quote: Quote) -> None:
-        self._note, self._policy, self._tariff = note, policy_of(quote), note.tariff
-        self._steps = [step for step in quote.steps if step.kind != "decline"]
-        self._known = {step.name for step in self._steps if step.value is not None}
-        self._given = {step.name for step in self._steps if not step.details}
+        self._note, self._tariff = note, note.tariff
+        self._known = {
+            x.name: (x.value, x.facts) for x in quote.steps if x.facts and x.value is not None
+        }
         self._places: dict[str, int] = {}
         self._filled = Formulas(note.templates, self._in_place_of)
 
     def lines(self) -> list[Line]:
-        known = (step.name for step in self._steps if step.name in self._known)
-        return [line for name in known for line in self._lines(name)]
+        return [line for name in self._known for line in self._lines(name)]
 
     def _text(self, name: str) -> str:
-        step = self._tariff.owner(name)
-        if isinstance(step, Step) and isinstance(step.formula, Number) and self._covered(step):
-            return self._formula(step.formula)
-        return self._spell(self._policy.value(name), self._decimals(Name(name=name)))
-
-    def _covered(self, step: Step) -> bool:
-        return step.cover is None or bool(self._policy.value(step.cover))
+        value, facts = self._known[name]
+        if isinstance(facts.definition, Step) and isinstance(facts.formula, Number) and facts.own:
+            return self._formula(facts.formula)
+        return self._spell(value, self._decimals(Name(name=name)))
 
     def _lines(self, name: str) -> Iterator[Line]:
-        note, definition = self._note, self._tariff.owner(name)
-        how = ""
-        match definition:
-            case Input() if name in self._given:
-                return
-            case Input():
-                how = note.say("examples.default")
-            case Cover(condition=condition) if condition:
-                verdict = note.say(f"examples.{'on' if self._policy.value(name) else 'off'}")
-                yield note.say("examples.cover", name=name), self._formula(condition), verdict
-                return
-            case Step() if not self._covered(definition):
-                return
-            case Step():
-                how = self._step(name, definition.formula)
-            case Segment():
-                how = self._segment(definition)
-            case Table():
-                how = self._row(name, definition)
-            case Glm():
-                yield from self._terms(definition)
-                how = note.say("examples.product")
-            case Block():
-                how = self._block(name, definition)
+        note, (value, facts), how = self._note, self._known[name], ""
+        definition = facts.definition
+        if isinstance(definition, Input):
+            if not facts.own:
+                yield name, note.say("examples.default"), self._text(name)
+            return
+        if not facts.own:
+            return
+        if isinstance(definition, Cover) and facts.formula:
+            verdict = note.say(f"examples.{'on' if value else 'off'}")
+            yield note.say("examples.cover", name=name), self._formula(facts.formula), verdict
+            return
+        if isinstance(definition, Segment):
+            how = self._segment(definition, facts.band)
+        elif isinstance(definition, Glm):
+            yield from self._terms(definition, facts)
+            how = note.say("examples.product")
+        elif facts.lookups:
+            how, self._places[name] = self._row(facts.lookups[0])
+        elif facts.formula:
+            self._places[name] = self._decimals(facts.formula)
+            how = "" if isinstance(facts.formula, Number) else self._formula(facts.formula)
+        if not how and isinstance(definition, Block):
+            output = name.partition(".")[2] or "itself"
+            how = note.word(f"output.{definition.kind}.{output}", otherwise="")
         yield name, how, self._text(name)
 
-    def _step(self, name: str, formula: Expression) -> str:
-        self._places[name] = self._decimals(formula)
-        return "" if isinstance(formula, Number) else self._formula(formula)
-
-    def _segment(self, segment: Segment) -> str:
+    def _segment(self, segment: Segment, band: int) -> str:
         if isinstance(segment.subject, Name):
             return self._equals(segment.subject.name)
-        node = segment.subject or segment.bands[self._policy.band(segment)].condition
+        node = segment.subject or segment.bands[band].condition
         return self._formula(node) if node else self._note.templates.say("formula.otherwise")
 
-    def _row(self, name: str, table: Table) -> str:
-        keys = self._note.formulas.separator.join(map(self._equals, table.keys))
-        if table.interpolated:
-            return self._note.say("examples.interpolated", keys=keys)
-        self._places[name] = places(table.rows[self._policy.row(table)].value or Decimal(0))
-        return keys
+    def _row(self, found: Found) -> tuple[str, int]:
+        """The values of the keys, and the decimals that the table writes."""
+        keys = self._note.formulas.separator.join(map(self._equals, found.table.keys))
+        if found.table.interpolated:
+            return self._note.say("examples.interpolated", keys=keys), 0
+        return keys, places(found.table.rows[found.position].value or Decimal(0))
 
-    def _terms(self, model: Glm) -> Iterator[Line]:
-        note = self._note
-        values = iter(self._policy.terms(model))
-        base = self._spell(next(values), places(model.number("base") or Decimal(0)))
-        yield note.say("examples.term", name=model.name), note.say("glm.base"), base
-        for factor in model.factors:
-            keys = self._row("", factor)
-            yield (
-                "",
-                f"× {note.say('glm.factor', keys=keys)}",
-                self._spell(next(values), self._places.pop("", 0)),
-            )
-        for slope in model.slopes:
-            yield (
-                "",
-                f"× {self._formula(self._policy.plan.slope(slope))}",
-                self._spell(next(values)),
-            )
-
-    def _block(self, name: str, block: Block) -> str:
-        formula = self._policy.plan.formula(block, name)
-        if isinstance(formula, Table):
-            return self._row(name, formula)
-        if formula is not None and (text := self._step(name, formula)):
-            return text
-        output = name.partition(".")[2] or "itself"
-        return self._note.word(f"output.{block.kind}.{output}", otherwise="")
+    def _terms(self, model: Glm, facts: Facts) -> Iterator[Line]:
+        note, base = self._note, model.base or Decimal(0)
+        yield (
+            note.say("examples.term", name=model.name),
+            note.say("glm.base"),
+            self._spell(Fraction(base), places(base)),
+        )
+        for found in facts.lookups:
+            keys, decimals = self._row(found)
+            yield "", f"× {note.say('glm.factor', keys=keys)}", self._spell(found.value, decimals)
+        for term, value in facts.slopes:
+            yield "", f"× {self._formula(term)}", self._spell(value)
 
     def _formula(self, node: Expression) -> str:
         return self._filled.expression(node)
@@ -148,10 +126,10 @@ class Trace:
             case Call(operands=(_, step)) if node.function in ROUNDINGS:
                 return self._decimals(step)
             case Call(function="if"):
-                return max(map(self._decimals, (*node.operands[1::2], node.operands[-1])))
+                return max(map(self._decimals, node.branches))
             case Call(function="min" | "max"):
                 return max(map(self._decimals, node.operands))
-            case Chain() if node.operators[:1] in "+-":
+            case Chain() if node.is_sum:
                 return max(map(self._decimals, node.operands))
         return 0
 

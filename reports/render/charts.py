@@ -14,8 +14,8 @@ from matplotlib.axis import Axis as DrawnAxis
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from ...calibration.report import Axis, Chart, Guide, Value
-from .formats import Formats, as_decimal, places, printable, trimmed
+from ...base.formats import Formats, as_decimal, places, printable, trimmed
+from ...base.report import Axis, Chart, Guide, Value
 from .marks import INK, PALETTE, Marks
 from .templates import Templates
 

@@ -1,29 +1,31 @@
 """A report as a workbook: its figures and remarks on one sheet, then a sheet for each table."""
 
-import re
 from collections.abc import Callable
-from datetime import date, datetime
+from datetime import date
 from functools import cache
 from io import BytesIO
 from typing import Any
 
-import xlsxwriter
 from xlsxwriter.worksheet import Worksheet
 
-from ...calibration.report import Caution, DataTable, Figures, Format, Paragraph, Report, Value
-from ...runtime.diagnostics import DataError
-from .data import json_value, native
-from .formats import default_decimals, printable
+from ...base.diagnostics import DataError
+from ...base.formats import default_decimals, printable
+from ...base.report import Caution, DataTable, Figures, Format, Paragraph, Report, Value
+from ...portfolio.writing.excel import (
+    SHEET_COLUMNS,
+    SHEET_ROWS,
+    new_workbook,
+    number_format,
+    sheet_name,
+    write_cell,
+)
 from .heat import shades
 from .templates import Templates
-
-_MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_570, 16_384, 32_767
 
 
 def report_excel(report: Report, templates: Templates, tables_first: bool = False) -> bytes:
     output = BytesIO()
-    book = xlsxwriter.Workbook(output, {"in_memory": True})
-    book.set_properties({"title": report.title, "created": datetime(2000, 1, 1)})
+    book = new_workbook(output, report.title)
     style = cache(lambda **properties: book.add_format(properties))
     summary = templates.say("report.summary")
     taken = {"history"}
@@ -63,7 +65,7 @@ class _Sheet:
             self._write(line, 0, text)
 
     def table(self, table: DataTable) -> None:
-        if len(table.rows) > _MOST_ROWS or len(table.fields) > _MOST_COLUMNS:
+        if len(table.rows) > SHEET_ROWS - 6 or len(table.fields) > SHEET_COLUMNS:
             raise DataError(
                 f"{len(table.rows):,} rows by {len(table.fields):,} columns do not fit in a sheet",
                 "Excel takes 1,048,576 rows by 16,384 columns: write CSV instead",
@@ -99,41 +101,11 @@ class _Sheet:
         write_cell(self._sheet, line, position, value, self._style(**properties))
 
 
-def write_cell(sheet: Worksheet, line: int, position: int, value: Value, style: Any) -> None:
-    """Each type by its own method: `write` would take "=1+1" for a formula."""
-    if isinstance(day := native(value), date):
-        sheet.write_datetime(line, position, day, style)  # pyright: ignore[reportArgumentType]
-        return
-    value = json_value(value)
-    if isinstance(value, bool):
-        sheet.write_boolean(line, position, value, style)
-    elif isinstance(value, int | float):
-        sheet.write_number(line, position, value, style)
-    elif value:
-        if len(value) > _MOST_LETTERS:
-            raise DataError(f"a text of {len(value):,} characters does not fit in an Excel cell")
-        if value.startswith("<r>") and value.endswith("</r>"):
-            # XlsxWriter takes this shape for its own rich-text XML.
-            sheet.write_rich_string(line, position, value[0], value[1], value[2:], style)
-        else:
-            sheet.write_string(line, position, value, style)
-
-
 def _pattern(format: Format, digits: int | None) -> str:
     digits = default_decimals(format) if digits is None else digits
     if digits is None:
         return "General"
-    number = "#,##0" + "." * bool(digits) + "0" * digits
+    number = number_format(digits)
     return {"percent": f"{number}%", "change": f"+{number}%;-{number}%;{number}%"}.get(
         format, number
     )
-
-
-def sheet_name(wanted: str, taken: set[str]) -> str:
-    name = stem = re.sub(r"[^\w .-]", "_", wanted)[:27] or "table"
-    count = 1
-    while name.casefold() in taken:
-        count += 1
-        name = f"{stem[: 30 - len(str(count))]}_{count}"
-    taken.add(name.casefold())
-    return name

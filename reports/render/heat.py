@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from ...calibration.report import Field, Value
-from .formats import as_decimal
+from ...base.formats import as_decimal
+from ...base.report import Field, Value
 
 _STEPS = 24
 _WHITE, _PALE = (255, 255, 255), (255, 250, 235)

@@ -8,7 +8,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from ...calibration.report import Chart, Report
+from ...base.report import Chart, Report
 from .layout import Layout, View, key_columns, panels
 from .templates import Templates
 

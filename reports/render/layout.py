@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ...calibration.report import (
+from ...base.formats import printable
+from ...base.report import (
     Bullets,
     Caution,
     Chart,
@@ -17,7 +18,6 @@ from ...calibration.report import (
     Section,
     Signatures,
 )
-from .formats import printable
 from .heat import shades
 from .templates import Templates
 

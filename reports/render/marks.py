@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
-from ...calibration.report import Chart, Series, Value
-from .formats import Formats, printable
+from ...base.formats import Formats, printable
+from ...base.report import Chart, Series, Value
 
 INK = "#2b323b"
 # After the theme's accent come Okabe and Ito's colours, which colour-blind readers tell apart.

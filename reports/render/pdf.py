@@ -13,8 +13,8 @@ import matplotlib
 import typst
 from matplotlib.ft2font import FT2Font
 
-from ...calibration.report import Chart, Report
-from ...runtime.diagnostics import BaremeWarning, DataError, Diagnostic
+from ...base.diagnostics import BaremeWarning, DataError, Diagnostic
+from ...base.report import Chart, Report
 from .layout import Layout, View, key_columns, panels
 from .templates import Templates
 

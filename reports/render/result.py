@@ -1,15 +1,17 @@
 """What the Python API returns: a report to print, to show in a notebook, to read or to save."""
 
 import json
+import os
 from collections.abc import Iterable
 from functools import cached_property
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from ...calibration.report import DataTable, Report
-from ...runtime.diagnostics import Diagnostic, UsageError
-from .data import native, report_data
+from ...base.diagnostics import Diagnostic, UsageError
+from ...base.formats import native
+from ...base.report import DataTable, Report
+from ...base.types import FilePath
+from .data import report_data
 from .templates import Templates
 
 if TYPE_CHECKING:
@@ -57,7 +59,7 @@ class Result:
 
         return report_html(self.report, self._templates)
 
-    def save(self, path: str | PathLike[str], *, inputs: Iterable[object] = ()) -> None:
+    def save(self, path: FilePath, *, inputs: Iterable[object] = ()) -> None:
         """Write the format that the extension names, whole or not at all."""
         from ...portfolio.writing import write_output
 
@@ -65,7 +67,7 @@ class Result:
         write_output(path, content, inputs=[*self._sources, *_paths(inputs)])
 
     @classmethod
-    def suffix_of(cls, path: str | PathLike[str]) -> str:
+    def suffix_of(cls, path: FilePath) -> str:
         """Refuses a format that it cannot write; a command asks before it starts a long job."""
         suffix = Path(path).suffix.lower()
         suffix = ".html" if suffix == ".htm" else suffix
@@ -117,6 +119,6 @@ def data_frame(table: DataTable) -> "pd.DataFrame":
     return pd.DataFrame(rows, columns=table.keys)
 
 
-def _paths(sources: Iterable[object]) -> list[str | PathLike[str]]:
+def _paths(sources: Iterable[object]) -> list[FilePath]:
     """A source may also be a table in memory, or nothing."""
-    return [source for source in sources if isinstance(source, str | PathLike)]
+    return [source for source in sources if isinstance(source, str | os.PathLike)]

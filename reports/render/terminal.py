@@ -9,7 +9,7 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from ...calibration.report import Report
+from ...base.report import Report
 from .layout import Layout, View, key_columns, panels
 from .templates import Templates
 

@@ -1,39 +1,63 @@
-"""The evaluation of each kind of Block, in the module of that name.
+"""The code that computes each kind of block, for the outputs that are not plain formulas."""
 
-A module may define:
-
-- `formula(block, output) -> Expression | Table | None`, for an output that is plain arithmetic or
-  a lookup, and so stays exact and can be exported. `output` is "" for the block's own name.
-- `evaluate(block, batch, output) -> Vector`, for the other outputs.
-- `exact(block, batch, output, row) -> Fraction | None`, where one row's value can be had exactly.
-- `explain(block, batch) -> list[str]`, the lines that `quote` shows for a batch of one row.
-- `needs(block)`, which of "history" and "claims" it reads.
-- `SLOW = True`, where a row takes so long that chunks must be small, and `is_quick(block,
-  readers)`, which tells that these definitions ask for none of its slow work.
-"""
-
+from collections.abc import Callable
 from fractions import Fraction
-from importlib import import_module
-from types import ModuleType
+from functools import cache
+from typing import Any, NamedTuple, assert_never
 
-from ..model import Block, Expression, Scope, Table
-
-
-def method(block: Block) -> ModuleType:
-    return import_module(f"{__name__}.{block.kind}")
-
-
-def formula(block: Block, name: str) -> Expression | Table | None:
-    """What the value `name` of the block stands for, where it is not the method's own work."""
-    find = getattr(method(block), "formula", None)
-    return find(block, name.partition(".")[2]) if find else None
+from ...base.types import BlockKind
+from ..model import Block
+from ..vector.evaluator import Evaluator
+from ..vector.values import Vector
 
 
-def exact(block: Block, batch: object, name: str, row: int) -> Fraction | None:
-    find = getattr(method(block), "exact", None)
-    return find(block, batch, name.partition(".")[2], row) if find else None
+class Method(NamedTuple):
+    """Each function takes the block, then a batch. An output is "" for the block's own value."""
+
+    evaluate: Callable[[Any, Evaluator, str], Vector]
+    # The lines that `quote` shows, for a batch of one row.
+    explain: Callable[[Any, Evaluator], list[str]]
+    # An output on one row, where it can be had exactly.
+    exact: Callable[[Any, Evaluator, str, int], Fraction | None] = lambda *_: None
 
 
-def needs(block: Block) -> tuple[Scope, ...]:
-    find = getattr(method(block), "needs", None)
-    return tuple(find(block)) if find else ()
+def method(block: Block) -> Method:
+    return _method(block.kind)
+
+
+@cache
+def _method(kind: BlockKind) -> Method:
+    """Each is imported when a tariff first needs it."""
+    match kind:
+        case "grave":
+            return Method(_formulas_only, lambda *_: [])
+        case "law":
+            from . import law
+
+            return Method(law.evaluate, law.explain)
+        case "bonus_malus":
+            from . import bonus_malus
+
+            return Method(bonus_malus.evaluate, bonus_malus.explain, bonus_malus.exact)
+        case "credibility":
+            from . import credibility
+
+            return Method(credibility.evaluate, credibility.explain)
+        case "burning_cost":
+            from . import burning_cost
+
+            return Method(burning_cost.evaluate, burning_cost.explain)
+        case "losses":
+            from . import losses
+
+            return Method(losses.evaluate, losses.explain)
+        case "conservation":
+            from . import conservation
+
+            return Method(conservation.evaluate, conservation.explain)
+        case _:
+            assert_never(kind)
+
+
+def _formulas_only(block: Block, batch: Evaluator, output: str) -> Vector:
+    raise AssertionError(f"`{block.name}.{output}` has no formula, so it is a draft")

@@ -2,32 +2,29 @@
 
 from fractions import Fraction
 
-from ..bonus_malus.settings import STEPWISE, method_of
+from ..bonus_malus.settings import STEPWISE
 from ..bonus_malus.stepwise import Stepwise
 from ..bonus_malus.weighted import Constant, Dynamic
-from ..model import Block, Scope
-from ..vector import Batch, Vector
+from ..model import BonusMalusBlock
+from ..vector.evaluator import Evaluator
+from ..vector.values import Vector
 
 
-def needs(block: Block) -> tuple[Scope, ...]:
-    return ("history",)
-
-
-def evaluate(block: Block, batch: Batch, output: str) -> Vector:
+def evaluate(block: BonusMalusBlock, batch: Evaluator, output: str) -> Vector:
     return applied(block, batch).vector(output)
 
 
-def exact(block: Block, batch: Batch, output: str, row: int) -> Fraction | None:
+def exact(block: BonusMalusBlock, batch: Evaluator, output: str, row: int) -> Fraction | None:
     return applied(block, batch).exact(output, row)
 
 
-def explain(block: Block, batch: Batch) -> list[str]:
+def explain(block: BonusMalusBlock, batch: Evaluator) -> list[str]:
     return applied(block, batch).trace()
 
 
-def applied(block: Block, batch: Batch) -> Stepwise | Constant | Dynamic:
+def applied(block: BonusMalusBlock, batch: Evaluator) -> Stepwise | Constant | Dynamic:
     """The method's work on the batch, which all the block's outputs share."""
-    key, method = (block.kind, block.name), method_of(block)
+    key, method = (block.kind, block.name), block.method
     if key not in batch.memo:
         kind = Stepwise if method in STEPWISE else Dynamic if method == "dynamic" else Constant
         batch.memo[key] = kind(block, batch)

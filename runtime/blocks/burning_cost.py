@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..aggregate.settings import Settings, is_sound, past_periods, percent, period_label
 from ..faults import Fault
-from ..model import Block, Scope
-from ..related import Related
-from ..vector import Batch, Vector, doubles, first_faults
-from ..vector.values import Faults
+from ..model import BurningCostBlock
+from ..vector.evaluator import Evaluator, Related
+from ..vector.settings import Settings, is_sound, past_periods, percent, period_label
+from ..vector.values import Faults, Vector, doubles, first_faults
 
 # Further back than this, `year` and `period` cannot be in the same unit.
 _MOST_YEARS = 100
@@ -33,15 +32,11 @@ class Burning:
     outputs: dict[str, Vector]
 
 
-def needs(block: Block) -> tuple[Scope, ...]:
-    return "history", "claims"
-
-
-def evaluate(block: Block, batch: Batch, output: str) -> Vector:
+def evaluate(block: BurningCostBlock, batch: Evaluator, output: str) -> Vector:
     return burning(block, batch).outputs[output]
 
 
-def burning(block: Block, batch: Batch) -> Burning:
+def burning(block: BurningCostBlock, batch: Evaluator) -> Burning:
     key = block.kind, block.name
     if key not in batch.memo:
         with np.errstate(all="ignore"):
@@ -49,7 +44,7 @@ def burning(block: Block, batch: Batch) -> Burning:
     return batch.memo[key]
 
 
-def _compute(block: Block, batch: Batch) -> Burning:
+def _compute(block: BurningCostBlock, batch: Evaluator) -> Burning:
     history, claims, policy = batch.history, batch.claims, Settings(block, batch)
     past = past_periods(block, history)
     vehicles, months = _periods(past, history)
@@ -159,7 +154,7 @@ def _vector(values: np.ndarray, faults: Faults) -> Vector:
     return doubles(np.array([float(f"{value:.12g}") for value in sound.tolist()]), faults)
 
 
-def explain(block: Block, batch: Batch) -> list[str]:
+def explain(block: BurningCostBlock, batch: Evaluator) -> list[str]:
     work = burning(block, batch)
     if not is_sound(work.outputs["premium"].faults):
         return []

@@ -4,44 +4,32 @@ import numpy as np
 
 from ..aggregate.contract import Contract
 from ..aggregate.measures import Measure, Terms
-from ..aggregate.settings import Settings, is_sound, percent
 from ..aggregate.total import Total
 from ..laws import LawError, Real
-from ..laws.evaluation import numbers_where_sound
-from ..model import Block, Chain, Expression, Table
-from ..vector import Batch, Vector, doubles, first_faults
-from ..vector.values import Faults
+from ..model import ConservationBlock
+from ..vector.evaluator import Evaluator
+from ..vector.laws import numbers_where_sound
+from ..vector.settings import Settings, is_sound, percent
+from ..vector.values import Faults, Vector, doubles, first_faults
 
 TABLE = "loadings"
 
 
-def formula(block: Block, output: str) -> Expression | Table | None:
-    """With a table of loadings, a premium is plain arithmetic."""
-    if TABLE not in block.tables:
-        return None
-    return {"amount": amount(block), "loading": block.tables[TABLE]}.get(output)
-
-
-def amount(block: Block) -> Expression:
-    operands = tuple(block.settings[key].values[0] for key in ("share", "pure_premium"))
-    return Chain(operators="*", operands=operands)
-
-
-def evaluate(block: Block, batch: Batch, output: str) -> Vector:
+def evaluate(block: ConservationBlock, batch: Evaluator, output: str) -> Vector:
     terms, faults = terms_of(block, batch)
     if output == "amount":
-        node = batch.plan.once(block, "product", lambda: amount(block))
+        node = batch.plan.once(block, "product", lambda: block.amount)
         amounts, own_faults = batch.numbers(node)
         return doubles(amounts, first_faults(faults, own_faults))
     levels, level_faults = levels_of(block, batch) if output == "loading" else (0.0, None)
     if not terms.share.any():
         return doubles(np.zeros(batch.size), faults)
-    losses = batch.value(block.names("losses")[0])
+    losses = batch.value(block.losses[0])
 
     def figure(total: Total, level: float, *numbers: float) -> float:
         contract = Contract(total, Terms(*numbers))
         if output == "loading":
-            return contract.loading(Measure(block.word("measure") or "", level), least=0.0)
+            return contract.loading(Measure(block.measure, level), least=0.0)
         return contract.unspent() if output == "unspent" else contract.chance_unspent()
 
     def read(total: Total, *numbers: Real) -> Real:
@@ -55,7 +43,7 @@ def evaluate(block: Block, batch: Batch, output: str) -> Vector:
     return doubles(np.where(kept, found.values, 0.0), first_faults(faults, own_faults))
 
 
-def terms_of(block: Block, batch: Batch) -> tuple[Terms, Faults]:
+def terms_of(block: ConservationBlock, batch: Evaluator) -> tuple[Terms, Faults]:
     """Terms whose fields have one number for each row."""
     settings = Settings(block, batch)
     terms = Terms(*map(settings.numbers, Terms._fields))
@@ -70,7 +58,7 @@ def terms_of(block: Block, batch: Batch) -> tuple[Terms, Faults]:
     return terms, settings.faults
 
 
-def levels_of(block: Block, batch: Batch) -> tuple[np.ndarray, Faults]:
+def levels_of(block: ConservationBlock, batch: Evaluator) -> tuple[np.ndarray, Faults]:
     """The level of the block's measure on each row."""
     _, *operands = block.settings["measure"].values
     if not operands:
@@ -78,14 +66,14 @@ def levels_of(block: Block, batch: Batch) -> tuple[np.ndarray, Faults]:
     settings = Settings(block, batch)
     levels, faults = batch.numbers(operands[0])
     settings.add(faults)
-    if block.word("measure") == "omega":
+    if block.measure == "omega":
         settings.require(levels > 0, "measure", "at a loss ratio above 0")
     else:
         settings.require((levels > 0) & (levels < 1), "measure", "at a level between 0 and 100%")
     return levels, settings.faults
 
 
-def explain(block: Block, batch: Batch) -> list[str]:
+def explain(block: ConservationBlock, batch: Evaluator) -> list[str]:
     columns, faults = terms_of(block, batch)
     if not is_sound(faults):
         return []
@@ -95,10 +83,10 @@ def explain(block: Block, batch: Batch) -> list[str]:
     lines = [f"the client keeps {percent(terms.share)} of {terms.pure_premium:,.2f} a year"]
     if TABLE in block.tables:
         return lines
-    losses, (levels, faults) = batch.value(block.names("losses")[0]), levels_of(block, batch)
+    losses, (levels, faults) = batch.value(block.losses[0]), levels_of(block, batch)
     if not is_sound(first_faults(faults, losses.faults)):
         return lines
-    measure = Measure(block.word("measure") or "", float(levels[0]))
+    measure = Measure(block.measure, float(levels[0]))
     try:
         return lines + _reasoning(Contract(losses.law.take(0), terms), measure)
     except LawError:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..aggregate.credibility import full_standard, partial_weight
-from ..aggregate.settings import Settings, is_sound, past_periods, percent
-from ..laws.evaluation import numbers_where_sound
-from ..model import Block, Expression, Scope
-from ..vector import Batch, Vector, doubles, first_faults
+from ..model import CredibilityBlock, Expression
+from ..vector.evaluator import Evaluator
+from ..vector.laws import numbers_where_sound
+from ..vector.settings import Settings, is_sound, past_periods, percent
+from ..vector.values import Vector, doubles, first_faults
 
 _MOST_CLAIMS = 2
 _FORMULAS = {
@@ -16,11 +17,7 @@ _FORMULAS = {
 }
 
 
-def needs(block: Block) -> tuple[Scope, ...]:
-    return () if "volume" in block.settings else ("history",)
-
-
-def evaluate(block: Block, batch: Batch, output: str) -> Vector:
+def evaluate(block: CredibilityBlock, batch: Evaluator, output: str) -> Vector:
     if output == "exposure":
         return _exposure(block, batch)
     if output == "standard":
@@ -29,19 +26,15 @@ def evaluate(block: Block, batch: Batch, output: str) -> Vector:
         return _premium(block, batch)
     exposure, standard = batch.value(f"{block.name}.exposure"), _standard(block, batch)
     _check_unit(block, batch, exposure.values)
-    weight = partial_weight(method_of(block), exposure.values, standard.values)
+    weight = partial_weight(block.method, exposure.values, standard.values)
     return doubles(batch.spread(weight), first_faults(exposure.faults, standard.faults))
 
 
-def method_of(block: Block) -> str:
-    return block.word("method") or "square_root"
-
-
-def _check_unit(block: Block, batch: Batch, exposure: np.ndarray) -> None:
+def _check_unit(block: CredibilityBlock, batch: Evaluator, exposure: np.ndarray) -> None:
     """A whole fleet's count, against an exposure in vehicle-years, makes any fleet credible."""
-    if "count" not in block.settings:
+    if not block.count:
         return
-    periods = batch.history.counts if needs(block) else 20
+    periods = batch.history.counts if block.needs else 20
     with np.errstate(all="ignore"):
         claims = Settings(block, batch).law("count").cumulant(1)
     if np.any((claims > _MOST_CLAIMS) & (exposure > 2 * periods)):
@@ -51,8 +44,8 @@ def _check_unit(block: Block, batch: Batch, exposure: np.ndarray) -> None:
         )
 
 
-def _exposure(block: Block, batch: Batch) -> Vector:
-    key, history = ("exposure", batch.history) if needs(block) else ("volume", None)
+def _exposure(block: CredibilityBlock, batch: Evaluator) -> Vector:
+    key, history = ("exposure", batch.history) if block.needs else ("volume", None)
     settings = past_periods(block, history) if history else Settings(block, batch)
     values = settings.numbers(key)
     settings.require(values >= 0, key, "0 or more")
@@ -65,7 +58,7 @@ def _exposure(block: Block, batch: Batch) -> Vector:
     return doubles(np.round(totals, 9), history.blame(settings.faults))
 
 
-def _standard(block: Block, batch: Batch) -> Vector:
+def _standard(block: CredibilityBlock, batch: Evaluator) -> Vector:
     """The exposure for full credibility, or Whitney's constant."""
     settings = Settings(block, batch)
     for key in ("constant", "standard"):
@@ -78,7 +71,7 @@ def _standard(block: Block, batch: Batch) -> Vector:
     return numbers_where_sound(batch, full_standard, [*laws, *order], settings.faults)
 
 
-def _premium(block: Block, batch: Batch) -> Vector:
+def _premium(block: CredibilityBlock, batch: Evaluator) -> Vector:
     weight = batch.value(f"{block.name}.weight")
     total, faults = np.zeros(batch.size), weight.faults
     for key, share in (("own", weight.values), ("collective", 1 - weight.values)):
@@ -91,21 +84,21 @@ def _premium(block: Block, batch: Batch) -> Vector:
     return doubles(total, faults)
 
 
-def _formula(block: Block, key: str) -> Expression:
+def _formula(block: CredibilityBlock, key: str) -> Expression:
     return block.settings[key].values[0]
 
 
-def explain(block: Block, batch: Batch) -> list[str]:
+def explain(block: CredibilityBlock, batch: Evaluator) -> list[str]:
     weight = batch.value(f"{block.name}.weight")
     if not is_sound(weight.faults):
         return []
     z, standard = float(weight.values[0]), batch.spread(_standard(block, batch).values)[0]
     n, lines = batch.value(f"{block.name}.exposure").values[0], []
-    if "tolerance" in block.settings:
+    if block.tolerance:
         k, p = (batch.numbers(_formula(block, key))[0][0] for key in ("tolerance", "probability"))
         lines.append(
             f"full credibility, within {percent(k)} with probability {percent(p)}, "
             f"takes an exposure of {standard:,.6g}"
         )
-    formula = _FORMULAS[method_of(block)].format(n=f"{n:,.6g}", standard=f"{standard:,.6g}")
+    formula = _FORMULAS[block.method].format(n=f"{n:,.6g}", standard=f"{standard:,.6g}")
     return [*lines, f"weight of the fleet's own experience: {formula} = {z:.2%}"]

@@ -2,32 +2,25 @@
 
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
 from ..laws import Law
 from ..laws.described import PARAMETERS, described
-from ..laws.evaluation import law_where_sound
-from ..model import Block, Expression
+from ..model import LawBlock
+from ..vector.evaluator import Evaluator
+from ..vector.laws import law_where_sound
 from ..vector.values import Vector
 
-if TYPE_CHECKING:
-    from ..vector.batch import Batch
 
-
-def formula(block: Block, output: str) -> Expression | None:
-    return block.expression(output) if output else None
-
-
-def evaluate(block: Block, batch: "Batch", output: str) -> Vector:
+def evaluate(block: LawBlock, batch: Evaluator, output: str) -> Vector:
     return law_where_sound(batch, lambda: law_of(block), [])
 
 
-def explain(block: Block, batch: "Batch") -> list[str]:
+def explain(block: LawBlock, batch: Evaluator) -> list[str]:
     return [str(law_of(block))]
 
 
-def law_of(block: Block) -> Law:
-    return law_from(block.word("family") or "", {key: block.numbers(key) for key in block.settings})
+def law_of(block: LawBlock) -> Law:
+    return law_from(block.family, {key: block.numbers(key) for key in block.settings})
 
 
 def law_from(family: str, settings: Mapping[str, list[Decimal]]) -> Law:

@@ -1,6 +1,5 @@
 """A year's total claims, as the sum of independent parts."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,13 @@ from ..aggregate import fourier
 from ..aggregate.approximations import SKEWNESS_RANGE
 from ..aggregate.distribution import Reading
 from ..aggregate.parts import Part
-from ..aggregate.settings import is_sound, law_of, percent
 from ..aggregate.total import Total, total_of
 from ..laws import Law, LawError
-from ..laws.evaluation import law_where_sound, numbers_where_sound
-from ..model import Block, Call, Definition, Name, Number, Tariff, walk
-from ..vector import Batch, Vector, first_faults
-
-SLOW = True
+from ..model import Call, LossesBlock, Name, Number, Tariff, walk
+from ..vector.evaluator import Evaluator
+from ..vector.laws import law_where_sound, numbers_where_sound
+from ..vector.settings import is_sound, law_of, percent
+from ..vector.values import Vector, first_faults
 
 METHOD_NAMES = {
     "fft": "FFT",
@@ -27,16 +25,7 @@ METHOD_NAMES = {
 }
 
 
-def is_quick(block: Block, readers: Iterable[Definition]) -> bool:
-    """Moments are closed forms. Anything else takes each row's own distribution."""
-    total = Name(name=block.name)
-    formulas = (formula for each in readers for _, formula in each.expressions())
-    nodes = [node for formula in formulas for node in walk(formula)]
-    moments = (x for x in nodes if isinstance(x, Call) and x.function in ("mean", "sd"))
-    return nodes.count(total) == sum(call.operands == (total,) for call in moments)
-
-
-def evaluate(block: Block, batch: Batch, output: str) -> Vector:
+def evaluate(block: LossesBlock, batch: Evaluator, output: str) -> Vector:
     if output == "skewness":
         total = batch.value(block.name)
         return numbers_where_sound(batch, Law.skewness, [total.law], total.faults)
@@ -46,7 +35,7 @@ def evaluate(block: Block, batch: Batch, output: str) -> Vector:
 
     def make(*laws: Law) -> Total:
         parts = dict(zip(block.parts, map(Part, laws[::2], laws[1::2]), strict=True))
-        total = total_of(parts, block.word("method") or "fft", **given)
+        total = total_of(parts, block.method, **given)
         if beyond_range(total):
             batch.warn(range_warning(block.name, total.method))
         return total
@@ -71,7 +60,7 @@ def range_warning(name: str, method: str) -> str:
     )
 
 
-def explain(block: Block, batch: Batch) -> list[str]:
+def explain(block: LossesBlock, batch: Evaluator) -> list[str]:
     vector = batch.value(block.name)
     if not is_sound(vector.faults):
         return []

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..faults import Fault
-from ..model import Block, Name
+from ..model import BonusMalusBlock, Name
 from ..scalars import from_day_number
-from ..vector import Batch, first_faults
-from ..vector.values import Faults
+from ..vector.evaluator import Evaluator
+from ..vector.values import Faults, first_faults
 from .panel import Panel
 from .settings import WHOLE, Range, checked, column_behind, exactly
 
@@ -18,7 +18,7 @@ from .settings import WHOLE, Range, checked, column_behind, exactly
 class Past:
     """Read the settings and `reject` bad rows, then `close` it to get the rows that count."""
 
-    def __init__(self, block: Block, batch: Batch) -> None:
+    def __init__(self, block: BonusMalusBlock, batch: Evaluator) -> None:
         self.block, self.batch, self.history = block, batch, batch.history
         self.rows = self.history.rows
         self.rows.where = block.name
@@ -33,18 +33,18 @@ class Past:
         self._choose_rows()
 
     def _choose_rows(self) -> None:
-        if self.block.expression("coming_period") is not None:
+        if self.block.coming_period is not None:
             self.coming = self.of_policy("coming_period", WHOLE)
             late = self.panel.period >= self.coming[self.panel.owner]
             self._leave_out(late, "not before the coming period")
-        where = self.block.expression("where")
+        where = self.block.where
         if where is not None:
             holds = self.rows.evaluate(where)
             self.reject(holds.faults)
             unwanted = ~self.rows.spread(holds.values)
             self._leave_out(unwanted, "`where` does not hold")
             # A filter written for fitting could drop claims from a coefficient unnoticed.
-            if unwanted.any() and where == self.batch.tariff.experience.expression("where"):
+            if unwanted.any() and where == self.batch.tariff.experience.where:
                 self.batch.warn(
                     f"`{self.block.name}` leaves out some history rows, because of the `where` of "
                     "`experience`; to count them, add `where: true` to the block"
@@ -71,7 +71,7 @@ class Past:
         self._row_faults = first_faults(self._row_faults, row_faults)
 
     def reject_periods(self, mask: np.ndarray, problem: str, hint: str) -> None:
-        header = column_behind(self.batch.tariff, self.batch.tariff.experience.expression("period"))
+        header = column_behind(self.batch.tariff, self.batch.tariff.experience.period)
 
         def fault(row: int) -> Fault:
             period = self.label(row)
@@ -116,7 +116,7 @@ class Past:
         return exactly(self.batch, self.block, "start", policy)
 
     def label(self, position: int) -> str:
-        node, period = self.batch.tariff.experience.expression("period"), self.history.period
+        node, period = self.batch.tariff.experience.period, self.history.period
         dated = isinstance(node, Name) and self.batch.tariff.types[node.name].kind == "date"
         return str(from_day_number(int(period[position]))) if dated else f"{period[position]:.15g}"
 

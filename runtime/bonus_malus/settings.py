@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics import TariffError
+from ...base.diagnostics import TariffError
 from ..faults import Fault
-from ..model import Block, Expression, Input, Tariff, names_in
-from ..vector import Batch, first_faults
-from ..vector.values import Faults
+from ..model import BonusMalusBlock, Expression, Input, Tariff, names_in
+from ..vector.evaluator import Evaluator
+from ..vector.values import Faults, first_faults
 
 # The methods that move a policy from one state to the next. The others weigh its claims.
 STEPWISE = ("coefficient", "scale")
@@ -62,16 +62,12 @@ CHOICES = {
 }
 
 
-def method_of(block: Block) -> str:
-    return block.word("method") or ""
-
-
-def variance_of(tariff: Tariff, block: Block) -> Fraction | None:
+def variance_of(batch: Evaluator, block: BonusMalusBlock) -> Fraction | None:
     """The variance of the hidden risk, whether the block gives it or the gamma's shape."""
-    key = "variance" if block.expression("shape") is None else "shape"
+    key = "variance" if block.shape is None else "shape"
     if block.expression(key) is None:
         return None
-    nobody = Batch(tariff, {}, 1)
+    nobody = batch.on({}, 1)
     _, faults = checked(nobody, block, key, SPREAD[key])
     if faults is not None:
         raise TariffError(nobody.faults[faults[0]].message)
@@ -79,23 +75,23 @@ def variance_of(tariff: Tariff, block: Block) -> Fraction | None:
     return 1 / value if key == "shape" else value
 
 
-def levels_of(block: Block) -> dict[int, Decimal]:
+def levels_of(block: BonusMalusBlock) -> dict[int, Decimal]:
     return {level: values[0] for level, values in _rows(block, "levels").items()}
 
 
-def transitions_of(block: Block) -> dict[int, list[int]] | None:
+def transitions_of(block: BonusMalusBlock) -> dict[int, list[int]] | None:
     rows = _rows(block, "transitions")
     return {level: list(map(int, targets)) for level, targets in rows.items()} or None
 
 
-def _rows(block: Block, name: str) -> dict[int, list[Decimal]]:
+def _rows(block: BonusMalusBlock, name: str) -> dict[int, list[Decimal]]:
     rows = block.lists.get(name, {})
     found: dict[int, Any] = {int(label): row.values for label, row in rows.items()}
     return {level: [value.value for value in found[level]] for level in sorted(found)}
 
 
 def checked(
-    batch: Batch, block: Block, key: str, within: Range, default: int = 1
+    batch: Evaluator, block: BonusMalusBlock, key: str, within: Range, default: int = 1
 ) -> tuple[np.ndarray, Faults]:
     """A setting on each row, and the faults of the rows where it is not in its range."""
     node = block.expression(key)
@@ -112,10 +108,10 @@ def checked(
     return np.broadcast_to(values, batch.size), faults
 
 
-def exactly(batch: Batch, block: Block, key: str, row: int) -> Fraction:
+def exactly(batch: Evaluator, block: BonusMalusBlock, key: str, row: int) -> Fraction:
     """A setting on one row, with no rounding error; 1 if it is not set."""
     node = block.expression(key)
-    return Fraction(1 if node is None else batch.policy(row).evaluate_in(block.name, node))
+    return Fraction(1 if node is None else batch.exactly(node, row, block.name))
 
 
 def _all_inside(values: np.ndarray, within: Range) -> bool:
@@ -127,7 +123,12 @@ def _all_inside(values: np.ndarray, within: Range) -> bool:
 
 
 def refuse(
-    batch: Batch, block: Block, key: str, mask: Any, values: np.ndarray, should_be: str
+    batch: Evaluator,
+    block: BonusMalusBlock,
+    key: str,
+    mask: Any,
+    values: np.ndarray,
+    should_be: str,
 ) -> Faults:
     header = column_behind(batch.tariff, block.expression(key))
 

@@ -6,45 +6,36 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics import listing
+from ...base.diagnostics import listing
 from ..faults import TOO_LARGE, arithmetic
-from ..model import Block, Number
+from ..model import BonusMalusBlock, Number
 from ..scalars import spell
-from ..vector import Batch, Vector, first_faults
-from ..vector.values import constants
+from ..vector.evaluator import Evaluator
+from ..vector.values import Vector, constants, first_faults
 from .clause import ClausePeriod, Standing
 from .past import Past, claims_in_words
 from .replay import States, combinations, replay
 from .scale import ScalePeriod
-from .settings import (
-    COUNT,
-    POSITIVE,
-    TERMS,
-    WHOLE,
-    levels_of,
-    method_of,
-    refuse,
-    transitions_of,
-)
+from .settings import COUNT, POSITIVE, TERMS, WHOLE, levels_of, refuse, transitions_of
 
 _LARGEST = Fraction(10**15)
 
 
-def period_of(block: Block, terms: Mapping[str, Any]) -> ClausePeriod | ScalePeriod:
+def period_of(block: BonusMalusBlock, terms: Mapping[str, Any]) -> ClausePeriod | ScalePeriod:
     """The rule for one period, from the values that the block's settings take in it."""
-    if method_of(block) == "scale":
+    if block.method == "scale":
         levels = levels_of(block)
         return ScalePeriod(min(levels), max(levels), transitions=transitions_of(block), **terms)
     return ClausePeriod(
-        round_once=block.word("rounding") == "once",
-        shared_first=block.word("claim_order") == "shared_first",
-        protect_again=block.word("protection") != "once",
+        round_once=block.rounding == "once",
+        shared_first=block.claim_order == "shared_first",
+        protect_again=block.protection == "renewable",
         **terms,
     )
 
 
 class Stepwise:
-    def __init__(self, block: Block, batch: Batch) -> None:
+    def __init__(self, block: BonusMalusBlock, batch: Evaluator) -> None:
         self.block, self.batch = block, batch
         self.levels = levels_of(block)
         self.past = past = Past(block, batch)
@@ -64,9 +55,9 @@ class Stepwise:
 
     def _read_periods(self) -> None:
         block, past = self.block, self.past
-        ranges = TERMS[method_of(block)]
+        ranges = TERMS[block.method]
         past.read({key: ranges[key] for key in ranges if block.expression(key) is not None})
-        if (node := block.expression("earns_bonus")) is not None:
+        if (node := block.earns_bonus) is not None:
             earns = past.rows.evaluate(node)
             past.reject(earns.faults)
             past.columns["earns_bonus"] = np.broadcast_to(earns.values, past.rows.size)
@@ -114,7 +105,7 @@ class Stepwise:
         ], start_of
 
     def _distinct_periods(self) -> tuple[list[Any], np.ndarray]:
-        columns, ranges = self.past.columns, TERMS[method_of(self.block)]
+        columns, ranges = self.past.columns, TERMS[self.block.method]
         rows, kind_of = combinations(list(columns.values()), len(self.past.panel.owner))
         known: dict[tuple[str, float], Fraction] = {}
 
@@ -142,7 +133,7 @@ class Stepwise:
         vector = constants([min(value, _LARGEST) for value in values.all])
         picked = vector.values[places].take(self.final)
         huge = self.batch.fail(picked >= float(_LARGEST), arithmetic(TOO_LARGE, self.block.name))
-        return vector.but(values=picked, faults=first_faults(self.past.faults, huge))
+        return vector.replace(values=picked, faults=first_faults(self.past.faults, huge))
 
     def exact(self, output: str, policy: int) -> Fraction:
         return self._output(self.states[self.final[policy]], output)

@@ -7,43 +7,43 @@ from typing import Any
 import numpy as np
 
 from ..faults import Fault
-from ..model import Block, Tariff
+from ..model import BonusMalusBlock
 from ..scalars import spell
-from ..vector import Batch, Vector, doubles, first_faults
-from ..vector.values import EPSILON
+from ..vector.evaluator import Evaluator
+from ..vector.values import EPSILON, Vector, doubles, first_faults
 from .dynamic import LONGEST_LAG, Ageing, ages
 from .panel import Panel
 from .past import Past, claims_in_words
-from .settings import AMOUNT, POSITIVE, method_of, variance_of
+from .settings import AMOUNT, POSITIVE, variance_of
 
 _READ = {"claims": AMOUNT, "exposure": AMOUNT, "prior": AMOUNT}
 
 
-def ageing_of(tariff: Tariff, block: Block) -> Ageing:
-    order = int(block.number("order") or 0) or None
+def ageing_of(batch: Evaluator, block: BonusMalusBlock) -> Ageing:
+    order = int(block.order or 0) or None
     return Ageing(
-        float(variance_of(tariff, block) or 0),
-        tuple(map(float, block.numbers("correlations")[:order])),
-        float(block.number("attrition") or 0),
-        int(block.number("horizon") or 1),
+        float(variance_of(batch, block) or 0),
+        tuple(map(float, block.correlations[:order])),
+        float(block.attrition),
+        int(block.horizon),
     )
 
 
-def collective_of(block: Block) -> Fraction:
+def collective_of(block: BonusMalusBlock) -> Fraction:
     """What multiplies the prior. Only Bühlmann-Straub has one."""
-    return Fraction(block.number("collective") or 1)
+    return Fraction(block.collective)
 
 
-def shape_of(tariff: Tariff, block: Block) -> Fraction | None:
+def shape_of(batch: Evaluator, block: BonusMalusBlock) -> Fraction | None:
     """The expected claims that earn a credibility of one half; for a fleet, per vehicle.
 
     None where policies do not differ, so that no history earns any.
     """
-    if method_of(block) == "buhlmann_straub":
-        between = Fraction(block.number("variance_between") or 0)
-        within = Fraction(block.number("variance_within") or 0)
+    if block.method == "buhlmann_straub":
+        between = Fraction(block.variance_between)
+        within = Fraction(block.variance_within)
         return within / between * collective_of(block) if between else None
-    variance = variance_of(tariff, block)
+    variance = variance_of(batch, block)
     return 1 / variance if variance else None
 
 
@@ -54,8 +54,8 @@ def mean_sizes(panel: Panel, exposure: np.ndarray) -> np.ndarray:
 
 
 def predict(
-    tariff: Tariff,
-    block: Block,
+    batch: Evaluator,
+    block: BonusMalusBlock,
     panel: Panel,
     claims: np.ndarray,
     exposure: np.ndarray,
@@ -64,12 +64,12 @@ def predict(
     start: Any = 1.0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each policy's coefficient, and the credibility of its history."""
-    if method_of(block) == "dynamic":
-        return ageing_of(tariff, block).predict(panel, claims, expected, coming, start)
-    exact = shape_of(tariff, block)
+    if block.method == "dynamic":
+        return ageing_of(batch, block).predict(panel, claims, expected, coming, start)
+    exact = shape_of(batch, block)
     if exact is None:
         return start * np.ones(panel.policies), np.zeros(panel.policies)
-    shape = float(exact) * (mean_sizes(panel, exposure) if method_of(block) == "fleet" else 1)
+    shape = float(exact) * (mean_sizes(panel, exposure) if block.method == "fleet" else 1)
     expected = panel.totals(expected)
     weighed = (shape + expected > 0) & (panel.lengths > 0)
     below = np.where(weighed, shape + expected, 1)
@@ -80,7 +80,7 @@ def predict(
 class Weighted:
     """What the methods share: the rows, their claims, and those that were expected."""
 
-    def __init__(self, block: Block, batch: Batch) -> None:
+    def __init__(self, block: BonusMalusBlock, batch: Evaluator) -> None:
         self.block, self.batch = block, batch
         self.past = past = Past(block, batch)
         self.start = past.of_policy("start", POSITIVE)
@@ -97,7 +97,7 @@ class Weighted:
     def _predict(self, rows: Any, coming: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         panel = self.past.panel.take(rows)
         columns = self.claims[rows], self.exposure[rows], self.expected[rows]
-        return predict(self.batch.tariff, self.block, panel, *columns, coming, self.start)
+        return predict(self.batch, self.block, panel, *columns, coming, self.start)
 
     def trace(self) -> list[str]:
         lines = self.past.lines(self._steps())
@@ -113,7 +113,7 @@ class Weighted:
             yield f"{so_far[0]:.4f} after {self._against(claims, expected)}"
 
     def _against(self, claims: float, expected: float) -> str:
-        amounts = method_of(self.block) == "buhlmann_straub"
+        amounts = self.block.method == "buhlmann_straub"
         seen = f"{claims:,.10g}" if amounts else claims_in_words(round(claims, 4))
         return f"{seen} for {round(expected, 4):,.10g} expected"
 
@@ -124,10 +124,10 @@ class Constant(Weighted):
     (shape + claims) / (shape + expected claims).
     """
 
-    def __init__(self, block: Block, batch: Batch) -> None:
+    def __init__(self, block: BonusMalusBlock, batch: Evaluator) -> None:
         super().__init__(block, batch)
         past = self.past
-        if method_of(self.block) == "fleet":
+        if self.block.method == "fleet":
             idle = (past.panel.totals(self.exposure) == 0) & (past.panel.totals(self.claims) > 0)
             fault = Fault(f"the history has claims but no exposure, for `{self.block.name}`")
             past.faults = first_faults(past.faults, self.batch.fail(idle, fault))
@@ -163,12 +163,12 @@ class Constant(Weighted):
 
     def _exactly(self, policy: int) -> tuple[Fraction, Fraction]:
         past, start = self.past, self.past.exact_start(policy)
-        shape, rows = shape_of(self.batch.tariff, self.block), past.panel.rows_of(policy)
+        shape, rows = shape_of(self.batch, self.block), past.panel.rows_of(policy)
         if shape is None or not rows:
             return start, Fraction(0)
         claims, exposure, prior = ([past.exact(key, row) for row in rows] for key in _READ)
         expected = sum(map(Fraction.__mul__, exposure, prior)) * collective_of(self.block)
-        if method_of(self.block) == "fleet":
+        if self.block.method == "fleet":
             seen = {
                 past.panel.period[row] for row, size in zip(rows, exposure, strict=True) if size
             }
@@ -181,7 +181,7 @@ class Constant(Weighted):
 class Dynamic(Weighted):
     def _check(self) -> None:
         past, name = self.past, self.block.name
-        self.risk = ageing_of(self.batch.tariff, self.block)
+        self.risk = ageing_of(self.batch, self.block)
         if past.coming is None:
             # Taken before any row is left out, so that the others keep their age.
             past.coming = past.panel.following

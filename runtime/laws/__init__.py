@@ -1,6 +1,6 @@
 """Probability laws of claim counts and costs, as values."""
 
-from .base import Law, LawError, Real, require
+from .base import InfiniteMoment, Law, LawError, Real, require
 from .build import (
     COSTS,
     COUNTS,
@@ -22,40 +22,3 @@ from .mixtures import Constant, Mixture
 from .parametric import Family
 from .tails import GeneralisedPareto, Pareto
 from .transforms import Affine, Capped, Floored, Truncated
-
-__all__ = [
-    "COSTS",
-    "COUNTS",
-    "FAMILIES",
-    "FORMS",
-    "Affine",
-    "Binomial",
-    "Capped",
-    "Constant",
-    "Exponential",
-    "Family",
-    "Floored",
-    "Gamma",
-    "GeneralisedPareto",
-    "Law",
-    "LawError",
-    "Lognormal",
-    "Mixture",
-    "NegativeBinomial",
-    "Normal",
-    "Pareto",
-    "Poisson",
-    "Real",
-    "Truncated",
-    "Weibull",
-    "as_law",
-    "capped",
-    "choice",
-    "family",
-    "floored",
-    "forms_text",
-    "mixture",
-    "require",
-    "scaled",
-    "shifted",
-]

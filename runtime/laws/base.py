@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..vector.ledger import distinct_rows
+from ..columns import distinct_rows
 
 # A float or an array of floats. Arguments broadcast against the law's parameters.
 Real = Any
@@ -26,6 +26,10 @@ class LawError(ValueError):
     def __init__(self, message: str, rows: np.ndarray | None = None) -> None:
         super().__init__(message)
         self.rows = rows
+
+
+class InfiniteMoment(LawError):
+    """A cap on the law would mend it."""
 
 
 def require(holds: Any, message: str) -> None:
@@ -228,7 +232,10 @@ class Law:
         if not np.all(finite):
             why = self.why_infinite(order)
             state = f"infinite: {why}" if why else "too large to compute"
-            require(finite, f"the {_MOMENTS[order]} of this law is {state}")
+            message = f"the {_MOMENTS[order]} of this law is {state}"
+            raise (InfiniteMoment if why else LawError)(
+                message, ~finite if np.ndim(finite) else None
+            )
         return np.asarray(value)[()]
 
 

@@ -1,76 +1,12 @@
 """The named things that a tariff defines."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from decimal import Decimal
-from typing import Annotated, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
-from pydantic import Field
-
-from .base import Frozen
-from .expressions import Constant, Expression, Name, Number, Text, names_in
-from .levels import Level, Type
-
-# Where a setting is evaluated: on the policy's row, on each of its history or claims rows, or only
-# by `fit` and `study`.
-Scope = Literal["policy", "history", "claims", "fit"]
-RATING_SCOPES: tuple[Scope, ...] = ("policy", "history", "claims")
-ALL_SCOPES: tuple[Scope, ...] = (*RATING_SCOPES, "fit")
-
-
-class Setting(Frozen):
-    """`key: value, value…`. A word such as `poisson` is a Text."""
-
-    values: tuple[Expression, ...]
-    scope: Scope = "policy"
-    fixed: bool = False
-    # The block's outputs that read it, where not all of them do.
-    only: tuple[str, ...] = ()
-
-
-class Named(Frozen):
-    name: str
-    note: str = ""
-    # What `fit` has yet to write, in words. A definition with any is a draft.
-    missing: tuple[str, ...] = ()
-
-    def expressions(self) -> Iterator[tuple[Scope, Expression]]:
-        return iter(())
-
-    def reads(self, scopes: Collection[Scope] = RATING_SCOPES) -> list[str]:
-        """The names that it uses directly."""
-        return names_in(*(each for scope, each in self.expressions() if scope in scopes))
-
-
-class Configured(Named):
-    """A definition with settings."""
-
-    settings: dict[str, Setting] = {}  # noqa: RUF012 (pydantic copies defaults)
-    fixed: bool = False
-
-    def expression(self, key: str) -> Expression | None:
-        setting = self.settings.get(key)
-        return setting.values[0] if setting and setting.values else None
-
-    def word(self, key: str) -> str | None:
-        value = self.expression(key)
-        return value.value if isinstance(value, Text) else None
-
-    def number(self, key: str) -> Decimal | None:
-        value = self.expression(key)
-        return value.value if isinstance(value, Number) else None
-
-    def numbers(self, key: str) -> list[Decimal]:
-        values = self.settings[key].values if key in self.settings else ()
-        return [value.value for value in values if isinstance(value, Number)]
-
-    def names(self, key: str) -> list[str]:
-        values = self.settings[key].values if key in self.settings else ()
-        return [value.name for value in values if isinstance(value, Name)]
-
-    def expressions(self) -> Iterator[tuple[Scope, Expression]]:
-        for setting in self.settings.values():
-            for value in setting.values:
-                yield setting.scope, value
+from .expressions import Constant, Expression, Name
+from .levels import Frozen, Level, Type
+from .settings import Configured, Named, Scope, formula, names, number, number_or, word
 
 
 class Input(Named):
@@ -159,6 +95,9 @@ class Table(Configured):
     trend: Literal["increasing", "decreasing"] | None = None
     # The file that the rows were embedded from.
     file: str | None = None
+    # The settings of a loss ratio.
+    within = names()
+    grave = names()
 
     def expressions(self) -> Iterator[tuple[Scope, Expression]]:
         for key in self.keys:
@@ -179,6 +118,13 @@ class Glm(Configured):
     kind: Literal["glm"] = "glm"
     factors: tuple[Table, ...] = ()
     slopes: tuple[Slope, ...] = ()
+    predicts = word()
+    family = word()
+    base = number()
+    power = number_or("0")
+    shape = number_or("1")
+    offset = formula()
+    grave = names()
 
     def expressions(self) -> Iterator[tuple[Scope, Expression]]:
         for factor in self.factors:
@@ -186,38 +132,3 @@ class Glm(Configured):
         for slope in self.slopes:
             yield "policy", slope.variable
         yield from super().expressions()
-
-
-BlockKind = Literal[
-    "grave", "law", "bonus_malus", "credibility", "burning_cost", "losses", "conservation"
-]
-
-
-class Block(Configured):
-    """An actuarial method, described by its settings. runtime/blocks evaluates each kind."""
-
-    kind: BlockKind
-    # Inner tables by name, such as a scale's `levels`. One with no keys is not looked up by policy.
-    tables: dict[str, Table] = {}  # noqa: RUF012
-    # Inner settings by name, for rows that hold more than one number: row label -> values.
-    lists: dict[str, dict[str, Setting]] = {}  # noqa: RUF012
-    # Part -> the Steps that hold its settings, such as `annual.ordinary.count`.
-    parts: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
-
-    def expressions(self) -> Iterator[tuple[Scope, Expression]]:
-        yield from super().expressions()
-        for table in self.tables.values():
-            yield from table.expressions()
-        for steps in self.parts.values():
-            for step in steps:
-                yield "policy", Name(name=step)
-
-    def giving(self, output: str) -> "Block":
-        """The block without the settings that this output does not read."""
-        kept = {key: x for key, x in self.settings.items() if not x.only or output in x.only}
-        return self.model_copy(update={"settings": kept})
-
-
-Definition = Annotated[
-    Input | Step | Cover | Segment | Table | Glm | Block, Field(discriminator="kind")
-]

@@ -3,15 +3,21 @@
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple, get_args
 
 from pydantic import Field
 
-from .base import Frozen
-from .levels import Level
+from .levels import Frozen, Level, Type
 
 
-class Number(Frozen):
+class Node(Frozen):
+    @property
+    def children(self) -> tuple["Expression", ...]:
+        """The expressions that it is made of. A kind of node that has some must say so."""
+        return ()
+
+
+class Number(Node):
     node: Literal["number"] = "number"
     # Compute with Fraction(value): Decimal's own arithmetic rounds to 28 digits.
     value: Decimal
@@ -19,40 +25,53 @@ class Number(Frozen):
     percent: bool = False
 
 
-class Text(Frozen):
+class Text(Node):
     """A quoted text, or a setting's word such as `poisson`."""
 
     node: Literal["text"] = "text"
     value: str
 
 
-class Boolean(Frozen):
+class Boolean(Node):
     node: Literal["boolean"] = "boolean"
     value: bool
 
 
-class Date(Frozen):
+class Date(Node):
     node: Literal["date"] = "date"
     value: date
 
 
-class Name(Frozen):
+class Name(Node):
     """A named value, in full: `liability.net`, also inside that cover."""
 
     node: Literal["name"] = "name"
     name: str
 
 
-class Chain(Frozen):
+class Chain(Node):
     """A flat sum (operators `+-`) or product (`*/`), with one operator between two operands."""
 
     node: Literal["chain"] = "chain"
     operators: str
     operands: tuple["Expression", ...]
 
+    @property
+    def children(self) -> tuple["Expression", ...]:
+        return self.operands
 
-class Call(Frozen):
-    """A function, or one of: == != < <= > >= and or not negate missing if.
+    @property
+    def is_sum(self) -> bool:
+        return self.operators[0] in "+-"
+
+
+Comparison = Literal["==", "!=", "<", "<=", ">", ">="]
+Operator = Literal[Comparison, "and", "or", "not", "negate", "missing", "if"]
+_OPERATORS: dict[str, Operator] = {each: each for each in get_args(Operator)}
+
+
+class Call(Node):
+    """A function or an operator, applied to its operands.
 
     `if` takes condition, value, condition, value…, then the `else` value.
     """
@@ -63,13 +82,31 @@ class Call(Frozen):
     # The operands' parameter names, where the function takes named ones.
     labels: tuple[str, ...] = ()
 
+    @property
+    def children(self) -> tuple["Expression", ...]:
+        return self.operands
 
-class Within(Frozen):
+    @property
+    def operator(self) -> Operator | None:
+        """None for a function. Typed, so that a `match` which forgets an operator fails pyright."""
+        return _OPERATORS.get(self.function)
+
+    @property
+    def branches(self) -> tuple["Expression", ...]:
+        """The values that an `if` chooses from."""
+        return (*self.operands[1::2], self.operands[-1])
+
+
+class Within(Node):
     """`subject in levels`."""
 
     node: Literal["within"] = "within"
     subject: "Expression"
     levels: tuple[Level, ...]
+
+    @property
+    def children(self) -> tuple["Expression", ...]:
+        return (self.subject,)
 
 
 Constant = Annotated[Number | Text | Boolean | Date, Field(discriminator="node")]
@@ -84,12 +121,14 @@ def walk(expression: Expression) -> Iterator[Expression]:
     while pending:
         node = pending.pop()
         yield node
-        if isinstance(node, Chain | Call):
-            pending.extend(reversed(node.operands))
-        elif isinstance(node, Within):
-            pending.append(node.subject)
+        pending.extend(reversed(node.children))
 
 
 def names_in(*expressions: Expression) -> list[str]:
     found = (node.name for each in expressions for node in walk(each) if isinstance(node, Name))
     return list(dict.fromkeys(found))
+
+
+class Typed(NamedTuple):
+    node: Expression
+    type: Type

@@ -6,7 +6,13 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from .base import Frozen
+from pydantic import BaseModel, ConfigDict
+
+
+class Frozen(BaseModel):
+    # Validators are built on first use, which keeps start-up short.
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
 
 EPOCH = date(1970, 1, 1)
 

@@ -1,14 +1,22 @@
 """A whole tariff."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from math import inf
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from .base import Frozen
-from .definitions import RATING_SCOPES, Block, Configured, Cover, Definition, Input, Scope
+from ...base.caches import BoundedCache
+from ...base.diagnostics import Diagnostic
+from ...base.types import Span
+from .blocks import Block, Definition
+from .canonical import fingerprint
+from .definitions import Cover, Input
 from .expressions import Constant, Expression
-from .levels import Type
+from .levels import Frozen, Type
+from .settings import RATING_SCOPES, ExperienceBlock, Scope
 
 Kind = TypeVar("Kind")
 _MOST_CACHED = 100
@@ -30,6 +38,23 @@ class Example(Frozen):
     note: str = ""
 
 
+@dataclass(frozen=True)
+class Origin:
+    """Where a tariff came from. `text` is None for a compiled file."""
+
+    name: str = "<tariff>"
+    path: Path | None = None
+    text: str | None = None
+    encoding: str = "utf-8"
+    warnings: tuple[Diagnostic, ...] = ()
+    # All the files that were read, which no output may replace.
+    files: tuple[Path, ...] = ()
+    folder: Path | None = None
+    # `REVISION:path`, where it came from git.
+    revision: str | None = None
+    example_spans: list[dict[str, Span]] = field(default_factory=list)
+
+
 class Tariff(Frozen):
     """A compiled tariff, as `bareme.load` gives it. It never changes."""
 
@@ -42,7 +67,7 @@ class Tariff(Frozen):
     approver: str | None = None
     protected: tuple[str, ...] = ()
     note: str = ""
-    experience: Configured = Configured(name="experience")
+    experience: ExperienceBlock = ExperienceBlock(name="experience")
     # In the order of the source.
     definitions: tuple[Definition, ...] = ()
     # Every value that an expression or `--show` can name.
@@ -64,14 +89,22 @@ class Tariff(Frozen):
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the meaning: notes, examples, order and layout do not change it."""
-        from .fingerprint import fingerprint
-
         return fingerprint(self)
 
     @cached_property
-    def cache(self) -> "Cache":
-        """Room for what evaluators derive from the model once."""
-        return Cache()
+    def cache(self) -> BoundedCache[type, Any]:
+        """Holds the evaluators' plan, by its class."""
+        return BoundedCache(_MOST_CACHED)
+
+    @cached_property
+    def origin(self) -> Origin:
+        """Where it came from. That is no part of its meaning, and is not stored with it."""
+        return Origin()
+
+    def coming_from(self, origin: Origin) -> Self:
+        """This tariff, once its loader has said where it came from."""
+        vars(self)["origin"] = origin
+        return self
 
     def all(self, kind: type[Kind]) -> list[Kind]:
         return [definition for definition in self.definitions if isinstance(definition, kind)]
@@ -84,32 +117,33 @@ class Tariff(Frozen):
         self, names: Iterable[str], scopes: Collection[Scope] = RATING_SCOPES
     ) -> list[Definition]:
         """All that the names depend on, themselves included, each after what it reads."""
-        key = "needed", tuple(names), tuple(scopes)
-        if key in self.cache:
-            return list(self.cache[key])
-        ordered: dict[str, Definition] = {}
-        seen: set[str] = set()
-        # Iterative, because a chain of steps can be thousands long.
-        pending = [(name, False) for name in reversed(key[1])]
-        while pending:
-            name, ready = pending.pop()
-            definition = self.owner(name)
-            if ready:
-                ordered[definition.name] = definition
-            elif name not in seen:
-                seen.add(name)
-                if isinstance(definition, Block) and name != definition.name:
-                    definition = definition.giving(name.partition(".")[2])
-                pending.append((name, True))
-                pending += [(read, False) for read in reversed(definition.reads(scopes))]
-        if len(self.cache) < _MOST_CACHED:
-            self.cache[key] = tuple(ordered.values())
-        return list(ordered.values())
 
-    def replace(self, **changes: Any) -> Self:
+        def reads(name: str) -> list[str]:
+            definition = self.owner(name)
+            if isinstance(definition, Block) and name != definition.name:
+                definition = definition.giving(name.partition(".")[2])
+            return definition.reads(scopes)
+
+        key = tuple(names), tuple(scopes)
+        if (found := self._needed.get(key)) is None:
+            owners = {each.name: each for each in map(self.owner, in_order(key[0], reads))}
+            found = self._needed.keep(key, tuple(owners.values()))
+        return list(found)
+
+    @cached_property
+    def _needed(self) -> BoundedCache[object, tuple[Definition, ...]]:
+        return BoundedCache(_MOST_CACHED)
+
+    def formulas(self) -> Iterator[Expression]:
+        """Every expression: those of the rules, of the definitions and of `experience`."""
+        yield from (rule.condition for rule in self.declines)
+        for definition in (*self.definitions, self.experience):
+            yield from (expression for _, expression in definition.expressions())
+
+    def replace(self, **changes: object) -> Self:
         """A copy with other fields. Unlike `model_copy`, it starts with empty caches."""
         fields = {name: getattr(self, name) for name in type(self).model_fields}
-        return self.model_construct(**fields | changes)
+        return self.model_construct(None, **fields | changes)
 
     def __repr__(self) -> str:
         return f"<Tariff {self.name!r}, version {self.version}, effective {self.effective}>"
@@ -117,8 +151,24 @@ class Tariff(Frozen):
     __str__ = __repr__
 
 
-class Cache(dict[Any, Any]):
-    """Derived data, which a copy sent to another process leaves behind."""
+def in_order(
+    names: Sequence[str],
+    reads: Callable[[str], Sequence[str]],
+    known: Container[str] = (),
+    most: float = inf,
+) -> list[str]:
+    """The names and all that they read, each after its sources, less those already `known`.
 
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return Cache, ()
+    It does not recurse, because a chain of steps can be thousands long.
+    """
+    ordered, seen = [], set()
+    pending = [(name, False) for name in reversed(names)]
+    while pending and len(ordered) < most:
+        name, ready = pending.pop()
+        if ready:
+            ordered.append(name)
+        elif name not in known and name not in seen:
+            seen.add(name)
+            pending.append((name, True))
+            pending += [(each, False) for each in reversed(reads(name))]
+    return ordered

@@ -4,8 +4,3 @@ Numbers are doubles with a bound on their error. Wherever a result jumps (a roun
 a band's edge), a row within that bound of the jump is a tie if the value's denominator leaves room
 for nothing else. Otherwise the plain evaluator settles it.
 """
-
-from .batch import Batch
-from .values import Vector, decimals, doubles, first_faults
-
-__all__ = ["Batch", "Vector", "decimals", "doubles", "first_faults"]

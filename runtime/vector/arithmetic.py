@@ -9,7 +9,7 @@ from .values import EPSILON, Vector, first_faults
 
 
 def negate(x: Vector) -> Vector:
-    return x.but(values=-x.floats, never_negative=False)
+    return x.replace(values=-x.floats, never_negative=False)
 
 
 def add(x: Vector, y: Vector) -> Vector:

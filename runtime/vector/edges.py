@@ -2,19 +2,17 @@
 
 from fractions import Fraction
 from math import gcd, lcm
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import faults
 from ..lookup import Axis
 from ..model import Call, Expression
-from ..plain import COMPARISONS
+from ..scalars import COMPARISONS
 from .arithmetic import divide, multiply
+from .evaluator import Evaluator
 from .values import EPSILON, FAITHFUL_BELOW, Faults, Vector, at, constants, first_faults
-
-if TYPE_CHECKING:
-    from .batch import Batch
 
 
 def _is_tie(error: Any, denominator: int, spread: float) -> Any:
@@ -26,7 +24,7 @@ def _sound(rows: np.ndarray, row_faults: Faults) -> np.ndarray:
     return rows if row_faults is None else rows[row_faults[rows] == 0]
 
 
-def compare(batch: "Batch", node: Call, x: Vector, y: Vector) -> Vector:
+def compare(batch: Evaluator, node: Call, x: Vector, y: Vector) -> Vector:
     test = COMPARISONS[node.function]
     row_faults = first_faults(x.faults, y.faults)
     if x.faithful and y.faithful:
@@ -39,7 +37,7 @@ def compare(batch: "Batch", node: Call, x: Vector, y: Vector) -> Vector:
     return Vector(values, batch.settle(node, near[~ties], values, row_faults), faithful=True)
 
 
-def sharpen(batch: "Batch", node: Expression, x: Vector) -> Vector:
+def sharpen(batch: Evaluator, node: Expression, x: Vector) -> Vector:
     """The same numbers, with a sure sign and a small error even where terms cancelled."""
     if not x.has_absolute:
         return x
@@ -52,13 +50,13 @@ def sharpen(batch: "Batch", node: Expression, x: Vector) -> Vector:
     zero = (np.abs(values[rows]) <= error) & _is_tie(error, x.denominator, x.spread)
     values[rows[zero]] = absolute[rows] = 0
     row_faults = batch.settle(node, rows[~zero], values, x.faults)
-    return x.but(values=values, absolute=absolute, faults=row_faults)
+    return x.replace(values=values, absolute=absolute, faults=row_faults)
 
 
-def quotient(batch: "Batch", x: Vector, node: Expression, y: Vector) -> Vector:
+def quotient(batch: Evaluator, x: Vector, node: Expression, y: Vector) -> Vector:
     y = sharpen(batch, node, y)
     zero = batch.fail(y.values == 0, faults.arithmetic(faults.DIVISION_BY_ZERO, batch.where))
-    return divide(x, y.but(faults=first_faults(y.faults, zero)), _constant(y))
+    return divide(x, y.replace(faults=first_faults(y.faults, zero)), _constant(y))
 
 
 def _constant(x: Vector) -> Fraction | None:
@@ -69,8 +67,8 @@ def _constant(x: Vector) -> Fraction | None:
     return Fraction(round(value * x.denominator), x.denominator) if sure else None
 
 
-def round_to(batch: "Batch", node: Call, x: Vector, step: Vector) -> Vector:
-    step = sharpen(batch, node.operands[1], step)
+def round_to(batch: Evaluator, node: Call, operands: list[Vector]) -> Vector:
+    x, step = operands[0], sharpen(batch, node.operands[1], operands[1])
     wrong = batch.fail(step.values <= 0, faults.arithmetic(faults.STEP_NOT_POSITIVE, batch.where))
     exact = _constant(step)
     step_faults = first_faults(step.faults, wrong)
@@ -80,7 +78,7 @@ def round_to(batch: "Batch", node: Call, x: Vector, step: Vector) -> Vector:
         steps = multiply(x, count)
         steps.denominator //= gcd(steps.denominator, exact.denominator)
     else:
-        steps = divide(x, step.but(faults=step_faults), exact)
+        steps = divide(x, step.replace(faults=step_faults), exact)
     signed = batch.spread(steps.values)
     size = signed if steps.never_negative and not steps.has_absolute else np.abs(signed)
 
@@ -115,12 +113,12 @@ def round_to(batch: "Batch", node: Call, x: Vector, step: Vector) -> Vector:
         # One division of two whole numbers gives the double nearest to the decimal.
         units = whole if exact.numerator == 1 else whole * float(exact.numerator)
         np.divide(units, float(exact.denominator), out=units)
-        result = result.but(values=units, denominator=exact.denominator)
+        result = result.replace(values=units, denominator=exact.denominator)
         result.spread = 1 if result.denominator == exact.denominator else np.inf
         result.relative = 2 * EPSILON
         result.faithful = _is_short(exact, largest + 1)
     else:
-        result = multiply(result, step.but(faults=None))
+        result = multiply(result, step.replace(faults=None))
     result.faults = batch.settle(node, near[~is_tie], result.values, steps.faults)
     return result
 
@@ -131,7 +129,7 @@ def _is_short(step: Fraction, multiples: float) -> bool:
     return scale is not None and multiples * float(step * scale) < FAITHFUL_BELOW
 
 
-def locate(batch: "Batch", node: Expression, x: Vector, axis: Axis) -> tuple[np.ndarray, Faults]:
+def locate(batch: Evaluator, node: Expression, x: Vector, axis: Axis) -> tuple[np.ndarray, Faults]:
     """Each row's atom on an ordered axis."""
     if not axis.edges:
         return np.zeros(batch.size, np.intp), x.faults
@@ -151,7 +149,7 @@ def locate(batch: "Batch", node: Expression, x: Vector, axis: Axis) -> tuple[np.
     return atoms, batch.settle(node, near[~is_tie], atoms, x.faults, axis.locate)
 
 
-def tidy(batch: "Batch", node: Expression, x: Vector) -> tuple[np.ndarray, Faults]:
+def tidy(batch: Evaluator, node: Expression, x: Vector) -> tuple[np.ndarray, Faults]:
     """Doubles fit to be shown: 0.1 + 0.2 gives 0.3. Each depends on its own row alone."""
     values = batch.spread(x.floats)
     least = values.min(initial=np.inf)

@@ -7,16 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from math import prod
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..model import Block, Cover, Glm, Input, Segment, Table
 from ..plan import Plan
+from .evaluator import Evaluator, Known
 from .values import Vector
-
-if TYPE_CHECKING:
-    from .batch import Batch
 
 # Small enough to stay in the processor's cache, and for a 16-bit index.
 MOST_CELLS = 1 << 14
@@ -102,7 +100,7 @@ class _Folded:
 
 
 def folded(
-    batch: "Batch", owner: object, what: str, keys: Keys, compute: Callable[["Batch"], Vector]
+    batch: Evaluator, owner: object, what: str, keys: Keys, compute: Callable[[Evaluator], Vector]
 ) -> Vector | None:
     """None where a row is at fault: only the long way tells which fault counts."""
     vectors = [batch.value(key.name) for key in keys]
@@ -113,13 +111,13 @@ def folded(
     if table.faulty is not None and table.faulty.take(index, mode="clip").any():
         return None
     values, absolute = table.vector.values, table.vector.absolute
-    return table.vector.but(
+    return table.vector.replace(
         values=values.take(index, mode="clip"),
         absolute=absolute.take(index, mode="clip") if np.ndim(absolute) else absolute,
     )
 
 
-def _tabulate(batch: "Batch", keys: Keys, compute: Callable[["Batch"], Vector]) -> _Folded:
+def _tabulate(batch: Evaluator, keys: Keys, compute: Callable[[Evaluator], Vector]) -> _Folded:
     size = cells(keys)
     positions = np.unravel_index(np.arange(size), [len(key.values) for key in keys])
     given = {key.name: _every(batch, key, at) for key, at in zip(keys, positions, strict=True)}
@@ -127,15 +125,15 @@ def _tabulate(batch: "Batch", keys: Keys, compute: Callable[["Batch"], Vector]) 
     def exact(row: int) -> dict[str, Any]:
         return {key.name: key.values[at[row]] for key, at in zip(keys, positions, strict=True)}
 
-    small = batch.seeded(given, exact, size)
+    small = batch.on({}, size, Known(given, exact))
     vector = compute(small)
     faulty = None if vector.faults is None or not vector.faults.any() else vector.faults != 0
     if small.warnings:
         faulty = np.ones(size, bool)
-    return _Folded(vector.but(values=small.spread(vector.values), faults=None), faulty)
+    return _Folded(vector.replace(values=small.spread(vector.values), faults=None), faulty)
 
 
-def _every(batch: "Batch", key: Key, positions: np.ndarray) -> Vector:
+def _every(batch: Evaluator, key: Key, positions: np.ndarray) -> Vector:
     if isinstance(key.values, range):
         positive = batch.value(key.name).never_negative
         return Vector(

@@ -1,84 +1,30 @@
-"""The language's operators and functions, on vectors."""
+"""The vector forms of the functions that runtime/functions.py declares."""
 
 from functools import reduce
 from math import inf
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import faults
-from ..model import Call, Chain
-from ..plain import COMPARISONS, UNDEFINED
-from ..scalars import ROUNDINGS
-from . import arithmetic, edges, texts
-from .values import EPSILON, Faults, Vector, either, first_faults
+from ..faults import UNDEFINED
+from ..model import Call
+from . import edges
+from .evaluator import Evaluator
+from .values import EPSILON, Vector, either, first_faults
 
-if TYPE_CHECKING:
-    from .batch import Batch
-
-_OPERATIONS = {"+": arithmetic.add, "-": arithmetic.subtract, "*": arithmetic.multiply}
 # numpy's and Python's own functions may differ in their last digits.
 _FUNCTION_ERROR = 4 * EPSILON
 # Past this, exp gives zero or overflows.
 _LARGEST_EXPONENT = 746
 
 
-def chain(batch: "Batch", node: Chain, operands: list[Vector]) -> Vector:
-    total = operands[0]
-    for sign, part, operand in zip(node.operators, node.operands[1:], operands[1:], strict=True):
-        if sign == "/":
-            total = edges.quotient(batch, total, part, operand)
-        else:
-            total = _OPERATIONS[sign](total, operand)
-    return total
+def absolute(batch: Evaluator, node: Call, operands: list[Vector]) -> Vector:
+    return operands[0].replace(values=np.abs(operands[0].floats), never_negative=True)
 
 
-def call(batch: "Batch", node: Call, operands: list[Vector]) -> Vector | None:
-    """None for a function of laws."""
+def extreme(batch: Evaluator, node: Call, operands: list[Vector]) -> Vector:
     function = node.function
-    if function in COMPARISONS:
-        if operands[0].levels is not None:
-            return texts.compare(function, *operands)
-        return edges.compare(batch, node, *operands)
-    if function in ROUNDINGS:
-        return edges.round_to(batch, node, *operands)
-    x = operands[0] if operands else Vector(0)
-    match function:
-        case "and" | "or":
-            return _connect(function == "and", operands)
-        case "not":
-            return x.but(values=np.logical_not(x.values))
-        case "negate":
-            return arithmetic.negate(x)
-        case "abs":
-            return x.but(values=np.abs(x.floats), never_negative=True)
-        case "min" | "max":
-            return _extreme(function, operands)
-        case "if":
-            return choose(batch, operands[:-1:2], [*operands[1::2], operands[-1]])
-        case "missing":
-            missing, others = batch.split_missing(x.faults)
-            return Vector(np.False_ if missing is None else missing, others, faithful=True)
-        case "log" | "exp" | "sqrt" | "pow":
-            return _double(batch, node, operands)
-        case "years" | "months" | "days":
-            return _elapsed(function, *operands)
-        case "left":
-            return texts.left(batch, *operands)
-    return None
-
-
-def _connect(conjunction: bool, operands: list[Vector]) -> Vector:
-    """Left to right: once the answer is known, later faults do not count."""
-    values, row_faults = operands[0].values, operands[0].faults
-    for operand in operands[1:]:
-        if operand.faults is not None:
-            row_faults = first_faults(row_faults, operand.faults * (values == conjunction))
-        values = values & operand.values if conjunction else values | operand.values
-    return Vector(values, row_faults, faithful=True)
-
-
-def _extreme(function: str, operands: list[Vector]) -> Vector:
     pick = np.minimum if function == "min" else np.maximum
     values = reduce(pick, [operand.values for operand in operands])
     result = either(operands, values, first_faults(*(operand.faults for operand in operands)))
@@ -87,32 +33,7 @@ def _extreme(function: str, operands: list[Vector]) -> Vector:
     return result
 
 
-def choose(batch: "Batch", tests: list[Vector], options: list[Vector]) -> Vector:
-    """The option of the first test that holds, or else the last option."""
-    levels = None
-    if options[0].levels is not None:
-        levels, options = texts.on_same_levels(options)
-    values, row_faults = options[-1].values, options[-1].faults
-    for test, option in zip(reversed(tests), reversed(options[:-1]), strict=True):
-        values = np.where(test.values, option.values, values)
-        if option.faults is not None or row_faults is not None:
-            row_faults = np.where(test.values, _or_zero(option.faults), _or_zero(row_faults))
-        row_faults = first_faults(test.faults, row_faults)
-    result = either(options, values, row_faults)
-    result.levels = levels
-    if result.has_absolute:
-        # A branch not taken may hold infinite errors.
-        result.absolute = options[-1].absolute
-        for test, option in zip(reversed(tests), reversed(options[:-1]), strict=True):
-            result.absolute = np.where(test.values, option.absolute, result.absolute)
-    return result
-
-
-def _or_zero(row_faults: Faults) -> Any:
-    return 0 if row_faults is None else row_faults
-
-
-def _double(batch: "Batch", node: Call, operands: list[Vector]) -> Vector:
+def transcendental(batch: Evaluator, node: Call, operands: list[Vector]) -> Vector:
     function = node.function
     x = operands[0] if function == "exp" else edges.sharpen(batch, node.operands[0], operands[0])
     row_faults = first_faults(x.faults, operands[-1].faults)
@@ -144,7 +65,7 @@ def _double(batch: "Batch", node: Call, operands: list[Vector]) -> Vector:
         values = batch.spread(values).copy()
         undefined = np.isnan(values) | (np.isinf(values) & (x.values == 0))
         if unsure is not None:
-            rows = np.flatnonzero(batch.spread(unsure) & (_or_zero(row_faults) == 0))
+            rows = np.flatnonzero(batch.spread(unsure) & (row_faults is None or row_faults == 0))
             row_faults, undefined[rows] = batch.settle(node, rows, values, row_faults), False
             absolute = np.where(unsure, 0, absolute)
         cause = UNDEFINED.get(function, faults.TOO_LARGE)
@@ -163,7 +84,8 @@ def _double(batch: "Batch", node: Call, operands: list[Vector]) -> Vector:
     )
 
 
-def _elapsed(function: str, start: Vector, end: Vector) -> Vector:
+def elapsed(batch: Evaluator, node: Call, operands: list[Vector]) -> Vector:
+    function, (start, end) = node.function, operands
     first, last = np.minimum(start.values, end.values), np.maximum(start.values, end.values)
     if function == "days":
         count = last.astype(np.int64) - first

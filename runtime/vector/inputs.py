@@ -1,32 +1,29 @@
 """From a column as read to an input's values: defaults, spelling and domain."""
 
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import faults
-from ..columns import Column, Scalar
+from ..columns import ABSENT, Column, Scalar
 from ..faults import Fault
 from ..model import Input, Within
-from ..plain import ABSENT
 from ..scalars import day_number, from_day_number, from_double, spell
 from . import texts
-from .functions import choose
+from .evaluator import Evaluator
 from .lookups import within
+from .operators import choose
 from .values import FAITHFUL_BELOW, Faults, Vector, doubles, first_faults
 
-if TYPE_CHECKING:
-    from .batch import Batch
 
-
-def read(batch: "Batch", given: Input) -> Vector:
+def read(batch: Evaluator, given: Input) -> Vector:
     column = batch.columns.get(given.name)
     if column is None:
         if given.default is not None:
             return batch.evaluate(given.default)
         fault = faults.empty(given) if given.type.optional else faults.absent(given)
-        return placeholder(given.type.kind).but(faults=batch.fail(np.True_, fault))
+        return placeholder(given.type.kind).replace(faults=batch.fail(np.True_, fault))
     empty, row_faults = column.empty, None
     if column.unreadable:
         row_faults = np.zeros(batch.size, np.int32)
@@ -55,7 +52,7 @@ def placeholder(kind: str) -> Vector:
     return Vector(zero, spread=1, faithful=True, never_negative=True)
 
 
-def _text(batch: "Batch", given: Input, column: Column) -> tuple[Vector, np.ndarray | None]:
+def _text(batch: Evaluator, given: Input, column: Column) -> tuple[Vector, np.ndarray | None]:
     codes = column.values.astype(np.intp, copy=False)
     vector = texts.respell(batch, Vector(codes), column.levels or [""], given)
     levels, empty = vector.levels or (), column.empty
@@ -69,7 +66,7 @@ def _text(batch: "Batch", given: Input, column: Column) -> tuple[Vector, np.ndar
     return vector, empty
 
 
-def _number(batch: "Batch", given: Input, column: Column) -> Vector:
+def _number(batch: Evaluator, given: Input, column: Column) -> Vector:
     values, domain = column.values, given.type.domain
     ends = (values.min().item(), values.max().item()) if batch.size else (0, 0)
     short = max(-ends[0], ends[1]) < FAITHFUL_BELOW
@@ -90,7 +87,7 @@ def _number(batch: "Batch", given: Input, column: Column) -> Vector:
     return vector
 
 
-def _outside(batch: "Batch", given: Input, column: Column, vector: Vector) -> Faults:
+def _outside(batch: Evaluator, given: Input, column: Column, vector: Vector) -> Faults:
     values = column.values
     # A row that the plain evaluator has to settle gets its fault from it.
     test = batch.plan.once(

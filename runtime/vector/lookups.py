@@ -5,22 +5,20 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial, reduce
 from math import ceil, floor, prod
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import faults
+from ..faults import key_text, or_missing, subject_name
 from ..lookup import Axis, Lookup
 from ..model import Expression, Glm, Segment, Table, Within
-from ..plain import key_text, subject_name
 from .arithmetic import add, multiply, subtract
 from .edges import locate
+from .evaluator import Evaluator
 from .folding import folded, folds, worth_folding
-from .functions import choose
+from .operators import choose
 from .values import Faults, Vector, constants, first_faults
-
-if TYPE_CHECKING:
-    from .batch import Batch
 
 # Up to this many combinations of codes, each is looked up once and rows only index the result.
 _SMALL = 1 << 14
@@ -39,7 +37,7 @@ class Found:
         return picked if self.index is None else picked.take(self.index, mode="clip")
 
     def pick_numbers(self, numbers: Vector) -> Vector:
-        return numbers.but(values=self.pick(numbers.values), faults=self.faults)
+        return numbers.replace(values=self.pick(numbers.values), faults=self.faults)
 
     def unmatched(self) -> Any:
         none = self.rows < 0
@@ -48,7 +46,7 @@ class Found:
         return none if self.index is None else none.take(self.index, mode="clip")
 
 
-def _codes(batch: "Batch", node: Expression, x: Vector, axis: Axis) -> Found:
+def _codes(batch: Evaluator, node: Expression, x: Vector, axis: Axis) -> Found:
     """Each row's atom on the axis."""
     values = batch.spread(x.values)
     if x.levels is not None:
@@ -88,7 +86,7 @@ def _whole(axis: Axis) -> tuple[int, np.ndarray] | None:
 
 
 def find(
-    batch: "Batch", lookup: Lookup, nodes: Sequence[Expression], keys: Sequence[Vector]
+    batch: Evaluator, lookup: Lookup, nodes: Sequence[Expression], keys: Sequence[Vector]
 ) -> Found:
     parts = [_codes(batch, *each) for each in zip(nodes, keys, lookup.axes, strict=True)]
     row_faults = first_faults(*(part.faults for part in parts))
@@ -109,7 +107,7 @@ def find(
 
 
 def _find_or_fail(
-    batch: "Batch", lookup: Lookup, nodes: Sequence[Expression], names: tuple[str, ...]
+    batch: Evaluator, lookup: Lookup, nodes: Sequence[Expression], names: tuple[str, ...]
 ) -> Found:
     keys = [batch.evaluate(node) for node in nodes]
     found, where = find(batch, lookup, nodes, keys), batch.where
@@ -120,8 +118,7 @@ def _find_or_fail(
         unmatched = unmatched & (found.faults == 0)
 
     def fault(row: int) -> faults.Fault:
-        policy = batch.policy(row)
-        values = [key_text(policy.key(node, True)) for node in nodes]
+        values = [key_text(or_missing(batch.exactly, node, row)) for node in nodes]
         return faults.no_row(batch.tariff, where, names, values)
 
     columns = [key.values for key in keys] + [key.faults for key in keys if key.faults is not None]
@@ -129,19 +126,19 @@ def _find_or_fail(
     return found
 
 
-def within(batch: "Batch", node: Within, subject: Vector) -> Vector:
+def within(batch: Evaluator, node: Within, subject: Vector) -> Vector:
     found = find(batch, batch.plan.members(node), [node.subject], [subject])
     return Vector(batch.spread(~found.unmatched()), found.faults, faithful=True)
 
 
-def segment(batch: "Batch", definition: Segment) -> Vector:
+def segment(batch: Evaluator, definition: Segment) -> Vector:
     labels = batch.plan.once(
         definition, "labels", lambda: {x: at for at, x in enumerate(definition.labels)}
     )
     if definition.subject is None:
         tests = [batch.evaluate(band.condition) for band in definition.bands if band.condition]
         options = [Vector(np.intp(labels[band.label])) for band in definition.bands]
-        return choose(batch, tests, options).but(levels=list(labels))
+        return choose(batch, tests, options).replace(levels=list(labels))
     lookup, owners = batch.plan.bands(definition)
     found = _find_or_fail(batch, lookup, [definition.subject], subject_name(definition))
     codes = batch.plan.once(
@@ -150,13 +147,13 @@ def segment(batch: "Batch", definition: Segment) -> Vector:
     return Vector(found.pick(codes), found.faults, batch.tariff.types[definition.name].levels)
 
 
-def rows_of(batch: "Batch", definition: Table) -> Found:
+def rows_of(batch: Evaluator, definition: Table) -> Found:
     """The table's row (its piece, if it is interpolated) for each row of the batch."""
     nodes = [batch.plan.name(key) for key in definition.keys]
     return _find_or_fail(batch, batch.plan.lookup(definition), nodes, definition.keys)
 
 
-def table(batch: "Batch", definition: Table) -> Vector:
+def table(batch: Evaluator, definition: Table) -> Vector:
     found, plan = rows_of(batch, definition), batch.plan
     if definition.interpolated is None:
         rows = definition.rows
@@ -182,7 +179,7 @@ def table(batch: "Batch", definition: Table) -> Vector:
     return add(start, multiply(slope, subtract(key, origin)))
 
 
-def glm(batch: "Batch", definition: Glm) -> Vector:
+def glm(batch: Evaluator, definition: Glm) -> Vector:
     groups = batch.plan.once(definition, "groups", lambda: folds(batch.plan).groups(definition))
     base, terms = batch.evaluate(definition.settings["base"].values[0]), []
     for keys, factors in groups:
@@ -195,5 +192,5 @@ def glm(batch: "Batch", definition: Glm) -> Vector:
     return reduce(multiply, [*(terms or [base]), *slopes])
 
 
-def _product(first: list[Vector], factors: list[Table], batch: "Batch") -> Vector:
+def _product(first: list[Vector], factors: list[Table], batch: Evaluator) -> Vector:
     return reduce(multiply, [*first, *(table(batch, factor) for factor in factors)])

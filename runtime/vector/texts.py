@@ -1,16 +1,14 @@
 """Texts are positions in a list of levels, so the work is done once for each level."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import faults
-from ..model import Input
+from ..comparisons import LEFT
+from ..model import Call, Input
+from .evaluator import Evaluator
 from .values import Vector, first_faults
-
-if TYPE_CHECKING:
-    from .batch import Batch
 
 
 def on_same_levels(vectors: list[Vector]) -> tuple[list[str], list[Vector]]:
@@ -19,7 +17,7 @@ def on_same_levels(vectors: list[Vector]) -> tuple[list[str], list[Vector]]:
     recoded = []
     for vector in vectors:
         codes = [positions.setdefault(level, len(positions)) for level in vector.levels or ()]
-        recoded.append(vector.but(values=np.array(codes, np.intp)[vector.values]))
+        recoded.append(vector.replace(values=np.array(codes, np.intp)[vector.values]))
     return list(positions), recoded
 
 
@@ -29,22 +27,23 @@ def compare(function: str, x: Vector, y: Vector) -> Vector:
     return Vector(values, first_faults(x.faults, y.faults), faithful=True)
 
 
-def left(batch: "Batch", text: Vector, length: Vector) -> Vector:
+def left(batch: Evaluator, node: Call, operands: list[Vector]) -> Vector:
+    text, length = operands
     starts = [level[: int(length.values)] for level in text.levels or ()]
-    speller = batch.plan.spellers["left()"]
+    speller = batch.plan.spellers[LEFT]
     if any(speller.may_lack_a_zero(code, int(length.values)) for code in text.levels or ()):
         batch.warn(faults.lost_zero(batch.where))
     return respell(batch, text, starts, None)
 
 
-def respell(batch: "Batch", text: Vector, levels: Sequence[str], given: Input | None) -> Vector:
+def respell(batch: Evaluator, text: Vector, levels: Sequence[str], given: Input | None) -> Vector:
     """The texts in the tariff's spelling. A doubtful one is a fault."""
-    speller = batch.plan.spellers[given.name if given else "left()"]
+    speller = batch.plan.spellers[given.name if given else LEFT]
     if speller.leaves_alone(levels):
-        return text.but(levels=levels)
+        return text.replace(levels=levels)
     spelt = list(map(speller, levels))
     doubts = {
         at: faults.misspelt(given, level, why) for at, (level, why) in enumerate(spelt) if why
     }
     row_faults = first_faults(text.faults, batch.fail_levels(text.values, len(levels), doubts))
-    return text.but(levels=[level for level, _ in spelt], faults=row_faults)
+    return text.replace(levels=[level for level, _ in spelt], faults=row_faults)

@@ -55,7 +55,7 @@ class Vector:
         magnitudes = np.abs(at(self.floats, rows))
         return self.relative * magnitudes + at(self.absolute, rows)
 
-    def but(self, **changes: Any) -> "Vector":
+    def replace(self, **changes: Any) -> "Vector":
         copy = Vector(*_FIELDS(self))
         for field, value in changes.items():
             setattr(copy, field, value)
@@ -124,7 +124,7 @@ def constants(numbers: Sequence[Decimal] | Sequence[Fraction]) -> Vector:
 
 def constant(number: Decimal) -> Vector:
     numbers, whole = constants([number]), abs(number) < FAITHFUL_BELOW and number == int(number)
-    return numbers.but(values=np.int64(number) if whole else numbers.values[0])
+    return numbers.replace(values=np.int64(number) if whole else numbers.values[0])
 
 
 def either(vectors: Sequence[Vector], values: Any, faults: Faults) -> Vector:

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from bareme.base.diagnostics import TariffError
 from bareme.calibration.bonus_malus.markov import clause_chain, scale_chain
 from bareme.calibration.bonus_malus.population import outlook, population
 from bareme.runtime.bonus_malus.clause import ClausePeriod, Standing
 from bareme.runtime.bonus_malus.panel import Panel
 from bareme.runtime.bonus_malus.replay import combinations, replay
 from bareme.runtime.bonus_malus.scale import ScalePeriod
-from bareme.runtime.diagnostics import TariffError
 
 FRENCH = ClausePeriod(
     bonus=Fraction(5, 100),

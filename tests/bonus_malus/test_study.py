@@ -6,12 +6,12 @@ import pytest
 from bonus_malus.histories import AGEING, CLAUSE, CONSTANT, SCALE, SIX_LEVELS, system, years
 
 import bareme
-from support import TARIFFS, call, shared
+from support import EXAMPLES, TARIFFS, call
 
 
 @pytest.fixture(scope="module")
 def example():
-    return bareme.load(shared("design/examples/history.tariff"))
+    return bareme.load(EXAMPLES / "history.tariff")
 
 
 def test_the_brazilian_scale(example):

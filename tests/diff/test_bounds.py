@@ -8,8 +8,8 @@ from itertools import product
 import pytest
 from versions import MOTOR, versions
 
-from bareme.compiler.loading import loads
-from bareme.reports.diff import diff
+from bareme.operations.diff import diff
+from bareme.operations.load import loads
 from support import HEADER
 
 

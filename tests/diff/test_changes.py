@@ -6,8 +6,8 @@ import pytest
 from versions import MOTOR, versions
 
 from bareme import TariffError
-from bareme.compiler.loading import loads, origin
-from bareme.reports.diff import diff
+from bareme.operations.diff import diff
+from bareme.operations.load import loads
 from support import HEADER, ROOT, TARIFFS
 
 PRIVATE = (TARIFFS / "private_motor.tariff").read_text(encoding="utf-8")
@@ -126,7 +126,7 @@ def test_a_second_spelling_is_refused_unless_one_table_holds_both():
     _, meant = versions(
         BANDS, ("Lyon:", "PARIS:"), ("100 *", '(if town == "PARIS" then 1 else 2) *')
     )
-    assert not origin(meant).warnings
+    assert not meant.origin.warnings
 
 
 def test_the_order_of_a_tables_keys_is_no_change():

@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 from versions import MOTOR, edited, versions
 
-from bareme.calibration.sampling import sample
-from bareme.compiler.loading import load, loads, origin
-from bareme.portfolio.rating import rate
-from bareme.reports.diff import diff
-from bareme.runtime.diagnostics import DataError, TariffError, UsageError
+from bareme.base.diagnostics import DataError, TariffError, UsageError
+from bareme.operations.diff import diff
+from bareme.operations.load import load, loads
+from bareme.operations.rate import rate
+from bareme.operations.sample import sample
 from support import HEADER, TARIFFS
 
 OLD, NEW = load(TARIFFS / "motor.tariff"), load(TARIFFS / "motor_2027.tariff")
@@ -276,7 +276,7 @@ def test_the_off_balance_factor(policies):
 def test_a_factor_inside_the_tariff_is_rated_again(policies):
     found = diff(OLD, NEW, policies, target="-5%", through="severity").to_dict()["impact"]
     base = Decimal("1664.89") * Decimal(str(found["target"]["factor"]))
-    balanced = loads(edited(origin(NEW).text, ("1_664.89", str(base))))
+    balanced = loads(edited(NEW.origin.text, ("1_664.89", str(base))))
     assert diff(OLD, balanced, policies).figures["new"] == found["target"]["reached"]
     assert found["target"]["reached"] == pytest.approx(0.95 * found["old"], rel=2e-6)
     with pytest.raises(DataError, match="no factor on glass_rate"):

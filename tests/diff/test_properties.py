@@ -11,13 +11,13 @@ import pytest
 from random_tariffs import RandomTariff, as_table, random_policies
 from versions import MOTOR
 
-from bareme.calibration.sampling import sample
-from bareme.compiler.loading import loads, origin
+from bareme.base.diagnostics import TariffError
 from bareme.compiler.stored import dumps
 from bareme.grammar.formatter import format_text
-from bareme.portfolio.rating import rate
-from bareme.reports.diff import diff
-from bareme.runtime.diagnostics import TariffError
+from bareme.operations.diff import diff
+from bareme.operations.load import loads
+from bareme.operations.rate import rate
+from bareme.operations.sample import sample
 from bareme.runtime.model import Glm, Table
 from support import TARIFFS
 
@@ -55,7 +55,7 @@ def revised(old, rng, edits):
     new = old
     while edits:
         try:
-            found = loads(mutated(origin(new).text, rng))
+            found = loads(mutated(new.origin.text, rng))
         except TariffError:
             continue
         if "premium" in found.types and not any(each.missing for each in found.definitions):
@@ -75,7 +75,7 @@ def case(seed):
 
 
 def shuffled(tariff, seed):
-    text = origin(tariff).text
+    text = tariff.origin.text
     blocks = re.findall(r"^[^\s#}].*?(?:\{\n(?:.*\n)*?\})?\n", text, re.MULTILINE)
     random.Random(seed).shuffle(blocks)
     return loads("".join(blocks))

@@ -12,9 +12,9 @@ from drafts import INPUTS, draft, results
 from pytest import approx
 
 import bareme
-from bareme.calibration.fitted import changed, spell
-from bareme.calibration.statistics import read_statistics
-from bareme.runtime.diagnostics import UsageError
+from bareme.base.diagnostics import UsageError
+from bareme.calibration.results.fitted import changed, spell
+from bareme.calibration.results.statistics import read_statistics
 from support import HEADER, ROOT, call, program
 
 BEFORE = """

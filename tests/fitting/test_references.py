@@ -8,7 +8,7 @@ from pytest import approx
 
 import bareme
 from bareme.calibration.glm.counts import chi_square, explained
-from support import shared, tariff
+from support import EXAMPLES, shared, tariff
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +19,7 @@ def fremtpl2():
 def test_glm1_of_noll_salzmann_and_wuthrich(fremtpl2):
     held = pd.read_csv(shared("data/freMTPL2_holdout_ids.csv")).IDpol
     policies = fremtpl2.assign(held_out=fremtpl2.IDpol.isin(held))
-    path = shared("design/examples/glm1.tariff")
+    path = EXAMPLES / "glm1.tariff"
     fit = bareme.fit(path, policies)
     found = results(fit, "frequency")
     assert found["parameters"] == 49
@@ -48,7 +48,7 @@ def numbers(block):
 
 
 def test_the_motor_example_refits_to_its_printed_digits(fremtpl2):
-    before = bareme.load(shared("design/examples/motor.tariff"))
+    before = bareme.load(EXAMPLES / "motor.tariff")
     fit = bareme.fit(before, fremtpl2, claims=shared("data/freMTPL2sev.csv"))
     for name in ("frequency", "severity"):
         found = results(fit, name)
@@ -127,7 +127,7 @@ SENIORS = {
 
 @pytest.mark.parametrize("cover", SENIORS)
 def test_seniors_tables_36_to_38(cover):
-    text = shared("design/examples/seniors.tariff").read_text("utf-8").replace("liability", cover)
+    text = (EXAMPLES / "seniors.tariff").read_text("utf-8").replace("liability", cover)
     fit = bareme.fit(bareme.loads(text), shared("data/seniors.csv"))
     written = [float(row.value) for row in fit.tariff.by_name["correction"].rows]
     assert written[7:] == approx([*SENIORS[cover][0], *SENIORS[cover][1]], abs=0.006)

@@ -8,7 +8,7 @@ import pytest
 
 import bareme
 from bareme.runtime.aggregate import fourier
-from support import TARIFFS, call, shared
+from support import EXAMPLES, TARIFFS, call, shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::bareme.BaremeWarning")
 
@@ -36,7 +36,7 @@ def study():
 
 
 def test_the_designs_example_rates_unchanged(tmp_path):
-    tariff, out = shared("design/examples/fleet.tariff"), tmp_path / "rated.csv"
+    tariff, out = EXAMPLES / "fleet.tariff", tmp_path / "rated.csv"
     fleets, history = shared("data/fleets.csv"), shared("data/fleets_history.csv")
     assert call("check", tariff).returncode == 0
     assert call("rate", tariff, fleets, "--history", history, "-o", out).returncode == 0

@@ -15,10 +15,10 @@ import xlsxwriter
 from fuzzing import mutated, rounds
 from tables import cell, declared, saved
 
+from bareme.base.diagnostics import DataError
 from bareme.portfolio.reading import ReadOptions, open_table
 from bareme.portfolio.reading.formats import decoding
 from bareme.portfolio.writing import table_writer
-from bareme.runtime.diagnostics import DataError
 
 CELLS = [
     "", " ", "0", "12", "-3.5", "0,435", "1,234", "1.234", "1 234,50 €", "35 %", "1e3", "1e400",

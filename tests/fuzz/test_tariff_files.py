@@ -10,8 +10,8 @@ import pytest
 from fuzzing import mutated, rounds
 
 import bareme
+from bareme.base.diagnostics import BaremeError, TariffError
 from bareme.grammar.formatter import format_text
-from bareme.runtime.diagnostics import BaremeError, TariffError
 from bareme.runtime.related import roles_needed
 from support import HEADER, TARIFFS
 

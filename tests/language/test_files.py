@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from support import call, shared
+from support import EXAMPLES, call
 
 HERE = Path(__file__).parent
 
@@ -19,7 +19,7 @@ def test_check_says_exactly_this(path, monkeypatch):
 
 @pytest.mark.parametrize("name", ["motor", "glm1", "seniors", "history", "fleet"])
 def test_the_designs_examples_pass_unchanged(name):
-    path = shared(f"design/examples/{name}.tariff")
+    path = EXAMPLES / f"{name}.tariff"
     assert call("check", path).returncode == 0
     assert call("fmt", "--check", path).returncode == 0
 

@@ -7,7 +7,7 @@ from decimal import ROUND_HALF_UP, Decimal
 import pytest
 
 import bareme
-from support import call, shared
+from support import EXAMPLES, call, shared
 
 POLICY = {"driver_age": 22, "vehicle_age": 4, "fiscal_power": 6, "fuel": "Diesel"}
 POLICY |= {"region": "R11", "density": 21_000, "crm_percent": 95}
@@ -16,7 +16,7 @@ POLICY |= {"region": "R11", "density": 21_000, "crm_percent": 95}
 @pytest.fixture(scope="module")
 def rated(tmp_path_factory):
     path = tmp_path_factory.mktemp("motor") / "premiums.csv"
-    motor, policies = shared("design/examples/motor.tariff"), shared("data/freMTPL2freq.csv.gz")
+    motor, policies = EXAMPLES / "motor.tariff", shared("data/freMTPL2freq.csv.gz")
     return path, call("rate", motor, policies, "-o", path)
 
 
@@ -32,7 +32,7 @@ def test_the_reference_counts_and_total(rated):
 
 def test_the_compiled_file_gives_the_same_bytes(rated, tmp_path):
     compiled, again = tmp_path / "motor.json", tmp_path / "again.csv"
-    call("compile", shared("design/examples/motor.tariff"), "-o", compiled)
+    call("compile", EXAMPLES / "motor.tariff", "-o", compiled)
     call("rate", compiled, shared("data/freMTPL2freq.csv.gz"), "-o", again)
     assert again.read_bytes() == rated[0].read_bytes()
 
@@ -43,7 +43,7 @@ def test_a_calculator_can_redo_each_line_of_a_quote():
         functions = {"round": lambda x, step: x.quantize(step, ROUND_HALF_UP), "D": Decimal}
         return eval(re.sub(r"[\d.]+", r"D('\g<0>')", working), functions)  # noqa: S307 (digits only)
 
-    quote = bareme.quote(bareme.load(shared("design/examples/motor.tariff")), POLICY)
+    quote = bareme.quote(bareme.load(EXAMPLES / "motor.tariff"), POLICY)
     worked = [step for step in quote.steps if step.kind == "step" and step.working]
     assert len(worked) == 10
     for step in worked:

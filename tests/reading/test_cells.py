@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from tables import declared, read, saved
 
+from bareme.base.diagnostics import DataError, UsageError
 from bareme.portfolio.reading import ReadOptions, read_values
-from bareme.runtime.diagnostics import DataError, UsageError
 from bareme.runtime.model import Interval, Type
 
 NUMBERS = {

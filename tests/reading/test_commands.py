@@ -9,7 +9,7 @@ import pytest
 from tables import saved
 
 import bareme
-from bareme.portfolio.reading.text import decode_text
+from bareme.base.texts import decode_text
 from support import HEADER, call
 
 DRAFT = (

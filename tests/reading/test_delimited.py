@@ -12,9 +12,9 @@ from fractions import Fraction
 import pytest
 from tables import declared, read, saved
 
+from bareme.base.diagnostics import DataError
+from bareme.base.texts import decode_text, encode_text
 from bareme.portfolio.reading import ReadOptions, open_table
-from bareme.portfolio.reading.text import decode_text, encode_text
-from bareme.runtime.diagnostics import DataError
 from bareme.runtime.model import Input, Type
 
 CLEAN = "région,âge,prime\nRhône,30,0.5\nIsère,41,12.25\nAin,52,7\n"

@@ -15,8 +15,8 @@ import pytest
 import xlsxwriter
 from tables import declared, read, saved
 
+from bareme.base.diagnostics import DataError, UsageError
 from bareme.portfolio.reading import open_table
-from bareme.runtime.diagnostics import DataError, UsageError
 from support import program
 
 KINDS = {"code": "text", "rate": "number", "age": "integer", "start": "date", "garage": "boolean"}

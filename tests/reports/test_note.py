@@ -7,8 +7,8 @@ import pytest
 from pages import Page, pdf_pages
 
 import bareme
-from bareme.calibration.report import Section, flatten
-from bareme.reports.render.templates import BUILT_IN
+from bareme.base.report import Section, flatten
+from bareme.base.wording import BUILT_IN
 from bareme.runtime.model import Block, Number, Setting
 from support import HEADER, TARIFFS, call, run, tariff
 

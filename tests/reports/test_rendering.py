@@ -13,7 +13,9 @@ from pages import Page, pdf_pages
 from rich.console import Console
 
 import bareme
-from bareme.calibration.report import (
+from bareme.base.diagnostics import DataError, UsageError
+from bareme.base.formats import Formats
+from bareme.base.report import (
     Axis,
     Bullets,
     Caution,
@@ -28,10 +30,8 @@ from bareme.calibration.report import (
     Section,
     Series,
 )
-from bareme.reports.render.formats import Formats
 from bareme.reports.render.heat import shades
 from bareme.reports.render.result import Result
-from bareme.runtime.diagnostics import DataError, UsageError
 
 TEXTS = ["<script>", "=1+1", '#include "x"', "{{ x }}", "$a$", "*b*", "[red]c", "<r>d</r>", "_e"]
 

@@ -8,7 +8,7 @@ from statsmodels.genmod.families import Poisson
 
 import bareme
 from bareme.runtime.model import Glm
-from support import TARIFFS, call, shared, tariff
+from support import EXAMPLES, TARIFFS, call, tariff
 
 MOTOR = TARIFFS / "motor.tariff"
 AGES = [18, 21, 26, 31, 41, 51, 71, 200]
@@ -32,7 +32,7 @@ def test_shipped_tariffs_rate_their_sample(path):
 
 @pytest.mark.parametrize("name", ["glm1", "seniors"])
 def test_a_draft_can_be_fitted_to_its_sample(tmp_path, name):
-    draft, policies = shared(f"design/examples/{name}.tariff"), tmp_path / "policies.csv"
+    draft, policies = EXAMPLES / f"{name}.tariff", tmp_path / "policies.csv"
     assert call("sample", draft, "-n", 20_000, "-o", policies).returncode == 0
     done = call("fit", draft, policies, "-o", tmp_path / "fitted.tariff")
     assert done.returncode == 0, done.stderr
@@ -132,7 +132,7 @@ def test_each_cover_has_its_own_claims():
 
 
 def test_a_history_shows_the_lasting_risk_that_the_tariff_assumes():
-    history = bareme.sample(shared("design/examples/history.tariff"), 100_000).history
+    history = bareme.sample(EXAMPLES / "history.tariff", 100_000).history
     history["claims"] = history["full"] + history["shared"]
     history["prior"] = history["expected"] * history["duration"]
     claims, prior = history.groupby("id")[["claims", "prior"]].sum().to_numpy().T

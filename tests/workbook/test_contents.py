@@ -12,14 +12,14 @@ from exported import CASES, ODD_TEXTS, quoted, rows
 from workbooks import sections
 
 import bareme
-from bareme.reports.workbook import workbook_bytes
+from bareme.exports.workbook import workbook_bytes
 from support import ROOT, TARIFFS, call, tariff
 
 MOTOR = TARIFFS / "motor.tariff"
 
 
 def opened(source, formulas=False, **options):
-    data = io.BytesIO(workbook_bytes(source, **options))
+    data = io.BytesIO(workbook_bytes(bareme.load(source), **options))
     return openpyxl.load_workbook(data, data_only=not formulas)
 
 
@@ -78,10 +78,13 @@ def test_the_amount_of_a_conservation_follows_the_inputs():
 @pytest.mark.parametrize("name", ["motor", "fleet", "private_motor"])
 def test_french_and_the_same_bytes(name):
     path = TARIFFS / f"{name}.tariff"
-    assert workbook_bytes(path, lang="fr") == workbook_bytes(path, lang="fr")
+    assert workbook_bytes(bareme.load(path), lang="fr") == workbook_bytes(
+        bareme.load(path), lang="fr"
+    )
     assert values(opened(path, lang="fr")["Calculette"], "Résultat")["Statut"] == "Tarifé"
     stamps = {
-        each.date_time[0] for each in zipfile.ZipFile(io.BytesIO(workbook_bytes(path))).infolist()
+        each.date_time[0]
+        for each in zipfile.ZipFile(io.BytesIO(workbook_bytes(bareme.load(path)))).infolist()
     }
     assert stamps == {1980}
 
@@ -146,4 +149,4 @@ def test_a_draft_is_refused():
 def test_the_doc_command_writes_it(tmp_path):
     result = call("doc", MOTOR, "-o", tmp_path / "motor.xlsx", "--lang", "fr")
     assert result.returncode == 0, result.stderr
-    assert (tmp_path / "motor.xlsx").read_bytes() == workbook_bytes(MOTOR, lang="fr")
+    assert (tmp_path / "motor.xlsx").read_bytes() == workbook_bytes(bareme.load(MOTOR), lang="fr")

@@ -9,16 +9,14 @@ import openpyxl
 import pyarrow as pa
 import pytest
 from databases import plain, rated
-from exported import CASES as SHARED
-from exported import Case
-from exported import rows as table_rows
+from exported import CASES as SHARED, Case, rows as table_rows
 from openpyxl.utils.datetime import to_excel
 from python_calamine import CalamineWorkbook
 from random_tariffs import RandomTariff, as_table, random_policies
 from workbooks import sections
 
 import bareme
-from bareme.reports.workbook import workbook_bytes
+from bareme.exports.workbook import workbook_bytes
 from support import TARIFFS, program, tariff
 
 SEEDS = range(int(os.environ.get("BAREME_TEST_SEEDS", "4")))

@@ -8,9 +8,9 @@ import sys
 import pytest
 from tables import saved
 
+from bareme.base.diagnostics import DataError
 from bareme.portfolio.reading import open_table
 from bareme.portfolio.writing import files, output_file, write_output
-from bareme.runtime.diagnostics import DataError
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links, signals or resource limits")
 

@@ -13,9 +13,9 @@ import pyarrow.parquet as parquet
 import pytest
 from tables import declared, saved
 
+from bareme.base.diagnostics import DataError, UsageError
 from bareme.portfolio.reading import open_table
 from bareme.portfolio.writing import delimited, table_writer, workbook
-from bareme.runtime.diagnostics import DataError, UsageError
 
 RESULTS = pa.table(
     {

@@ -1,23 +1,25 @@
 """`study` for a GLM."""
 
+from collections.abc import Callable
+
+from ....base.report import Caution, Item, Report
 from ....runtime.model import Glm
-from ...data import Data
-from ...findings import data_section
-from ...report import Caution, Item, Report
+from ...experience.data import Data
+from ...experience.findings import data_section
 from ..estimation import estimate
 from ..fitting import cautions, key_figures
 from ..results import Results
 from ..sample import sample_of
 from .balance import actual_and_expected
 from .claim_counts import claim_counts
-from .comparison import comparison
 from .drop_one import drop_one
 from .relativities import relativities
 from .residuals import residuals
 from .validation import validation
 
 
-def study(block: Glm, data: Data) -> Report:
+def study(block: Glm, data: Data, compare: Callable[[Results, Data], list[Item]]) -> Report:
+    """`compare` gives the last section, which may have to fit other models."""
     data.arguments.refuse_unused(block.name)
     results = Results(estimate(sample_of(block, data)))
     record = results.record
@@ -27,6 +29,6 @@ def study(block: Glm, data: Data) -> Report:
     for done, step in enumerate(steps):
         data.progress(0.5 + 0.5 * done / len(steps))
         items += step(results)
-    items += comparison(results, data)
+    items += compare(results, data)
     subtitle = f"{record.predicts.capitalize()}, family {record.family}".replace("_", " ")
     return Report(f"Study of {block.name}", items, subtitle=subtitle)

@@ -4,12 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....runtime.diagnostics import BaremeError
+from ....base.diagnostics import BaremeError
+from ....base.report import Axis, Chart, Field, Item, Paragraph, Section, Series, table_of
 from ....runtime.model import Glm
-from ...cells import bands, ratio
-from ...columns import table_of
-from ...report import Axis, Chart, Field, Item, Paragraph, Section, Series
-from ...rows import Rows
+from ...experience.cells import bands, ratio
+from ...experience.rows import Rows
 from ..results import Results
 from ..sample import Part
 from .relativities import UNITS, weight_name
@@ -26,7 +25,7 @@ class Prediction(NamedTuple):
 
 def predicted(rows: Rows, block: Glm) -> np.ndarray:
     """By the numbers in the file, offset included."""
-    offset = block.expression("offset")
+    offset = block.offset
     return rows.doubles(block.name) * (1 if offset is None else rows.doubles(offset))
 
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...columns import table_of
-from ...report import (
+from ....base.report import (
     Axis,
     Chart,
     DataTable,
@@ -14,6 +13,7 @@ from ...report import (
     Paragraph,
     Section,
     Series,
+    table_of,
 )
 from ..counts import Counts, chi_square, explained, well_classified
 from ..families import POISSON, NegativeBinomial, family_named

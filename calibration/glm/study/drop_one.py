@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from ...report import DataTable, Field, Item, Section
+from ....base.report import DataTable, Field, Item, Section
 from ..newton import NoConvergence
 from ..results import Results
 from ..solution import solve

@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...columns import table_of
-from ...fitted import changed
-from ...report import (
+from ....base.report import (
     Axis,
     Caution,
     Chart,
@@ -18,8 +16,10 @@ from ...report import (
     Paragraph,
     Section,
     Series,
+    table_of,
 )
-from ...statistics import Coefficient, FactorResults
+from ...results.fitted import changed
+from ...results.statistics import Coefficient, FactorResults
 from ..results import Results
 from ..terms import Term
 
@@ -73,7 +73,7 @@ def _marks(rows: Sequence[Coefficient]) -> dict[Field, list]:
 def _base_and_slopes(results: Results) -> DataTable:
     record, block = results.record, results.sample.block
     rows = [record.base, *record.slopes]
-    written = [block.number("base"), *(slope.coefficient for slope in block.slopes)]
+    written = [block.base, *(slope.coefficient for slope in block.slopes)]
     columns = {
         Field("term", "Term", "code"): ["base", *(slope.variable for slope in record.slopes)],
         **_estimates(rows, written, Field("value", "Value", "number")),

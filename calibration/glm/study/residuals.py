@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ...report import (
+from ....base.report import (
     Axis,
     Chart,
     DataTable,
@@ -16,7 +16,7 @@ from ...report import (
     Section,
     Series,
 )
-from ...statistics import NORMAL_95
+from ...results.statistics import NORMAL_95
 from ..families import Lognormal
 from ..results import Results
 

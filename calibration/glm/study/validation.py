@@ -2,9 +2,19 @@
 
 import numpy as np
 
-from ...cells import ratio
-from ...columns import table_of
-from ...report import Axis, Chart, DataTable, Field, Guide, Item, Paragraph, Section, Series
+from ....base.report import (
+    Axis,
+    Chart,
+    DataTable,
+    Field,
+    Guide,
+    Item,
+    Paragraph,
+    Section,
+    Series,
+    table_of,
+)
+from ...experience.cells import ratio
 from ..results import Results
 from ..validation import ranking
 from .relativities import UNITS, weight_name

@@ -8,14 +8,14 @@ from fractions import Fraction
 import numpy as np
 import pyarrow as pa
 
+from ....base.texts import shown
 from ....runtime.columns import Column, Scalar
 from ....runtime.model import EPOCH, Type
 from ...arrays import compute, from_numpy, is_text, text_scalar, to_bytes
 from ..options import ReadOptions
-from ..text import shown
-from .doubts import Doubts, Question, Readings, UnreadableError, Witness
+from .ambiguity import Doubts, Question, Readings, UnreadableError, Witness
+from .digits import FLOAT_DIGITS, Plain, plain_numbers, plain_rows
 from .numbers import DECIMAL
-from .plain import FLOAT_DIGITS, Plain, plain_numbers, plain_rows
 from .stored import Cells, distinct, simplified, stored_column, text_column
 from .values import NOT_WHOLE, cell_text, read_cell, settled
 

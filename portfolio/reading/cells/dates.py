@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from datetime import date, timedelta
 
+from ....base.texts import fold
 from ....runtime.model import EPOCH, Interval
-from ..text import fold
-from .doubts import Question, Readings, UnreadableError
+from .ambiguity import Question, Readings, UnreadableError
 
 ORDER = Question(
     {"dmy": "the day first", "mdy": "the month first", "ymd": "the year first"},

@@ -3,7 +3,7 @@
 import re
 from fractions import Fraction
 
-from .doubts import Question, Readings, UnreadableError
+from .ambiguity import Question, Readings, UnreadableError
 
 DIGITS = 40
 LARGEST_EXPONENT = 300

@@ -9,13 +9,13 @@ from numbers import Real
 
 import numpy as np
 
+from ....base.diagnostics import DataError, Diagnostic, listing, near_matches
+from ....base.texts import decode_text, fold, shown
 from ....runtime.columns import Scalar
-from ....runtime.diagnostics import DataError, Diagnostic, listing, near_matches
 from ....runtime.model import Input, Type
 from ..options import ReadOptions
-from ..text import decode_text, fold, shown
+from .ambiguity import Doubts, Readings, UnreadableError, Witness
 from .dates import NOT_MIDNIGHT, read_date
-from .doubts import Doubts, Readings, UnreadableError, Witness
 from .numbers import read_number
 
 NOT_WHOLE = "is not a whole number"

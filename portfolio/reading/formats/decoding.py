@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from ..text import marked_encoding, shown
+from ....base.texts import marked_encoding, shown
 from .files import InputFile
 
 BLOCK_BYTES = 3 << 20

@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from ....base.texts import shown, tidy
 from ...arrays import compute, from_numpy, from_texts, text_scalar, to_bytes, to_numpy, whole
 from ...threads import ahead
 from ..options import ReadOptions
 from ..source import Batch, Source, counting_from
-from ..text import shown, tidy
 from . import decoding
 from .decoding import TextFaultError, utf8_blocks
 from .files import InputFile

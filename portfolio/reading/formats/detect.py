@@ -4,9 +4,10 @@ import os
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import cast
 
-from ....runtime.diagnostics import DataError, Diagnostic
+from ....base.diagnostics import DataError, Diagnostic
+from ....base.types import FilePath, TableOrValue
 from ..options import ReadOptions
 from ..source import Source
 from .files import InputFile
@@ -29,16 +30,17 @@ _OTHERS = {
 }
 
 
-def open_source(source: Any, options: ReadOptions) -> Source:
+def open_source(source: TableOrValue | Source, options: ReadOptions) -> Source:
     if isinstance(source, Source):
         return source
     if not isinstance(source, str | os.PathLike):
         from .memory import open_in_memory
 
         return open_in_memory(source, options)
-    if (named := _SHEET.fullmatch(str(source))) and not os.path.exists(source):
-        source, options = named[1], replace(options, sheet=named[2])
-    file = InputFile(Path(source))
+    path = os.fspath(cast(FilePath, source))
+    if (named := _SHEET.fullmatch(path)) and not os.path.exists(path):
+        path, options = named[1], replace(options, sheet=named[2])
+    file = InputFile(Path(path))
     if file.start.startswith(b"PAR1\x15"):
         from .parquet import ParquetSource
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from ....runtime.diagnostics import DataError, Diagnostic, near_matches
+from ....base.diagnostics import DataError, Diagnostic, near_matches
 
 
 class InputFile:

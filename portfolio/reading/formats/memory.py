@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from ....runtime.diagnostics import DataError, UsageError
+from ....base.diagnostics import DataError, UsageError
 from ....runtime.model import Input
 from ...arrays import from_numpy, from_texts, whole
 from ...threads import WORKERS

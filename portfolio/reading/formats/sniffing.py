@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-from ..cells.doubts import Readings, UnreadableError
+from ..cells.ambiguity import Readings, UnreadableError
 from ..cells.numbers import read_number
 from ..options import Dialect, ReadOptions
 from .decoding import TextFaultError, utf8_blocks

@@ -7,10 +7,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from ....runtime.diagnostics import DataError
+from ....base.diagnostics import DataError
+from ....base.texts import fold
 from ....runtime.model import Input, Type
 from ..source import Source
-from ..text import fold
 from .layout import is_figure
 
 _LABEL = re.compile(r"(grand |sum )?(total|totals|totaux|sum|somme|ensemble)( general)? ?:?")

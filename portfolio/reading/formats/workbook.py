@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from ....runtime.diagnostics import DataError, listing
+from ....base.diagnostics import DataError, listing
+from ....base.texts import fold, shown
 from ....runtime.model import EPOCH
 from ...arrays import from_numpy, from_texts
 from ..cells.values import cell_text
 from ..options import ReadOptions
 from ..source import Batch, Source, spans
-from ..text import fold, shown
 from .files import InputFile
 from .layout import REPEATED_HEADER, find_header
 from .sheet_xml import Survey, survey_sheet

@@ -1,0 +1,1 @@
+"""What every other folder may use: diagnostics, texts, wording, and the report as plain data."""

@@ -1,0 +1,229 @@
+"""A report as plain data. Studies, diffs, grids and the note build one; reports/render shows it.
+
+Cells and figures hold raw values (0.052, not "5.2%"), and each renderer spells them in the report's
+language. Every text is literal: nothing here is read as markup. Keys are snake_case and reach JSON.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, TypeVar
+
+Language = Literal["en", "fr"]
+
+Format = Literal[
+    "text",
+    "code",  # a name or a formula, in a fixed-width font
+    "integer",  # 12,345
+    "number",  # six significant digits, unless `digits` gives the decimals
+    "money",  # 1,608.59
+    "percent",  # 0.052 is 5.2%
+    "change",  # 0.052 is +5.2%
+    "factor",  # 1.1205
+    "p_value",  # 0.032, or < 0.001
+    "exact",  # a Decimal, with every digit that it has
+]
+
+# None and NaN are shown as a dash, and are null in JSON. Dates, booleans and texts are spelled as
+# such under any format. Numbers may be int, float, Decimal, Fraction or numpy scalars.
+Value = Any
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+    # "remark" is small print, "quote" a note from the tariff file, "code" a formula.
+    style: Literal["plain", "remark", "quote", "code"] = "plain"
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A warning that the reader must not miss."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Signatures:
+    """Room to sign, in HTML and PDF only. Each signer is a role and a name, which may be empty."""
+
+    signers: Sequence[tuple[str, str]]
+    prompt: str
+
+
+@dataclass(frozen=True)
+class Figure:
+    key: str
+    label: str
+    value: Value
+    format: Format = "number"
+    digits: int | None = None
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Key figures: a row of cards, or with `listed` one line each."""
+
+    items: Sequence[Figure]
+    _: KW_ONLY
+    listed: bool = False
+
+
+@dataclass(frozen=True)
+class Field:
+    """A table's column."""
+
+    key: str
+    label: str
+    format: Format = "text"
+    digits: int | None = None
+    _: KW_ONLY
+    # Shaded columns share one scale: "scale" from low to high, or blue and red around a centre.
+    heat: Literal["scale", "around_zero", "around_one"] | None = None
+
+
+@dataclass(frozen=True)
+class DataTable:
+    key: str
+    title: str
+    fields: Sequence[Field]
+    rows: Sequence[Sequence[Value]]
+    _: KW_ONLY
+    remark: str = ""
+    # A last row in bold, such as ("Total", 12, None). JSON holds it apart from the rows.
+    total: Sequence[Value] | None = None
+    # Positions of the rows to stress, such as the chosen threshold.
+    stressed: Sequence[int] = ()
+    # A heading over the shaded columns of a cross table: the name of the key that they stand for.
+    across: str = ""
+
+    @property
+    def keys(self) -> list[str]:
+        """The fields' keys, made distinct: some are a user's own names."""
+        return list(_by_key((field.key, None) for field in self.fields))
+
+
+@dataclass(frozen=True)
+class Series:
+    """Values to draw. Texts in `x` make a categorical axis, in order of first appearance.
+
+    `volume` is pale bars on a second axis (exposure). `histogram` takes the bins' edges as `x`, one
+    more than `y`. `waterfall` takes a start, the changes, then the end. `arrows` start at (0, 0).
+    """
+
+    label: str
+    x: Sequence[Value]
+    y: Sequence[Value]
+    kind: Literal["line", "steps", "points", "bars", "volume", "histogram", "waterfall", "arrows"]
+    _: KW_ONLY
+    # An interval: a band around a line or steps, whiskers on points or bars.
+    low: Sequence[Value] | None = None
+    high: Sequence[Value] | None = None
+    # A text beside each point or arrow, as on a PCA or MCA map.
+    names: Sequence[str] | None = None
+    dashed: bool = False
+
+
+@dataclass(frozen=True)
+class Guide:
+    """A reference line: vertical at x, horizontal at y, or the diagonal of a Q-Q plot."""
+
+    kind: Literal["x", "y", "diagonal", "circle"]
+    # For a circle around the origin, its radius.
+    at: Value = 0
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str = ""
+    format: Format = "number"
+    log: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Drawn in HTML and PDF only: put what a terminal or a program needs in a table too."""
+
+    title: str
+    series: Sequence[Series]
+    x: Axis = Axis()
+    y: Axis = Axis()
+    _: KW_ONLY
+    guides: Sequence[Guide] = ()
+    remark: str = ""
+    # One unit is as long on both axes, as a map needs.
+    square: bool = False
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    items: Sequence["Item"]
+    _: KW_ONLY
+    # Names the section for templates.
+    key: str = ""
+
+
+Item = Paragraph | Caution | Bullets | Signatures | Figures | DataTable | Chart | Section
+Kind = TypeVar("Kind")
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    items: Sequence[Item]
+    _: KW_ONLY
+    subtitle: str = ""
+    # The language that the texts are written in; numbers and dates follow it.
+    lang: Language = "en"
+    # On every page, such as the tariff's name and fingerprint.
+    footer: str = ""
+    # A formal document's identity. With it come a cover page, contents and numbered sections.
+    cover: Sequence[Figure] = ()
+
+    def all(self, kind: type[Kind]) -> list[Kind]:
+        return [item for item in flatten(self.items) if isinstance(item, kind)]
+
+    @property
+    def figures(self) -> dict[str, Value]:
+        found = (*self.cover, *(each for group in self.all(Figures) for each in group.items))
+        return _by_key((figure.key, figure.value) for figure in found)
+
+    @property
+    def tables(self) -> dict[str, DataTable]:
+        return _by_key((table.key, table) for table in self.all(DataTable))
+
+    @property
+    def warnings(self) -> list[str]:
+        return [caution.text for caution in self.all(Caution)]
+
+
+def flatten(items: Iterable[Item]) -> Iterator[Item]:
+    """Every item, a section coming before what it holds."""
+    for item in items:
+        yield item
+        if isinstance(item, Section):
+            yield from flatten(item.items)
+
+
+def _by_key(pairs: Iterable[tuple[str, Kind]]) -> dict[str, Kind]:
+    """A key that comes again is numbered (`aic`, `aic_2`), so that nothing is lost."""
+    found: dict[str, Kind] = {}
+    for key, value in pairs:
+        free, count = key, 1
+        while free in found:
+            count += 1
+            free = f"{key}_{count}"
+        found[free] = value
+    return found
+
+
+def table_of(key: str, title: str, columns: Mapping[Field, Any], **more: Any) -> DataTable:
+    """Leaves out the columns that are wholly empty."""
+    kept = {field: cells for field, cells in columns.items() if any(x is not None for x in cells)}
+    return DataTable(key, title, list(kept), list(zip(*kept.values(), strict=True)), **more)

@@ -1,0 +1,47 @@
+"""Names for the types that many folders share."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal, NamedTuple, Protocol, TypeAlias, get_args
+
+FilePath = str | os.PathLike[str]
+# Called with the share of a long job that is done, from 0 to 1.
+Progress = Callable[[float], object]
+Json: TypeAlias = "str | float | bool | Sequence[Json] | Mapping[str, Json] | None"
+
+# The kinds of block that hold an actuarial method. This is the one list of them: the grammar's
+# keywords derive from it, and each layer's table of kinds is checked against it.
+BlockKind = Literal[
+    "grave", "law", "bonus_malus", "credibility", "burning_cost", "losses", "conservation"
+]
+METHOD_KINDS: tuple[BlockKind, ...] = get_args(BlockKind)
+
+# The tables that go with the policies, joined on the `policy` of `experience`.
+Role = Literal["history", "claims"]
+ROLES: tuple[Role, ...] = get_args(Role)
+
+
+class Frame(Protocol):
+    """A pandas or Polars DataFrame, an Arrow table, a DuckDB relation."""
+
+    @property
+    def columns(self) -> object: ...
+
+
+class ArrowStream(Protocol):
+    def __arrow_c_stream__(self) -> object: ...
+
+
+# A file, a table in memory, a dict of columns, or a list of rows.
+TableLike = FilePath | Frame | ArrowStream | Mapping[str, object] | Sequence[Mapping[str, object]]
+
+
+class Span(NamedTuple):
+    """Offsets into the text."""
+
+    start: int
+    end: int
+
+
+# A table of past rows; or a number, for an input that is itself called `claims` or `history`.
+TableOrValue = TableLike | float | None

@@ -1,0 +1,219 @@
+"""The rows that a block is fitted on, with their exposure, claims, cost and premium."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...base.diagnostics import TariffError
+from ...runtime.model import Configured, Expression, GraveBlock
+from ...runtime.vector.settings import period_label
+from ..results.statistics import DataSummary, Finding
+from .cells import cells_of
+from .claims import Claims
+from .files import File
+from .findings import FindingLog
+from .joining import Keys, reads_from
+from .rows import Rows
+
+_MEANINGS = {
+    "claims": "the row's number of claims; or give a claims file with --claims",
+    "cost": "the amount of a claim or, without a claims file, the row's total",
+    "premium": "the row's earned premium",
+    "period": "the row's year, or the date at which it starts",
+}
+
+
+class Linked(NamedTuple):
+    """The claims that pass `where`, and their policies' positions in the whole file."""
+
+    rows: Rows
+    owner: np.ndarray
+
+
+class Capping(NamedTuple):
+    """A grave rule, and the function that gives what it leaves of each amount."""
+
+    block: GraveBlock
+    retained: "Callable[[GraveBlock, Experience], np.ndarray]"
+
+
+@dataclass
+class Reading:
+    """How one block reads the data."""
+
+    block: Configured
+    needs: tuple[str, ...]
+    keys: Keys
+    files: dict[str, File]
+    # The rows that pass `where`, usable or not.
+    considered: Rows
+    linked: Linked | None = None
+    capping: Capping | None = None
+
+    @property
+    def grave(self) -> GraveBlock | None:
+        return self.capping.block if self.capping else None
+
+    def setting(self, key: str) -> Expression | None:
+        return self.block.expression(key) or self.considered.tariff.experience.expression(key)
+
+    def required(self, key: str) -> Expression:
+        expression = self.setting(key)
+        if expression is None:
+            hint = f"add `{key}: …` to the `experience` block: {_MEANINGS[key]}"
+            raise TariffError(f"`{self.block.name}` needs the setting `{key}`", hint)
+        return expression
+
+    def per_claim(self, key: str) -> bool:
+        """Whether the setting is read in the claims file."""
+        if self.linked is None:
+            return False
+        in_claims = reads_from(self.linked.rows, self.setting(key))
+        in_policies = reads_from(self.considered, self.setting(key))
+        if key == "cost":
+            return bool(in_claims) or not in_policies
+        return key == "claims" and bool(in_claims - in_policies)
+
+
+def removes(grave: GraveBlock | None) -> bool:
+    """Whether grave claims are taken out whole, so that frequencies lose them too."""
+    return grave is not None and grave.treatment == "remove"
+
+
+class Experience(Rows, FindingLog):
+    def __init__(self, reading: Reading) -> None:
+        considered = reading.considered
+        super().__init__(considered.whole, considered.file, considered.positions)
+        self.reading = reading
+        self.findings: list[Finding] = []
+        self.held_out: Experience | None = None
+        # Positions among the rows considered.
+        self._among: np.ndarray | None = None
+
+    def take(self, rows: np.ndarray) -> Self:
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        taken = super().take(rows)
+        taken._among = rows if self._among is None else self._among[rows]
+        return taken
+
+    def among(self, values: np.ndarray) -> np.ndarray:
+        """These rows' share of an array over the rows considered."""
+        return values if self._among is None else values[self._among]
+
+    def has(self, key: str) -> bool:
+        """Whether the data can give this measure."""
+        if self.reading.linked and key == "claims":
+            return True
+        node, linked = self.reading.setting(key), self.reading.linked
+        if linked and key == "cost" and reads_from(linked.rows, node):
+            return True
+        return node is not None and self.can_read(node)
+
+    @cached_property
+    def exposure(self) -> np.ndarray:
+        node = self.reading.setting("exposure")
+        return np.ones(self.size) if node is None else self.numbers(node)
+
+    @cached_property
+    def premium(self) -> np.ndarray:
+        return self.numbers(self.reading.required("premium"))
+
+    @cached_property
+    def period(self) -> np.ndarray:
+        return self.numbers(self.reading.required("period"))
+
+    @cached_property
+    def policy(self) -> np.ndarray:
+        return cells_of([self.own(self.reading.keys.policies.codes)], self.size).of_row
+
+    @cached_property
+    def filed(self) -> Linked | None:
+        """These rows' claims in the claims file, `owner` being a position among these rows."""
+        linked = self.reading.linked
+        if linked is None or self.positions is None:
+            return linked
+        places = np.full(self.whole.size, -1)
+        places[self.positions] = np.arange(self.size)
+        owner = places[linked.owner]
+        return Linked(linked.rows.take(owner >= 0), owner[owner >= 0])
+
+    @cached_property
+    def claims(self) -> np.ndarray:
+        """Without those that a grave block removes."""
+        if not removes(self.reading.grave):
+            return self.all_claims
+        gone = np.bincount(self.uncapped.owner, self.uncapped.count * self.removed, self.size)
+        return np.maximum(self.all_claims - gone, 0)
+
+    @cached_property
+    def all_claims(self) -> np.ndarray:
+        node, filed = self.reading.setting("claims"), self.filed
+        if filed and (node is None or self.reading.per_claim("claims")):
+            return np.bincount(filed.owner, self._counts(filed.rows, node), self.size)
+        return self._counts(self, self.reading.required("claims"))
+
+    @staticmethod
+    def _counts(rows: Rows, node: Expression | None) -> np.ndarray:
+        counts = np.ones(rows.size) if node is None else rows.numbers(node)
+        rows.refuse(counts < 0, "the number of claims is negative")
+        return counts
+
+    @cached_property
+    def uncapped(self) -> Claims:
+        node, filed = self.reading.required("cost"), self.filed
+        if filed and self.reading.per_claim("cost"):
+            own = self.reading.setting("claims") if self.reading.per_claim("claims") else None
+            amount, count = filed.rows.numbers(node), self._counts(filed.rows, own)
+            return Claims(amount, filed.owner, count, filed.rows, self.summary, [])
+        totals = self.numbers(node)
+        if self.file is self.reading.files.get("claims") and not filed:
+            counts, counted = np.ones(self.size), True
+        else:
+            counted = self.has("claims")
+            counts = self.all_claims if counted else (totals != 0).astype(float)
+        owner = np.flatnonzero((totals != 0) | (counts > 0))
+        rows = self.take(owner)
+        return Claims(totals[owner], owner, counts[owner], rows, self.summary, [], counted)
+
+    @cached_property
+    def capped(self) -> np.ndarray:
+        """What the grave block leaves of each uncapped amount."""
+        if (capping := self.reading.capping) is None:
+            return self.uncapped.amount
+        raw = self.take(np.arange(self.size))
+        raw.reading = replace(self.reading, capping=None)
+        return capping.retained(capping.block, raw)
+
+    @property
+    def removed(self) -> np.ndarray:
+        return (self.uncapped.amount > 0) & (self.capped == 0)
+
+    @cached_property
+    def amounts(self) -> Claims:
+        claims = replace(self.uncapped, amount=self.capped)
+        return claims.take(~self.removed) if removes(self.reading.grave) else claims
+
+    @cached_property
+    def cost(self) -> np.ndarray:
+        return np.bincount(self.amounts.owner, self.amounts.amount, self.size).astype(float)
+
+    def summary(self) -> DataSummary:
+        totals = {key: float(getattr(self, key).sum()) for key in self.reading.needs}
+        return DataSummary(
+            files={role: file.description for role, file in self.reading.files.items()},
+            rows=self.size,
+            held_out=self.held_out.size if self.held_out else 0,
+            periods=self._periods(),
+            findings=tuple(self.findings),
+            **totals,  # pyright: ignore[reportArgumentType]
+        )
+
+    def _periods(self) -> tuple[str, str] | None:
+        node = self.reading.setting("period")
+        if not self.size or not reads_from(self, node):
+            return None
+        first, last = (period_label(self.tariff, x) for x in (self.period.min(), self.period.max()))
+        return first, last

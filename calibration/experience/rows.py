@@ -1,0 +1,171 @@
+"""Some rows of a user's table, and the tariff's values on them."""
+
+import re
+from collections.abc import Sequence
+from copy import copy
+from decimal import Decimal
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ...base.diagnostics import DataError, Diagnostic
+from ...base.texts import fold
+from ...runtime.batch import Batch
+from ...runtime.model import MISSING, Expression, Interval, Level, Table, Type, level_label
+from ...runtime.problems import Problems
+from ...runtime.vector.values import Faults
+from .cells import cells_of
+from .files import File
+
+
+class Levels(NamedTuple):
+    """Each row's position among the levels that occur, which are in the tariff's order."""
+
+    codes: np.ndarray
+    labels: list[str]
+    levels: list[Level]
+
+    def sum(self, values: np.ndarray | None = None) -> np.ndarray:
+        return np.bincount(self.codes, values, len(self.levels))
+
+
+class Rows:
+    """Values are computed on the whole file, once; only these rows' faults count."""
+
+    def __init__(self, whole: Batch, file: File, positions: np.ndarray | None = None) -> None:
+        self.whole, self.file, self.positions = whole, file, positions
+        self.tariff = whole.tariff
+
+    @property
+    def size(self) -> int:
+        return self.whole.size if self.positions is None else len(self.positions)
+
+    @cached_property
+    def batch(self) -> Batch:
+        return self.whole if self.positions is None else self.whole.take(self.positions)
+
+    def take(self, rows: np.ndarray) -> Self:
+        """The rows at these positions, or where this mask holds."""
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        taken = copy(self)
+        for name in list(vars(taken)):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                delattr(taken, name)
+        taken.positions = rows if self.positions is None else self.positions[rows]
+        return taken
+
+    def own(self, values: Any) -> np.ndarray:
+        """These rows' share of an array over the whole file."""
+        values = self.whole.spread(values)
+        return values if self.positions is None else values[self.positions]
+
+    def row_number(self, row: int) -> int:
+        return self.file.row_number(int(row if self.positions is None else self.positions[row]))
+
+    def first(self, mask: np.ndarray) -> str:
+        """A hint that places the first of these rows."""
+        return f"the first is row {self.row_number(int(mask.argmax()))} of {self.file.short_name}"
+
+    def check(self, faults: Faults) -> None:
+        """Raise the faults of `batch`, grouped by cause."""
+        if faults is not None:
+            self._raise(self.batch, faults)
+
+    def check_whole(self, faults: Faults) -> None:
+        if faults is not None:
+            self._raise(self.whole, self.own(faults))
+
+    def _raise(self, batch: Batch, faults: np.ndarray) -> None:
+        problems = Problems(self.file.name, self.file.source.header)
+        problems.add(batch, faults, self.row_number)
+        problems.raise_any()
+
+    def refuse(self, wrong: np.ndarray, message: str, hint: str | None = None) -> None:
+        """Raise, naming the first row, if the mask holds anywhere."""
+        if wrong.any():
+            count = np.count_nonzero(wrong)
+            message += f" ({count:,} rows in all)" if count > 1 else ""
+            row = self.row_number(int(wrong.argmax()))
+            raise DataError(Diagnostic(message, hint, file=self.file.name, row=row))
+
+    def can_read(self, node: Expression) -> bool:
+        """Whether the file has the columns that the expression needs."""
+        faults = self.whole.evaluate(node).faults
+        absent = np.array([fault.kind == "absent" for fault in self.whole.faults])
+        return faults is None or not absent[faults].any()
+
+    def numbers(self, node: Expression | str) -> np.ndarray:
+        """Not to be written to."""
+        vector = self.whole.evaluate(node)
+        if vector.faithful:
+            self.check_whole(vector.faults)
+            return self.own(vector.values).astype(np.float64, copy=False)
+        values, faults = self.whole.numbers(node)
+        self.check_whole(faults)
+        return self.own(values)
+
+    def doubles(self, node: Expression | str) -> np.ndarray:
+        """As `numbers`, but quicker, where the last binary digit is of no account."""
+        vector = self.whole.evaluate(node)
+        self.check_whole(vector.faults)
+        values = self.own(vector.values).astype(np.float64, copy=False)
+        return values if np.isfinite(values.sum()) else self.numbers(node)
+
+    def flags(self, node: Expression | str) -> np.ndarray:
+        vector = self.whole.evaluate(node)
+        self.check_whole(vector.faults)
+        return self.own(vector.values).astype(bool, copy=False)
+
+    def rows_of(self, table: Table) -> np.ndarray:
+        positions, faults = self.whole.rows_of(table)
+        self.check_whole(faults)
+        return self.own(positions)
+
+    def levels(self, name: str) -> Levels:
+        """An optional input left empty is the level `missing`."""
+        vector, kind = self.whole.value(name), self.tariff.types[name]
+        missing, faults = self.whole.split_missing(vector.faults)
+        self.check_whole(faults)
+        known = np.ones(self.size, bool) if missing is None else ~self.own(missing)
+        exact = kind.kind != "number" or vector.faithful
+        values = self.own(vector.values if exact else self.whole.numbers(name)[0])[known]
+        if vector.levels is None:
+            distinct = np.unique(values)
+            codes = np.searchsorted(distinct, values)
+            found: Sequence[Level] = [_level(value, kind) for value in distinct.tolist()]
+        else:
+            cells = cells_of([values], len(values))
+            codes, found = cells.of_row, [vector.levels[int(code)] for code in cells.codes[0]]
+        levels: list[Level] = sorted(set(found), key=Order(kind.levels))
+        ranks = {level: rank for rank, level in enumerate(levels)}
+        ranked = np.full(self.size, len(levels))
+        ranked[known] = np.array([ranks[level] for level in found], np.intp)[codes]
+        levels += [] if known.all() else [MISSING]
+        return Levels(ranked, list(map(level_label, levels)), levels)
+
+
+def _level(value: Any, kind: Type) -> Level:
+    if kind.kind == "boolean":
+        return bool(value)
+    number = int(value) if value == int(value) else Decimal(repr(value))
+    return Interval.point(number, kind.kind == "date")
+
+
+class Order:
+    """A sort key: the declared order, else the natural one, in which B2 comes before B10."""
+
+    def __init__(self, declared: Sequence[str] | None) -> None:
+        self._ranks = {level: rank for rank, level in enumerate(declared or ())}
+
+    def __call__(self, level: Level) -> tuple[Any, ...]:
+        if isinstance(level, Interval):
+            return 0, Decimal("-Infinity") if level.low is None else level.low, not level.low_closed
+        if isinstance(level, bool):
+            return 0, level
+        if not isinstance(level, str):
+            return 2, level.special
+        if level in self._ranks:
+            return 0, self._ranks[level]
+        parts = re.split(r"([0-9]{1,18})", fold(level))
+        return 1, [int(part) if at % 2 else part for at, part in enumerate(parts)], level

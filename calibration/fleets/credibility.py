@@ -1,0 +1,86 @@
+"""The weight of each fleet's experience, and the size that full credibility takes."""
+
+from itertools import product
+
+import numpy as np
+
+from ...base.report import Axis, Chart, DataTable, Field, Item, Report, Series
+from ...runtime.aggregate.credibility import METHODS, partial_weight, scale_of
+from ...runtime.model import CredibilityBlock
+from ..experience.data import Data
+from ..experience.findings import data_section
+from .selection import Column, Fleets
+
+_METHOD_NAMES = dict(zip(METHODS, ("Square root", "Two-thirds power", "Whitney"), strict=True))
+_YEARS = (3, 4, 5)
+
+
+def study(block: CredibilityBlock, data: Data) -> Report:
+    fleets = Fleets(data)
+    exposure, standard, weight = (
+        fleets.numbers(f"{block.name}.{output}") for output in ("exposure", "standard", "weight")
+    )
+    whitney = block.method == "whitney"
+    columns: list[Column] = [
+        ("exposure", "Exposure", "integer", exposure),
+        ("standard", "Whitney's K" if whitney else "For full credibility", "integer", standard),
+        ("weight", "Credibility", "percent", weight),
+    ]
+    total = {"exposure": exposure.sum()}
+    if block.own:
+        sides = [fleets.numbers(block.settings[key].values[0]) for key in ("own", "collective")]
+        premium = fleets.numbers(f"{block.name}.premium")
+        columns.append(("own", "Own premium", "money", sides[0]))
+        columns.append(("collective", "Collective premium", "money", sides[1]))
+        columns.append(("premium", "Credible premium", "money", premium))
+        total |= {key: values.sum() for key, _, _, values in columns[3:]}
+    items: list[Item] = [
+        *fleets.cautions(),
+        fleets.table("fleets", "By fleet", columns, total=total),
+        *([_orders(block, fleets, standard)] if block.tolerance else []),
+        _chart(block, exposure, standard, weight),
+        data_section(fleets.summary()),
+    ]
+    return Report(f"Credibility: {block.name}", items, subtitle=fleets.subtitle)
+
+
+def _orders(block: CredibilityBlock, fleets: Fleets, standard: np.ndarray) -> DataTable:
+    own = [fleets.numbers(block.settings[key].values[0]) for key in ("tolerance", "probability")]
+    units = standard / scale_of(*own)
+    orders = {*product((0.2, 0.1, 0.05), (0.8, 0.9, 0.95)), (float(own[0][0]), float(own[1][0]))}
+    ordered, rows = sorted(orders, key=lambda order: (-order[0], order[1])), []
+    for order in ordered:
+        needed = float(np.median(units) * scale_of(*order))
+        rows.append((*order, needed, *(needed / years for years in _YEARS)))
+    fields = [
+        Field("tolerance", "Tolerance", "percent"),
+        Field("probability", "Probability", "percent"),
+        Field("exposure", "Exposure", "integer"),
+        *(Field(f"years_{years}", f"Vehicles on {years} years", "integer") for years in _YEARS),
+    ]
+    remark = "For the median fleet." * (not np.allclose(units, units[0]))
+    stressed = [ordered.index((own[0][0], own[1][0]))]
+    title = "Full credibility at other orders"
+    return DataTable("orders", title, fields, rows, remark=remark, stressed=stressed)
+
+
+def _chart(
+    block: CredibilityBlock, exposure: np.ndarray, standard: np.ndarray, weight: np.ndarray
+) -> Chart:
+    usual, own = float(np.median(standard)), block.method
+    x = np.linspace(0, max(1.2 * usual, min(exposure.max(), 4 * usual)), 200)
+    methods = ["whitney"] if own == "whitney" else [each for each in METHODS if each != "whitney"]
+    shown = exposure <= x[-1]
+    series = [
+        Series(
+            _METHOD_NAMES[each], list(x), partial_weight(each, x, usual), "line", dashed=each != own
+        )
+        for each in methods
+    ]
+    return Chart(
+        "Credibility by exposure",
+        [*series, Series("Fleets", list(exposure[shown]), list(weight[shown]), "points")],
+        Axis("Exposure", "integer"),
+        Axis("Credibility", "percent"),
+        remark="" if shown.all() else f"Larger fleets, not shown: {np.sum(~shown):,}.",
+    )

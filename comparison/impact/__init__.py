@@ -1,0 +1,186 @@
+"""What the new version does to a portfolio: to whom, by how much, and through which cause."""
+
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.diagnostics import DataError, Diagnostic, TariffError
+from ...base.types import Progress
+from ...portfolio.related import UserTables
+from ...portfolio.threads import ahead
+from ...runtime.model import Input, Name
+from ...runtime.plan import refuse_drafts
+from ...runtime.problems import Problems
+from ...runtime.rating import ERROR, RATED
+from ..changes import Comparison, Versions
+from .causes import Cause, split
+from .groups import Label, Total, groupings, merged
+from .mixtures import Mixer
+from .portfolio import Portfolio
+from .rating import MOST_MOVERS, Crossing, Mover, Outcome, rate_chunk
+from .reuse import UNITS
+from .sharing import Sharer, to_the_cent
+
+
+class Share(NamedTuple):
+    name: str
+    label: str
+    amount: Decimal
+    # What the cause would do if it were the only change.
+    alone: Decimal
+    policies: int
+
+
+class Policy(NamedTuple):
+    row: int
+    key: str | None
+    old: float
+    new: float
+    main_cause: Cause
+    levels: dict[str, Label]
+
+
+def money(units: float) -> Decimal:
+    return Decimal(round(Fraction(units) * 100 / UNITS)).scaleb(-2)
+
+
+class Impact:
+    """Totals cover the policies that both versions rate. Arrays have every row, in units."""
+
+    def __init__(
+        self,
+        versions: Versions,
+        comparison: Comparison,
+        tables: UserTables,
+        *,
+        by: Sequence[str] | None = None,
+        keep_going: bool = False,
+        progress: Progress | None = None,
+    ) -> None:
+        self._versions, self._keep_going = versions, keep_going
+        self._changed = {
+            name for x in comparison.changes for name in (x.name, x.name.split(".")[0])
+        }
+        for word, tariff in (("old", versions.old), ("new", versions.new)):
+            if "premium" not in tariff.types:
+                hint = "add `premium = …`, or compare the files without a portfolio"
+                raise TariffError(f"the {word} version has no premium", hint)
+            refuse_drafts(tariff.needed(tariff.results))
+        parts = split(versions, comparison)
+        self._groupings = groupings((versions.old, versions.new), by)
+        shown = [[x.name for x in self._groupings if x.side == side and by] for side in (0, 1)]
+        self.portfolio = Portfolio(parts.tariffs, shown, tables)
+        sharer = Sharer(Mixer(parts, versions.meanings))
+        self.causes = [*sharer.causes, Cause("other", versions.say("other_cause"))]
+        self._gather(
+            ahead(
+                partial(rate_chunk, self.portfolio, sharer, self._groupings),
+                self.portfolio.chunks(len(self.causes)),
+            ),
+            progress or (lambda _: None),
+        )
+        self.compared = (self.statuses[0] == RATED) & (self.statuses[1] == RATED)
+        self.before, self.after = (each[self.compared] for each in self.premiums)
+        self.old, self.new = money(self.before.sum()), money(self.after.sum())
+
+    def _gather(self, outcomes: Iterable[Outcome], progress: Progress) -> None:
+        source = self.portfolio.source
+        # Rows that only the old version, only the new one, or neither can rate.
+        problems = [Problems(source.name, source.header) for _ in range(3)]
+        arrays, shares, covers, crossings, levels = [], [], [], [], []
+        self._movers: list[Mover] = []
+        self.warnings: dict[str, None] = {}
+        start = 0
+        for each in outcomes:
+            failed = [rated.status == ERROR for rated in each.rated]
+            for group, side, rows in (
+                (problems[0], 0, ~failed[1]),
+                (problems[1], 1, ~failed[0]),
+                (problems[2], 1, failed[0]),
+            ):
+                if (faults := each.rated[side].faults) is not None and failed[side].any():
+                    group.add(
+                        each.batches[side], faults * (rows & failed[side]), each.chunk.row_number
+                    )
+                if group.lacks_a_column:
+                    raise DataError(group.diagnostics())
+            statuses = [rated.status for rated in each.rated]
+            arrays.append([*each.premiums, *statuses, each.shares.main])
+            shares.append([each.shares.amounts, each.shares.alone, each.shares.policies])
+            covers += each.covers.items()
+            crossings += each.crossings
+            levels.append(each.levels)
+            self._movers += [x._replace(position=start + x.position) for x in each.movers]
+            self.warnings |= each.batches[0].warnings | each.batches[1].warnings
+            start += each.chunk.size
+            progress(each.chunk.progress)
+        if problems[2].count and not self._keep_going:
+            hint = "correct the data, or use --keep-going (`keep_going=True`) to compare the others"
+            last = Diagnostic(
+                "these rows cannot be rated by either version", hint, file=source.name
+            )
+            raise DataError([*problems[2].diagnostics(), last])
+        self.errors = [(each.count, each.diagnostics("warning")) for each in problems]
+        tables = self.portfolio.tables[0] | self.portfolio.tables[1]
+        for each in (*self.portfolio.warnings, *(table.unmatched() for table in tables.values())):
+            if each:
+                self.warnings[f"{each.file}: " * bool(each.file) + each.message] = None
+        *joined, self.main_causes = map(np.concatenate, zip(*arrays, strict=True))
+        self.premiums, self.statuses = joined[:2], joined[2:]
+        self._shares = np.sum(shares, axis=0)
+        self.covers = merged(covers, [name for name, _ in covers])
+        self.crossings: dict[Crossing, Total] = merged(crossings, None)
+        self.levels = {
+            name: merged(
+                (total for chunk in levels for total in chunk[name]),
+                self.portfolio.tariffs[side].types[name].levels,
+            )
+            for name, side in self._groupings
+        }
+
+    @cached_property
+    def shares(self) -> list[Share]:
+        """The largest rise first. They add up to the change in total."""
+        amounts, alone, counts = self._shares.tolist()
+        cents = to_the_cent(amounts, self.new - self.old, UNITS)
+        found = [
+            Share(cause.name, cause.label, amount, money(own), int(count))
+            for cause, amount, own, count in zip(self.causes, cents, alone, counts, strict=True)
+            # What was only spelled otherwise is not a cause.
+            if count or amount or cause.name in self._changed or cause.name.endswith(".rebasing")
+        ]
+        return sorted(found, key=lambda each: (-each.amount, each.name))
+
+    @cached_property
+    def movers(self) -> tuple[list[Policy], list[Policy]]:
+        """The policies whose premiums rise most, and those whose premiums fall most."""
+        old, new = self.premiums
+        chosen = [
+            sorted(
+                (x for x in self._movers if sign * (new[x.position] - old[x.position]) > 0),
+                key=lambda x, sign=sign: sign * (old[x.position] - new[x.position]),
+            )[:MOST_MOVERS]
+            for sign in (1, -1)
+        ]
+        keys: dict[int, str] = {}
+        for tariff in (self._versions.new, self._versions.old):
+            key = tariff.experience.policy
+            if (
+                not keys
+                and isinstance(key, Name)
+                and isinstance(x := tariff.owner(key.name), Input)
+            ):
+                keys = self.portfolio.cells(x, [each.position for each in chosen[0] + chosen[1]])
+
+        def policy(mover: Mover) -> Policy:
+            at = mover.position
+            cause = self.causes[self.main_causes[at]]
+            return Policy(
+                mover.row, keys.get(at), old[at] / UNITS, new[at] / UNITS, cause, mover.levels
+            )
+
+        return list(map(policy, chosen[0])), list(map(policy, chosen[1]))

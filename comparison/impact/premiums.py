@@ -1,0 +1,47 @@
+"""The old and the new premium of each policy."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+
+from ...base.types import FilePath
+from ...portfolio.arrays import from_numpy, from_texts
+from ...portfolio.writing import table_writer
+from ...runtime.rating import RATED, STATUSES
+from . import Impact
+from .reuse import UNITS
+
+_MONEY = {"old_premium": 2, "new_premium": 2, "change": 2}
+
+
+def premiums_table(impact: Impact) -> pa.Table:
+    old, new = impact.premiums
+    left_out, columns = ~impact.compared, {}
+    for word, units, status in zip(("old", "new"), impact.premiums, impact.statuses, strict=True):
+        columns[f"{word}_premium"] = from_numpy(units / UNITS, status != RATED)
+    columns["change"] = from_numpy((new - old) / UNITS, left_out)
+    rates = np.round((new - old) / np.maximum(np.abs(old), 1), 6) + 0.0
+    columns["relative_change"] = from_numpy(rates, left_out | ((old == 0) & (new != 0)))
+    names, main = from_texts([each.name for each in impact.causes]), impact.main_causes
+    columns["main_cause"] = names.take(from_numpy(np.maximum(main, 0), main < 0))
+    statuses = from_texts(STATUSES)
+    for word, status in zip(("old", "new"), impact.statuses, strict=True):
+        columns[f"{word}_status"] = statuses.take(from_numpy(status))
+    return pa.table(columns)
+
+
+def write_premiums(impact: Impact, path: FilePath, inputs: Iterable[object]) -> None:
+    """Every row of the portfolio with its columns untouched, then the results."""
+    source, results, start = impact.portfolio.source, premiums_table(impact), 0
+    header = []
+    for name in source.header:
+        while name in results.column_names or name in header:
+            name += "_input"
+        header.append(name)
+    with table_writer(path, like=source, inputs=inputs, rows=len(results), places=_MONEY) as writer:
+        for batch in source.batches([], True):
+            own = batch.original.columns if batch.original is not None else []
+            columns = [*own, *results.slice(start, batch.size).columns]
+            writer.write(pa.table(columns, names=[*header, *results.column_names]))
+            start += batch.size

@@ -1,0 +1,175 @@
+"""The blocks that hold an actuarial method: GLMs, loss ratios, and the kinds of blocks/."""
+
+from collections.abc import Callable
+from typing import assert_never, cast
+
+from ...base.types import BlockKind, Span
+from ...grammar import tree
+from ...runtime import domains
+from ...runtime.model import (
+    BonusMalusBlock,
+    BurningCostBlock,
+    ConservationBlock,
+    CredibilityBlock,
+    Glm,
+    GraveBlock,
+    LawBlock,
+    LossesBlock,
+    MethodBlock,
+    Slope,
+    Table,
+    Type,
+)
+from .. import shapes, tables
+from ..expressions import Typer
+from ..names import Names, Unit
+from . import fit_settings
+from .reader import BlockReader
+
+_SETTINGS_HINT = "a setting is written `key: value`"
+_FACTOR_CLAUSES = ("fixed", "increasing", "decreasing", "interpolated", "from")
+
+
+def build_block(block: tree.Block, names: Names, unit: Unit) -> None:
+    kind = cast(BlockKind, block.kind.text)
+    shapes.check_header(names.log, block, f"{kind} {unit.name} {{ … }}", ["fixed"])
+    entries = shapes.lines_of(names.log, block, tree.Entry, _SETTINGS_HINT, tree.Block)
+    reader, (model, read) = BlockReader(names, block, entries), _builder(kind)
+    read(reader)
+    inner = {"kind": kind, "tables": reader.tables, "lists": reader.lists, "parts": reader.steps}
+    unit.definition, unit.types = model(**reader.finish() | inner), reader.types
+
+
+def _builder(kind: BlockKind) -> tuple[type[MethodBlock], Callable[[BlockReader], None]]:
+    """A kind's model, and what reads its settings. Each is imported when a tariff has one."""
+    match kind:
+        case "grave":
+            from . import grave
+
+            return GraveBlock, grave.build
+        case "law":
+            from . import law
+
+            return LawBlock, law.build
+        case "bonus_malus":
+            from . import bonus_malus
+
+            return BonusMalusBlock, bonus_malus.build
+        case "credibility":
+            from . import credibility
+
+            return CredibilityBlock, credibility.build
+        case "burning_cost":
+            from . import burning_cost
+
+            return BurningCostBlock, burning_cost.build
+        case "losses":
+            from . import losses
+
+            return LossesBlock, losses.build
+        case "conservation":
+            from . import conservation
+
+            return ConservationBlock, conservation.build
+        case _:
+            assert_never(kind)
+
+
+def build_loss_ratio(block: tree.Block, names: Names, unit: Unit) -> None:
+    log = names.log
+    shapes.check_header(log, block, "loss_ratio name by a, b { … }", ["by", "fixed"])
+    entries = shapes.lines_of(log, block, tree.Entry, _SETTINGS_HINT, tree.GridRow)
+    reader = BlockReader(names, block, [entry for entry in entries if not _is_row(entry)])
+    fit_settings.loss_ratio(reader)
+    rows, fields = list(filter(_is_row, entries)), reader.finish()
+    table = tables.read_table(
+        names,
+        block,
+        block.by,
+        rows,
+        "draft",
+        name=unit.name,
+        kind="loss_ratio",
+        settings=fields["settings"],
+    )
+    unit.definition, unit.types = table, {unit.name: tables.value_type(names, table)}
+
+
+def _is_row(entry: tree.Entry) -> bool:
+    """No setting of a loss ratio is a plain number, so a level may share a setting's name."""
+    if len(entry.keys) > 1 or not isinstance(entry.keys[0], tree.Word):
+        return True
+    return all(isinstance(value, tree.Number) for value in entry.values)
+
+
+def build_glm(block: tree.Block, names: Names, unit: Unit) -> None:
+    log = names.log
+    shapes.check_header(log, block, "glm name { base: … factor … }", ["fixed"])
+    entries = shapes.lines_of(log, block, tree.Entry, _SETTINGS_HINT, tree.Block, tree.Slope)
+    reader = BlockReader(names, block, entries)
+    fit_settings.glm(reader)
+    if "base" not in reader.settings and not any("base" in what for what in reader.missing):
+        reader.lacks("its base")
+    # Without these two settings nothing can be fitted, so what is left out is a mistake.
+    draftable = reader.has("predicts") or reader.has("family")
+    factors = _factors(names, block, draftable and not reader.fixed)
+    slopes = _slopes(reader)
+    reader.missing += [what for factor in factors for what in factor.missing]
+    unit.definition = glm = Glm(**reader.finish("factor"), factors=factors, slopes=slopes)
+    optional = any(tables.value_type(names, factor).optional for factor in factors)
+    domain = (domains.NOT_NEGATIVE,) if (glm.base or 0) >= 0 else ()
+    unit.types = {unit.name: Type(kind="number", domain=domain, optional=optional)}
+
+
+def _factors(names: Names, glm: tree.Block, draftable: bool) -> tuple[Table, ...]:
+    log, found = names.log, []
+    seen: dict[frozenset[str], Span] = {}
+    for block in (x for x in glm.body if isinstance(x, tree.Block) and x.kind.text == "factor"):
+        shapes.check_header(log, block, "factor age, zone { … }", _FACTOR_CLAUSES)
+        entries = shapes.lines_of(log, block, tree.Entry, "write `level: number`", tree.GridRow)
+        role = "factor" if draftable else "given factor"
+        factor = tables.read_table(names, block, block.titles, entries, role)
+        if factor is None:
+            continue
+        if (first := seen.setdefault(frozenset(factor.keys), block.span)) != block.span:
+            log.error(
+                block.span,
+                f"{shapes.title(block)} is given twice",
+                "keep one",
+                (first, "it is first here"),
+            )
+        if {"increasing", "decreasing"} <= block.clauses.keys():
+            log.error(block.span, "a factor cannot be both increasing and decreasing", "keep one")
+        least = min((row.value for row in factor.rows if row.value is not None), default=1)
+        if least < 0:
+            hint = "a factor multiplies: a discount of 10% is 0.90"
+            log.error(block.span, f"{shapes.title(block)} has the negative value {least}", hint)
+        elif least == 0:
+            log.warning(
+                block.span,
+                f"{shapes.title(block)} has a value of 0, which prices a risk at nothing",
+            )
+        found.append(factor)
+    return tuple(found)
+
+
+def _slopes(reader: BlockReader) -> tuple[Slope, ...]:
+    log, found = reader.log, []
+    for line in (line for line in reader.syntax.body if isinstance(line, tree.Slope)):
+        typed, words = (
+            Typer(reader.names).expect(line.variable, "number"),
+            log.spelt(line.variable.span),
+        )
+        if typed is None:
+            continue
+        if any(slope.variable == typed.node for slope in found):
+            log.error(line.span, f"the slope of `{words}` is given twice", "keep one")
+        if line.coefficient is None and line.fixed:
+            log.error(line.span, "`fixed` needs a number before it")
+        elif line.coefficient is None:
+            reader.lacks(f"the slope of `{words}`")
+        coefficient = line.coefficient and line.coefficient.value
+        found.append(
+            Slope(variable=typed.node, coefficient=coefficient, fixed=line.fixed, note=line.note)
+        )
+    return tuple(found)

@@ -1,0 +1,167 @@
+"""What differs from one database to another."""
+
+import re
+
+from ...base.diagnostics import UsageError, near_matches
+from .syntax import text, when
+
+_ISO_DATE = "^[0-9]{4}-(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])([ T]00:00:00)?$"
+
+
+class Dialect:
+    name = title = ""
+    string, double = "VARCHAR", "DOUBLE"
+    # The digits that a decimal holds; None where there is no practical limit.
+    digits: int | None = 38
+    # Up to this many digits, decimals overflow instead of growing.
+    short_digits = 0
+    # Ends each step, so that the planner does not copy its formulas into the next ones.
+    fence = ""
+
+    def quote_name(self, name: str) -> str:
+        return '"' + name.replace('"', '""') + '"'
+
+    def quote_text(self, value: str) -> str:
+        raise NotImplementedError
+
+    def as_text(self, sql: str) -> str:
+        return f"CAST({sql} AS {self.string})"
+
+    def code(self, column: str) -> str:
+        """A column as a text. The number 75.0 is the code "75"."""
+        cell, stored = self.as_text(column), f"LOWER(TYPEOF({column}))"
+        cut = f"REGEXP_REPLACE({cell}, '[.]0$', '')"
+        numeric = self.matches(stored, "^(double|float|decimal)")
+        return f"CASE WHEN {numeric} THEN {cut} ELSE {cell} END"
+
+    def composed(self, sql: str) -> str:
+        """Each accent joined to its letter, where the database can."""
+        return sql
+
+    def matches(self, sql: str, pattern: str) -> str:
+        raise NotImplementedError
+
+    def to_date(self, cell: str) -> str:
+        return when(self.matches(cell, _ISO_DATE), f"TRY_CAST(LEFT({cell}, 10) AS DATE)")
+
+    def days(self, start: str, end: str) -> str:
+        return f"{end} - {start}"
+
+    def row(self, alias: str, results: list[str]) -> str:
+        """All the table's columns as one, so that none can be mistaken for a step."""
+        raise NotImplementedError
+
+    def unpacked(self, row: str) -> str:
+        return f"{row}.*"
+
+    def advice(self, steps: int) -> str:
+        """A comment on what the database needs to take a query of this many steps."""
+        return ""
+
+
+class DuckDB(Dialect):
+    name, title, short_digits = "duckdb", "DuckDB", 18
+
+    def quote_text(self, value: str) -> str:
+        parts = [
+            "'" + part.replace("'", "''") + "'" if part.isprintable() else f"CHR({ord(part)})"
+            for part in re.split(f"({'|'.join(_unprintable(value)) or '$^.'})", value)
+            if part or not value
+        ]
+        return parts[0] if len(parts) == 1 else f"CONCAT({', '.join(parts)})"
+
+    def composed(self, sql: str) -> str:
+        return f"NFC_NORMALIZE({sql})"
+
+    def matches(self, sql: str, pattern: str) -> str:
+        return f"REGEXP_MATCHES({sql}, {text(pattern)})"
+
+    def row(self, alias: str, results: list[str]) -> str:
+        # Of two columns named `premium`, DuckDB would silently read the old one.
+        names = ", ".join(text(name.lower()) for name in results)
+        return f"STRUCT_PACK(*COLUMNS(LAMBDA c: LOWER(c) NOT IN ({names})))"
+
+
+class PostgreSQL(Dialect):
+    name, title = "postgresql", "PostgreSQL"
+    string, double, digits, fence = "TEXT", "DOUBLE PRECISION", None, " OFFSET 0"
+
+    def quote_text(self, value: str) -> str:
+        value = value.replace("'", "''")
+        if "\\" not in value and value.isprintable():
+            return f"'{value}'"
+        # An E string reads the same whatever `standard_conforming_strings` says.
+        return "E'" + _escaped(value, "\\") + "'"
+
+    def code(self, column: str) -> str:
+        return self.as_text(column)
+
+    def composed(self, sql: str) -> str:
+        return f"NORMALIZE({sql})"
+
+    def matches(self, sql: str, pattern: str) -> str:
+        return f"{sql} ~ {text(pattern)}"
+
+    def to_date(self, cell: str) -> str:
+        # There is no TRY_CAST: 30 February is found by counting from the first of the month.
+        first = f"CAST(LEFT({cell}, 8) || '01' AS DATE)"
+        day = f"{first} + (CAST(SUBSTRING({cell}, 9, 2) AS INTEGER) - 1)"
+        real = when(f"TO_CHAR({day}, 'YYYY-MM-DD') = LEFT({cell}, 10)", day)
+        return when(self.matches(cell, f"^(?!0000){_ISO_DATE[1:]}"), real)
+
+    def row(self, alias: str, results: list[str]) -> str:
+        return f"COALESCE({alias}.*)"
+
+    def unpacked(self, row: str) -> str:
+        return f"({row}).*"
+
+
+class Spark(Dialect):
+    name, title, string = "spark", "Spark", "STRING"
+
+    def quote_name(self, name: str) -> str:
+        if "${" in name:
+            raise UsageError(f'Spark would take "${{" for a variable in the name "{name}"')
+        return "`" + name.replace("`", "``") + "`"
+
+    def quote_text(self, value: str) -> str:
+        # Spark replaces ${name} even between quotes.
+        return "'" + _escaped(value, "\\'").replace("${", "\\u0024{") + "'"
+
+    def matches(self, sql: str, pattern: str) -> str:
+        return f"{sql} RLIKE {text(pattern)}"
+
+    def days(self, start: str, end: str) -> str:
+        return f"DATEDIFF({end}, {start})"
+
+    def row(self, alias: str, results: list[str]) -> str:
+        return f"STRUCT({alias}.*)"
+
+    def advice(self, steps: int) -> str:
+        # The analyser takes two passes a step, and gives up after 100.
+        setting = f"SET spark.sql.analyzer.maxIterations = {3 * steps}"
+        return f"-- This query is long. First run: {setting}\n" if steps > 40 else ""
+
+
+def _unprintable(value: str) -> list[str]:
+    return sorted({letter for letter in value if not letter.isprintable()})
+
+
+def _escaped(value: str, special: str) -> str:
+    def spelt(letter: str) -> str:
+        if letter.isprintable():
+            return "\\" * (letter in special) + letter
+        return f"\\u{ord(letter):04x}" if ord(letter) < 0x10000 else f"\\U{ord(letter):08x}"
+
+    return "".join(map(spelt, value))
+
+
+_DIALECTS = {each.name: each for each in (DuckDB(), PostgreSQL(), Spark())}
+
+
+def dialect_named(name: str) -> Dialect:
+    found = _DIALECTS.get({"postgres": "postgresql"}.get(name.lower(), name.lower()))
+    if found is None:
+        hint = near_matches(name, _DIALECTS) or "the dialects are " + ", ".join(_DIALECTS)
+        raise UsageError(f'"{name}" is not a known SQL dialect', hint)
+    return found

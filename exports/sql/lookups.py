@@ -1,0 +1,273 @@
+"""Segments and tables: a CASE for a few rows, a join for many."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+
+from ...base.diagnostics import TariffError
+from ...runtime import faults
+from ...runtime.columns import Scalar
+from ...runtime.faults import subject_name
+from ...runtime.lookup import Lookup
+from ...runtime.model import (
+    MISSING,
+    Expression,
+    Input,
+    Interval,
+    Level,
+    Name,
+    Segment,
+    Special,
+    Table,
+    Tariff,
+)
+from ...runtime.scalars import from_day_number
+from .context import Context
+from .decimals import ONE, Dec, places, written
+from .numbers import SIGNS, Number, spelt
+from .spelling import MOST_BRANCHES
+from .syntax import (
+    FALSE,
+    NULL,
+    TRUE,
+    all_of,
+    among,
+    any_of,
+    case,
+    identifier,
+    literal,
+    negation,
+    text,
+)
+from .values import Checks, Value, merged
+
+Rows = Sequence[Sequence[Level]]
+# What a level asks of a key: comparisons, each with the value compared.
+Demands = tuple[tuple[str, str | bool | Decimal], ...]
+
+
+def _demands(level: Level) -> Demands:
+    if isinstance(level, Special):
+        return ()
+    if not isinstance(level, Interval):
+        return (("==", level),)
+    ends = (">" + "=" * level.low_closed, level.low), ("<" + "=" * level.high_closed, level.high)
+    found = tuple((sign, end) for sign, end in ends if end is not None)
+    return (("==", found[0][1]),) if level.is_point else found
+
+
+class Key:
+    """A value that is compared with levels."""
+
+    def __init__(self, sql: Context, value: Value, levels: Iterable[Level]) -> None:
+        self._sql, self.value = sql, value.of
+        distinct = dict.fromkeys(levels)
+        self.missing, self.checks = FALSE, value.checks
+        if MISSING in distinct:
+            self.missing, self.checks = sql.errors.split_missing(value.checks)
+        # The tests of the rows on which some comparison has no answer.
+        self.doubts: dict[str, None] = {}
+        # What a literal can be compared with, if anything can.
+        self.plain: str | None = value.of
+        if isinstance(value.of, Number):
+            edges = {Fraction(edge) for level in distinct for _, edge in _demands(level)}
+            self.plain = sql.numbers.comparable(value.of, edges)
+
+    def spelt(self, edge: str | bool | Decimal) -> str:
+        if not isinstance(edge, Decimal):
+            return literal(edge)
+        if isinstance(self.value, Number):
+            return spelt(Fraction(edge))
+        return literal(from_day_number(int(edge)))
+
+    def _compared(self, sign: str, edge: str | bool | Decimal) -> str:
+        if self.plain:
+            return f"{self.plain} {SIGNS.get(sign, sign)} {self.spelt(edge)}"
+        numbers = self._sql.numbers
+        test, sure = numbers.compared(self.value, sign, numbers.constant(Fraction(edge)))
+        if not sure:
+            self.doubts[f"{test} IS NULL"] = None
+        return test
+
+    def presence(self, level: Level) -> str:
+        if isinstance(level, Special):
+            return self.missing if level == MISSING else TRUE
+        return negation(self.missing)
+
+    def test(self, level: Level) -> str:
+        return all_of([self.presence(level), *(self._compared(*each) for each in _demands(level))])
+
+    def within(self, levels: Sequence[Level]) -> str:
+        single = [each for each in levels if self.plain and [*dict(_demands(each))] == ["=="]]
+        listed = among(self.plain or "", [self.spelt(_demands(each)[0][1]) for each in single])
+        taken = set(single)
+        others = (self.test(each) for each in levels if each not in taken)
+        return any_of([all_of([negation(self.missing), listed]), *others])
+
+    def all_checks(self) -> Checks:
+        """Once every test has been asked for."""
+        doubt = all_of([negation(self.missing), any_of(self.doubts)])
+        return merged(self.checks, self._sql.errors.check((doubt, self._sql.too_close())))
+
+    def blank(self) -> str:
+        """Its place in a message."""
+        if isinstance(self.value, Number):
+            return self._sql.errors.blank(self._sql.numbers.shown(self.value))
+        return self._sql.errors.blank(self.value)
+
+
+def _found(sql: Context, keys: Sequence[Key], rows: Rows, results: Sequence[str]) -> str:
+    """The result of the row that matches. Rows with fewer `otherwise` are tried first."""
+    shapes: dict[tuple[object, ...], list[int]] = defaultdict(list)
+    for at, row in enumerate(rows):
+        shape = (each if isinstance(each, Special) else (*dict(_demands(each)),) for each in row)
+        shapes[tuple(shape)].append(at)
+
+    def rank(at: int) -> int:
+        return sum(isinstance(level, Special) and level != MISSING for level in rows[at])
+
+    joinable = all(key.plain for key in keys)
+    large = [each for each in shapes.values() if joinable and len(each) > MOST_BRANCHES]
+    joined = {at for each in large for at in each}
+    branches: list[tuple[int, str, str]] = []
+    for each in large:
+        value = _joined(sql, keys, [rows[at] for at in each], [results[at] for at in each])
+        branches.append((rank(each[0]), f"{value} IS NOT NULL", value))
+        if len(each) == len(rows):
+            return value
+    few = [at for at in range(len(rows)) if at not in joined]
+    if len(keys) == 1:
+        by_result = defaultdict(list)
+        for at in few:
+            by_result[rank(at), results[at]].append(rows[at][0])
+        branches += [(n, keys[0].within(levels), it) for (n, it), levels in by_result.items()]
+    else:
+        branches += [(rank(at), all_of(map(Key.test, keys, rows[at])), results[at]) for at in few]
+    return case(branch[1:] for branch in sorted(branches, key=lambda branch: branch[0]))
+
+
+def _joined(sql: Context, keys: Sequence[Key], rows: Rows, results: Sequence[str]) -> str:
+    """Rows that all ask the same comparisons of the keys."""
+    asked = [(key, sign) for key, it in zip(keys, rows[0], strict=True) for sign, _ in _demands(it)]
+    names = [identifier(f"row key {at + 1}") for at in range(len(asked))]
+    tests = [
+        f"{key.plain} {SIGNS.get(sign, sign)} this.{name}"
+        for (key, sign), name in zip(asked, names, strict=True)
+    ]
+    values = [
+        [key.spelt(edge) for key, it in zip(keys, row, strict=True) for _, edge in _demands(it)]
+        + [result]
+        for row, result in zip(rows, results, strict=True)
+    ]
+    on = all_of([*tests, *map(Key.presence, keys, rows[0])])
+    return sql.query.join([*names, identifier("row value")], values, on)
+
+
+def _numbers(sql: Context, keys: Sequence[Key], rows: Rows, values: Sequence[Fraction]) -> Dec:
+    scale = max(places(value) or 0 for value in set(values))
+    bound, most = max(map(abs, values)), sql.query.dialect.digits
+    if most and len(str(int(bound))) + scale >= most:
+        raise TariffError(
+            f"`{sql.query.where}` has numbers too long for {sql.query.dialect.title}",
+            f"between them they must have under {most} digits; PostgreSQL has no such limit",
+        )
+    found = _found(sql, keys, rows, [written(value, scale) for value in values])
+    return sql.numbers.decimals.typed(found, scale, bound)
+
+
+def table(sql: Context, table: Table) -> Value:
+    pieces = sql.plan.pieces(table) if table.interpolated else None
+    rows = [row.levels for row in pieces or table.rows]
+    subjects = [Name(name=key) for key in table.keys]
+    keys = [
+        Key(sql, sql.value(key), (row[at] for row in rows)) for at, key in enumerate(table.keys)
+    ]
+    values = (
+        [Fraction(it.start) for it in pieces]
+        if pieces
+        else [Fraction(it.value or 0) for it in table.rows]
+    )
+    positive, numbers = all(value >= 0 for value in values), sql.numbers
+    if pieces is None or not any(piece.slope for piece in pieces):
+        top = _numbers(sql, keys, rows, values)
+        number = Number(top, never_negative=positive)
+    else:
+        # (start × run + rise × (key − origin)) / run, so that every number is a decimal.
+        runs = [Fraction(1 if places(x.slope) is not None else x.slope.denominator) for x in pieces]
+        columns = [
+            [Fraction(piece.start) * run for piece, run in zip(pieces, runs, strict=True)],
+            [piece.slope * run for piece, run in zip(pieces, runs, strict=True)],
+            [Fraction(piece.origin) for piece in pieces],
+        ]
+        start, rise, origin = (Number(_numbers(sql, keys, rows, each)) for each in columns)
+        run = _numbers(sql, keys, rows, runs) if set(runs) != {1} else ONE
+        along, top = keys[table.keys.index(table.interpolated or "")], start.top
+        climb = numbers.operation(rise, "*", numbers.operation(along.value, "-", origin))
+        line = numbers.chosen(
+            [f"{rise.top.sql} = 0"], [start, numbers.operation(start, "+", climb)]
+        )
+        number = numbers.operation(line, "/", Number(run, never_negative=True))
+    lookup = sql.plan.lookup(table)
+    return Value(number, _checks(sql, keys, subjects, table.keys, lookup, top.sql))
+
+
+def segment(sql: Context, segment: Segment, subject: Expression) -> Value:
+    rows = [(level,) for band in segment.bands for level in band.levels]
+    labels = [text(band.label) for band in segment.bands for _ in band.levels]
+    keys = [Key(sql, sql.evaluate(subject), (level for (level,) in rows))]
+    found = sql.query.share(_found(sql, keys, rows, labels))
+    lookup = sql.plan.bands(segment)[0]
+    return Value(found, _checks(sql, keys, [subject], subject_name(segment), lookup, found))
+
+
+def _checks(
+    sql: Context,
+    keys: Sequence[Key],
+    subjects: Sequence[Expression],
+    names: tuple[str, ...],
+    lookup: Lookup,
+    found: str,
+) -> Checks:
+    checks = merged(*(key.all_checks() for key in keys))
+    if found != NULL and _is_complete(sql.tariff, subjects, lookup):
+        return checks
+    blanks = [
+        f'"{key.blank()}"' if axis.named and sql.is_text(subject) else key.blank()
+        for key, axis, subject in zip(keys, lookup.axes, subjects, strict=True)
+    ]
+    fault = faults.no_row(sql.tariff, sql.query.where, names, blanks)
+    return merged(checks, sql.errors.check((f"{found} IS NULL", fault)))
+
+
+def _is_complete(tariff: Tariff, subjects: Sequence[Expression], lookup: Lookup) -> bool:
+    """Whether every value that the keys can take has a row."""
+    atoms = []
+    for subject, axis in zip(subjects, lookup.axes, strict=True):
+        values = _samples(tariff, subject, axis.edges)
+        found = range(axis.missing) if values is None else map(axis.locate, values)
+        atoms.append(sorted({*found, *[axis.missing] * axis.has_missing}))
+    small = math.prod(map(len, atoms)) <= 100_000
+    return small and all(atoms) and bool((lookup.find(np.ix_(*atoms)) >= 0).all())
+
+
+def _samples(tariff: Tariff, subject: Expression, edges: list[Decimal]) -> Sequence[Scalar] | None:
+    """One value for each case that the edges tell apart, where the subject's are known."""
+    source = tariff.by_name.get(subject.name) if isinstance(subject, Name) else None
+    if isinstance(source, Segment):
+        return source.labels
+    if not isinstance(source, Input):
+        return None
+    kind, domain = source.type.kind, source.type.domain
+    if kind == "boolean" or source.type.textual:
+        return (False, True) if kind == "boolean" else source.type.levels
+    ends = {Fraction(end) for part in domain for end in (part.low, part.high) if end is not None}
+    ends = sorted({*ends, *map(Fraction, edges)})
+    values = [math.floor(end) + step for end in ends for step in (-1, 0, 1)]
+    if kind == "number":
+        values = [*values, *ends, *((low + high) / 2 for low, high in pairwise(ends))]
+    return [each for each in values if not domain or any(part.holds(each) for part in domain)]

@@ -1,0 +1,107 @@
+"""Gives a text the tariff's own spelling, as runtime/spelling.py does."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from string import ascii_letters
+
+from ...base.texts import fold
+from ...runtime import faults
+from ...runtime.faults import Fault
+from ...runtime.model import Input
+from ...runtime.spelling import Speller
+from .query import Query
+from .syntax import NULL, among, case, coalesce, identifier, text
+from .values import beyond_sql
+
+# Past this many rows, a join is quicker than a CASE.
+MOST_BRANCHES = 60
+_SPACES = " \t\r\n\u00a0\u202f"
+_LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøœùúûüýÿ"
+
+
+def trimmed(sql: str) -> str:
+    return f"TRIM(BOTH {text(_SPACES)} FROM {sql})"
+
+
+def mapped(query: Query, subject: str, results: Mapping[str, str]) -> str:
+    """The SQL given for each text, and NULL for any other."""
+    pairs = [(text(key), result) for key, result in results.items()]
+    if len(pairs) <= MOST_BRANCHES:
+        return query.share(case(pairs, NULL, subject))
+    names = identifier("row key"), identifier("row value")
+    return query.join(names, pairs, f"this.{names[0]} = {subject}")
+
+
+def respelt(
+    query: Query, cell: str, speller: Speller, given: Input | None
+) -> tuple[str, list[tuple[str, Fault]]]:
+    """The trimmed text `cell` as the tariff spells it, and the rows where that is in doubt."""
+    if not speller.known:
+        return cell, []
+    by_fold = defaultdict(list)
+    for known in sorted(speller.known):
+        by_fold[fold(known)].append(known)
+    own = "".join(sorted(set("".join(speller.known))))
+    letters = "’\u00a0" + _LETTERS + _LETTERS.upper() + own + own.upper() + own.lower()
+    # LOWER is not used on its own, since what it does to accents depends on the server's locale.
+    plain = {each: fold(f"a{each}a")[1:-1] for each in letters if not each.isascii()}
+    plain |= {each: each.lower() for each in ascii_letters if each.isupper()}
+    single = {each: to for each, to in plain.items() if len(to) == 1 and to != each}
+    folded = f"TRANSLATE({cell}, {text(''.join(single))}, {text(''.join(single.values()))})"
+    for each, to in plain.items():
+        if len(to) != 1:
+            folded = f"REPLACE({folded}, {text(each)}, {text(to)})"
+    folded = query.name(folded, f"{query.label} folded", keep=False)
+    alone = {key: text(texts[0]) for key, texts in by_fold.items() if len(texts) == 1}
+    twins = [text(each) for texts in by_fold.values() if len(texts) > 1 for each in texts]
+    found = coalesce([case([(among(cell, twins), cell)]), mapped(query, folded, alone)])
+    found = query.name(found, f"{query.label} level", keep=False)
+    unknown = f"{found} IS NULL"
+
+    def doubt(test: str, why: str) -> tuple[str, Fault]:
+        return f"{unknown} AND {test}", faults.misspelt(given, cell, why)
+
+    doubts = [
+        doubt(f"{folded} = {text(key)}", _either(texts))
+        for key, texts in by_fold.items()
+        if len(texts) > 1
+    ]
+    codes = sorted(speller.doubtful_codes)
+    if padded := {each: text(why) for each in codes if (why := speller(each)[1])}:
+        why = mapped(query, cell, padded)
+        doubts.append(doubt(f"{why} IS NOT NULL", why))
+    if given is None or given.type.levels is None:
+        strange = query.dialect.matches(folded, _strange(speller, "".join(plain.values())))
+        # "à" read in the wrong encoding is two characters that both fold.
+        strange = f"({strange} OR {query.dialect.matches(cell, '[ÃÂÅ][^ -~]')})"
+        message = f'"{cell}" has characters that SQL cannot match with the levels'
+        doubts.append((f"{unknown} AND {strange}", beyond_sql(message, given and given.header)))
+        return coalesce([found, cell]), doubts
+    return found, doubts
+
+
+def lost_zero(query: Query, code: str, speller: Speller, length: int) -> list[tuple[str, Fault]]:
+    """`rate` only warns of these rows, but a query has nowhere to warn."""
+    starts = speller.starts_without_zero(length)
+    if not starts:
+        return []
+    short = query.dialect.matches(code, "^[1-9][0-9][0-9][0-9]$")
+    known = among(f"LEFT({code}, {min(length - 1, 4)})", list(map(text, starts)))
+    message = f'"{code}" may be a postcode that has lost its leading zero'
+    return [(f"{short} AND {known}", beyond_sql(message, None))]
+
+
+def _either(texts: list[str]) -> str:
+    return "could be " + " or ".join(f'"{each}"' for each in texts)
+
+
+def _strange(speller: Speller, letters: str) -> str:
+    """The texts that the engine might match with a level, or refuse as an altered one.
+
+    They must not fall into `otherwise`. `letters` are those that are known to be folded right.
+    """
+    known = "".join(sorted(each for each in set(letters) if not each.isascii()))
+    patterns = [f"[^ -~{known}]", "^'", '^="']
+    patterns += ["^[0-9]+[.,]0+$"] * any(map(str.isdigit, speller.known))
+    patterns += ["[?]"] * (not all(map(str.isascii, speller.known)))
+    return "|".join(patterns)

@@ -1,0 +1,113 @@
+"""The workbook being written: its sheets, its styles, and the sheet that holds its lists."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+from fractions import Fraction
+from functools import cache
+from io import BytesIO
+from typing import Any
+
+from xlsxwriter.utility import xl_range_abs
+from xlsxwriter.worksheet import Worksheet
+
+from ...base.diagnostics import TariffError
+from ...base.formats import printable
+from ...portfolio.writing.excel import SHEET_ROWS, new_workbook, sheet_name, write_cell
+from ...reports.render.templates import Templates
+from ...runtime.model import Tariff
+from ...runtime.printer import Formulas
+from ...runtime.scalars import day_number
+
+# An optional input left empty is #N/A. Any other error of a policy is one of Excel's others.
+MISSING_VALUE, ERROR = "NA()", "#VALUE!"
+GREY = "#666666"
+_DAYS_TO_1970 = 25_569
+
+
+def serial(day: date | int) -> int:
+    """Excel's number for a date, or for a number of days since 1970."""
+    return (day if isinstance(day, int) else day_number(day)) + _DAYS_TO_1970
+
+
+def area(sheet: Worksheet, column: int, first: int, last: int) -> str:
+    """A column's rows, as another sheet names them."""
+    name = str(sheet.name).replace("'", "''")
+    return f"'{name}'!{xl_range_abs(first, column, last, column)}"
+
+
+class Book:
+    def __init__(self, tariff: Tariff, templates: Templates) -> None:
+        self.tariff, self.templates, self.words = tariff, templates, Formulas(templates)
+        self.accent = templates.theme["accent"]
+        self.date_format = "dd/mm/yyyy" if templates.formats.lang == "fr" else "yyyy-mm-dd"
+        self._output = BytesIO()
+        self._file = file = new_workbook(self._output, printable(tariff.name))
+        self.style = cache(lambda **properties: file.add_format(properties))
+        # Excel keeps this name for itself.
+        self._names = {"history", "historique"}
+        self._lists_name = sheet_name(self.say("lists"), self._names)
+        self._lists: list[tuple[str, Sequence[str]]] = []
+        self._texts: dict[str, str] = {}
+
+    def say(self, key: str, /, **values: Any) -> str:
+        return self.templates.say(f"workbook.{key}", **values)
+
+    def sheet(self, name: str) -> Worksheet:
+        return self._add(sheet_name(name, self._names))
+
+    def _add(self, name: str) -> Worksheet:
+        sheet = self._file.add_worksheet(name)
+        sheet.hide_gridlines(2)
+        sheet.fit_to_pages(1, 0)
+        sheet.set_paper(9 if self.templates.theme["paper"] == "a4" else 1)
+        sheet.set_footer(f"&L&8 {self.tariff.fingerprint}&R&8&P / &N")
+        return sheet
+
+    def write(self, sheet: Worksheet, line: int, column: int, value: Any, **style: Any) -> None:
+        cell_style = self.style(**{"valign": "top"} | style)
+        if isinstance(value, date | Fraction):
+            value = serial(value) if isinstance(value, date) else float(value)
+        if value is None or value == "":
+            sheet.write_blank(line, column, None, cell_style)
+        else:
+            write_cell(sheet, line, column, value, cell_style)
+
+    def title(self, sheet: Worksheet, title: str, subtitle: str) -> None:
+        self.write(sheet, 0, 0, title, bold=True, font_size=14, font_color=self.accent)
+        self.write(sheet, 1, 0, " ".join(subtitle.split()), font_color=GREY)
+
+    def heading(
+        self, sheet: Worksheet, line: int, column: int, label: str, side: str, indented: bool = True
+    ) -> None:
+        style = {"bold": True, "font_color": "white", "bg_color": self.accent, "align": side}
+        self.write(sheet, line, column, label, indent=int(side == "left" and indented), **style)
+
+    def listed(self, label: str, texts: Sequence[str]) -> str:
+        """Puts the texts in a column of the sheet of lists, and gives its range."""
+        if len(texts) >= SHEET_ROWS:
+            raise TariffError(f"`{label}` has more levels than an Excel sheet has rows")
+        if (label, texts) not in self._lists:
+            self._lists.append((label, texts))
+        column = self._lists.index((label, texts))
+        return f"'{self._lists_name}'!{xl_range_abs(1, column, len(texts), column)}"
+
+    def text(self, value: str) -> str:
+        """A text for a formula. An unusual one stays in a cell, where nothing can misread it."""
+        if re.fullmatch(r"[\w .,;:'’%+<>=/-]{0,80}", value) and "_x" not in value:
+            return f'"{value}"'
+        if value not in self._texts:
+            self._texts[value] = self.listed(self.say("text"), [value])
+        return self._texts[value]
+
+    def finish(self) -> bytes:
+        if self._lists:
+            sheet = self._add(self._lists_name)
+            sheet.set_column(0, len(self._lists) - 1, 26)
+            sheet.freeze_panes(1, 0)
+            for column, (label, texts) in enumerate(self._lists):
+                self.heading(sheet, 0, column, label, "left", indented=False)
+                for line, text in enumerate(texts, 1):
+                    self.write(sheet, line, column, text, num_format="@")
+        self._file.close()
+        return self._output.getvalue()

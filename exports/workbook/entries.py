@@ -1,0 +1,149 @@
+"""The cells that a user fills in: what they offer, and how their content is checked."""
+
+from contextlib import suppress
+from datetime import date
+from typing import Any, NamedTuple
+
+from ...base.texts import fold
+from ...runtime.model import Input, Interval
+from ...runtime.spelling import Speller
+from .book import ERROR, MISSING_VALUE, Book, serial
+from .formulas import among
+
+# The last ones are accents that follow their letter, as in a text copied from a Mac.
+_ACCENTS = "’\u00a0\u202fàáâãäåçèéêëìíîïñòóôõöùúûüýÿ\u0300\u0301\u0302\u0308\u0327"
+# Excel counts a 29 February 1900, so its dates before that day are off by one.
+_FIRST_DAY = serial(date(1900, 3, 1))
+
+
+class Entry(NamedTuple):
+    # The value that the tariff reads, or an error.
+    formula: str
+    allowed: str
+    validation: dict[str, Any] | None
+
+
+class Spellings:
+    """The texts that the tariff knows for an input, on the sheet of lists."""
+
+    def __init__(
+        self, book: Book, name: str, speller: Speller, order: tuple[str, ...] = ()
+    ) -> None:
+        self._book, self._known = book, speller.known
+        known = list(order) or sorted(speller.known)
+        self.levels = book.listed(name, known)
+        folded = list(map(fold, known))
+        self._folded = book.listed(book.say("folded", name=name), folded)
+        padded = sorted(speller.doubtful_codes)
+        self._padded = padded and book.listed(book.say("padded", name=name), padded)
+        letters = sorted({*_ACCENTS, *(x for x in "".join(known).lower() if not x.isascii())})
+        pairs = ((letter, fold(f"a{letter}a")[1:-1]) for letter in letters)
+        self._accents = [(letter, plain) for letter, plain in pairs if letter != plain]
+
+    def _level(self, matches: str) -> str:
+        # MATCH fails on a list of one.
+        return f"INDEX({self.levels},MAX({matches}*(ROW({self.levels})-1)))"
+
+    def _doubtful(self, cell: str) -> str:
+        """Above 0 for a text that a program seems to have altered: it is not for `otherwise`."""
+        text = f'TRIM(SUBSTITUTE(CLEAN({cell}),"\u00a0"," "))'
+        marks = self._book.listed(self._book.say("altered"), _marks("".join(self._known)))
+        tests = [f"SUM(1*ISNUMBER(FIND({marks},{cell})))", f"""(LEFT({text},1)="'")"""]
+        if self._padded:
+            tests.append(f"SUM(1*EXACT({self._padded},{text}))")
+        if any(map(str.isdigit, self._known)):
+            last = f'RIGHT(SUBSTITUTE(SUBSTITUTE({text},",","."),"0",""),1)'
+            tests.append(f'(RIGHT({text},1)="0")*({last}=".")')
+        return "+".join(tests)
+
+    def respelt(self, cell: str, closed: bool) -> str:
+        """An array formula. With `closed`, a text that the tariff does not know is an error."""
+        text, folded = f"TRIM({cell})", f"LOWER(CLEAN({cell}))"
+        # Few enough for Excel's 64 levels. Past them, a level is still found by its own spelling.
+        for letter, plain in self._accents[:45]:
+            folded = f'SUBSTITUTE({folded},"{letter}","{plain}")'
+        matches = f"1*EXACT(TRIM({self._folded}),TRIM({folded}))"
+        other = ERROR if closed else f"IF({self._doubtful(cell)}>0,{ERROR},{text})"
+        found = self._level(matches)
+        loosely = f"CHOOSE(1+MIN(SUM({matches}),2),{other},{found},{ERROR})"
+        same = f"1*EXACT(TRIM({self.levels}),{text})"
+        nearly = f"IF(SUM({same})=1,{self._level(same)},{loosely})"
+        return f'IF(SUM(1*EXACT({self.levels},{cell}))>0,{cell}&"",{nearly})'
+
+
+def _marks(known: str) -> list[str]:
+    """What is left of an accent that was lost, or read in the wrong encoding."""
+    marks = {'="', "\ufffd"} | (set() if known.isascii() else {"?"})
+    letters = _ACCENTS + known
+    for letter in set(letters.lower() + letters.upper()):
+        with suppress(UnicodeError):
+            marks |= set() if letter.isascii() else {letter.encode().decode("cp1252")}
+    return sorted(marks)
+
+
+def entry(
+    book: Book, given: Input, speller: Speller | None, cell: str, default: str | None
+) -> Entry:
+    """`default` is the formula of the input's default, if it has one."""
+    kind, say = given.type, book.say
+    if speller is not None:
+        checked, allowed, validation = _text(book, given, speller, cell)
+    elif kind.kind == "boolean":
+        yes, no = (book.templates.formats.spell(truth) for truth in (True, False))
+        checked = (
+            f'IF(ISLOGICAL({cell}),{cell},IF({cell}="{yes}",TRUE,IF({cell}="{no}",FALSE,{ERROR})))'
+        )
+        allowed, validation = f"{yes}, {no}", {"validate": "list", "source": [yes, no]}
+    else:
+        checked, allowed, validation = _ordered(book, given, cell)
+    empty = default or (MISSING_VALUE if kind.optional else ERROR)
+    if given.default is not None:
+        allowed = say("default", allowed=allowed, value=book.words.expression(given.default))
+    elif kind.optional:
+        allowed = say("optional", allowed=allowed)
+    if validation:
+        validation |= {"error_title": say("refused"), "error_message": allowed[:255]}
+    return Entry(f'IF(TRIM({cell})="",{empty},{checked})', allowed, validation)
+
+
+def _text(book: Book, given: Input, speller: Speller, cell: str) -> Entry:
+    levels = given.type.levels
+    if not speller.known:
+        return Entry(f"TRIM({cell})", book.say("any_text"), None)
+    spellings = Spellings(book, given.name, speller, levels or ())
+    validation = {"validate": "list", "source": f"={spellings.levels}", "show_error": bool(levels)}
+    known = list(levels or sorted(speller.known))
+    shown = book.words.separator.join(known[:8] + ["…"] * (len(known) > 8))
+    allowed = shown if levels else book.say("open_text", levels=shown)
+    return Entry(spellings.respelt(cell, closed=bool(levels)), allowed, validation)
+
+
+def _ordered(book: Book, given: Input, cell: str) -> Entry:
+    kind, domain = given.type.kind, given.type.domain
+    # As in files, 57.99999999999999 is a spreadsheet's way of writing 58.
+    value = f"ROUND({cell},0)" if kind == "integer" else cell
+    tests = {
+        "integer": [f"ABS({cell}-{value})<=MIN(ABS({value}),10^9)/10^15"],
+        "date": [f"{cell}=INT({cell})", f"{cell}>={_FIRST_DAY}"],
+    }.get(kind, [])
+    tests += [among(book, value, domain)] if domain else []
+    test = f"IF(ISNUMBER({cell}),AND({','.join(tests)}),FALSE)" if tests else f"ISNUMBER({cell})"
+    allowed = book.say(f"kind.{kind}")
+    if domain:
+        allowed += ", " + f" {book.templates.say('formula.or')} ".join(
+            map(book.words.level, domain)
+        )
+    validation = {"validate": "custom", "value": f"={test}"} if len(test) < 255 else None
+    if choices := _choices(domain) if kind == "integer" else None:
+        validation = {"validate": "list", "source": choices}
+    return Entry(f"IF({test},{value},{ERROR})", allowed, validation)
+
+
+def _choices(domain: tuple[Interval, ...]) -> list[int]:
+    """The whole numbers of a domain, where they are few enough for a drop-down list."""
+    found = []
+    for part in domain:
+        if part.low is None or part.high is None or part.high - part.low > 20:
+            return []
+        found += filter(part.holds, range(int(part.low) - 1, int(part.high) + 2))
+    return sorted(found) if len(",".join(map(str, found))) < 100 else []

@@ -1,0 +1,306 @@
+"""Expressions as Excel formulas. An error value spreads as a row's fault does in the engine."""
+
+from collections.abc import Callable, Iterable, Iterator
+from decimal import Decimal
+from itertools import accumulate
+from typing import ClassVar, Protocol, assert_never
+
+from ...base.formats import places, trimmed
+from ...runtime.functions import FUNCTIONS
+from ...runtime.model import (
+    Boolean,
+    Call,
+    Chain,
+    Date,
+    Expression,
+    Interval,
+    Level,
+    Name,
+    Number,
+    Special,
+    Text,
+    Within,
+)
+from ...runtime.scalars import COMPARISONS, ROUNDINGS
+from .book import ERROR, Book, serial
+
+_ROUNDINGS = {"round": "ROUND", "round_down": "ROUNDDOWN", "round_up": "ROUNDUP"}
+# Binary noise is rounded off this many decimals past a rounding step, or past the cents.
+_GUARD = 7
+# These keep a formula within Excel's 8,192 characters and 64 levels.
+_MOST_OPERANDS, _LONGEST, _DEEPEST = 20, 3_000, 20
+
+
+def is_beyond_formulas(node: Expression) -> bool:
+    """A statistic of a law."""
+    return isinstance(node, Call) and not node.operator and node.function not in Writer.FUNCTIONS
+
+
+def reachable(node: Expression) -> Iterator[Expression]:
+    """The names that a formula reads, and the parts that it cannot compute."""
+    if isinstance(node, Name) or is_beyond_formulas(node):
+        yield node
+    else:
+        for operand in node.children:
+            yield from reachable(operand)
+
+
+class Cells(Protocol):
+    def cell(self, node: Expression) -> str | None:
+        """Where the value of a name, or of another part that has a line, already stands."""
+
+    def part(self, node: Expression, formula: str) -> str:
+        """Gives a part of a formula a line of its own."""
+        ...
+
+    def respelt(self, node: Call, cell: str) -> str:
+        """The text of that cell as the tariff spells it."""
+        ...
+
+
+class Writer:
+    def __init__(self, book: Book, cells: Cells) -> None:
+        self._book, self._cells, self._types = book, cells, book.tariff.types
+
+    def formula(self, node: Expression) -> str:
+        if cell := self._cells.cell(node):
+            return cell
+        match node:
+            case Number():
+                return _number(node.value)
+            case Text():
+                return self._book.text(node.value)
+            case Boolean():
+                return str(node.value).upper()
+            case Date():
+                day = node.value
+                modern = day.year > 1900
+                return f"DATE({day.year},{day.month},{day.day})" if modern else f"({serial(day)})"
+            case Within():
+                return self._within(node)
+            case Chain() | Call():
+                node = self._shortened(node)
+                if isinstance(node, Call):
+                    return self._call(node)
+                first, *others = (self._operand(node, each) for each in node.operands)
+                return first + "".join(map(str.__add__, node.operators, others))
+            case Name():
+                raise AssertionError(f"`{node.name}` has no cell yet")
+            case _:
+                assert_never(node)
+
+    def kind(self, node: Expression) -> str:
+        match node:
+            case Name():
+                kind = self._types[node.name].kind
+                return "text" if kind == "level" else kind
+            case Call(function="if" | "min" | "max"):
+                kinds = set(map(self.kind, node.branches if node.operator else node.operands))
+                return kinds.pop() if len(kinds) == 1 else "number"
+            case Call() if node.function in FUNCTIONS:
+                return FUNCTIONS[node.function].gives or "number"
+            case Call():
+                return "number" if node.operator in (None, "negate") else "boolean"
+            case Within():
+                return "boolean"
+            case Chain():
+                return "number"
+            case Number() | Text() | Boolean() | Date():
+                return node.node
+            case _:
+                assert_never(node)
+
+    def _shortened(self, node: Chain | Call) -> Chain | Call:
+        """The same value, with runs of operands moved to lines of their own."""
+        while len(node.operands) > _MOST_OPERANDS + 1:
+            if isinstance(node, Call) and node.function == "if":
+                runs = [Call(function="if", operands=node.operands[-_MOST_OPERANDS - 1 :])]
+                node = Call(function="if", operands=(*node.operands[: -_MOST_OPERANDS - 1], *runs))
+            else:
+                runs = [_run(node, at) for at in range(0, len(node.operands), _MOST_OPERANDS)]
+                node = _joined(node, tuple(runs))
+            for run in runs:
+                self._cells.part(run, self.formula(run))
+        return node
+
+    def _bounded(self, node: Expression, longest: int) -> str:
+        formula = self.formula(node)
+        depth = max(accumulate((letter == "(") - (letter == ")") for letter in formula))
+        short = len(formula) <= longest and depth <= _DEEPEST
+        return formula if short else self._cells.part(node, formula)
+
+    def _operand(self, parent: Chain | Call, node: Expression) -> str:
+        formula = self._bounded(node, _LONGEST // len(parent.operands))
+        return self._bracketed(node, formula) if isinstance(parent, Chain) else formula
+
+    def _bracketed(self, node: Expression, formula: str) -> str:
+        infix = isinstance(node, Call) and node.function in (*COMPARISONS, "negate")
+        loose = (infix or isinstance(node, Chain | Within)) and not self._cells.cell(node)
+        return f"({formula})" if loose else formula
+
+    def repeated(self, node: Expression) -> str:
+        """For an operand that a formula holds several times."""
+        return self._bracketed(node, self._bounded(node, 40))
+
+    def settled(
+        self, node: Expression, spelt: Callable[[Expression], str], decimals: int = 0
+    ) -> str:
+        """Rid of the binary noise that would put 3.3 / 1.1 below 3."""
+        formula = spelt(node)
+        given = isinstance(node, Name) and self._book.tariff.owner(node.name).kind == "input"
+        if given or isinstance(node, Number) or self.kind(node) != "number":
+            return formula
+        return f"ROUND({formula},{max(decimals, 2) + _GUARD})"
+
+    def _call(self, node: Call) -> str:
+        operator = node.operator
+        if operator is None:
+            write = self.FUNCTIONS[node.function]
+            return (
+                write.format(*(parts := self._parts(node)), all=",".join(parts))
+                if isinstance(write, str)
+                else write(self, node)
+            )
+        match operator:
+            case "==" | "!=" | "<" | "<=" | ">" | ">=":
+                return self._comparison(node)
+            case "not" | "missing":
+                return f"{'NOT' if operator == 'not' else 'ISNA'}({self._parts(node)[0]})"
+            case "negate":
+                return "-" + self._bracketed(node.operands[0], self._parts(node)[0])
+            # AND and OR would compute every operand, even one that the engine never reaches.
+            case "and":
+                *tests, last = self._parts(node)
+                return "".join(f"IF({x}," for x in tests) + last + ",FALSE)" * len(tests)
+            case "or":
+                *tests, last = self._parts(node)
+                return "".join(f"IF({x},TRUE," for x in tests) + last + ")" * len(tests)
+            case "if":
+                *parts, last = self._parts(node)
+                heads = [f"IF({x},{y}," for x, y in zip(parts[::2], parts[1::2], strict=True)]
+                return "".join(heads) + last + ")" * len(heads)
+            case _:
+                assert_never(operator)
+
+    def _parts(self, node: Call) -> list[str]:
+        return [self._operand(node, operand) for operand in node.operands]
+
+    def _left(self, node: Call) -> str:
+        start = f"LEFT({self.repeated(node.operands[0])},{self.formula(node.operands[1])})"
+        return self._cells.respelt(node, start)
+
+    def _power(self, node: Call) -> str:
+        x, y = map(self.repeated, node.operands)
+        if y.isdigit() and int(y):
+            return f"POWER({x},{y})"
+        # Excel has no 0⁰, and has odd roots of negative numbers.
+        return f"IF(AND({x}=0,{y}=0),1,IF(AND({x}<0,{y}<>INT({y})),#NUM!,POWER({x},{y})))"
+
+    def _comparison(self, node: Call) -> str:
+        if self.kind(node.operands[0]) == "text":
+            same = f"EXACT({','.join(self._operand(node, each) for each in node.operands)})"
+            return same if node.function == "==" else f"NOT({same})"
+        decimals = max(places(x.value) if isinstance(x, Number) else 0 for x in node.operands)
+
+        def spelt(operand: Expression) -> str:
+            return self._bracketed(operand, self._operand(node, operand))
+
+        left, right = (self.settled(each, spelt, decimals) for each in node.operands)
+        return left + {"==": "=", "!=": "<>"}.get(node.function, node.function) + right
+
+    def _rounding(self, node: Call) -> str:
+        value, step = node.operands
+        name = _ROUNDINGS.get(node.function)
+        if name and isinstance(step, Number) and trimmed(step.value).as_tuple().digits == (1,):
+            decimals = -step.value.adjusted()
+            clean = f"ROUND({self._operand(node, value)},{max(decimals, 0) + _GUARD})"
+            return f"{name}({clean},{decimals})"
+        size = self.repeated(step)
+        steps = f"ROUND({self.repeated(value)}/{size},{_GUARD})"
+        tie = f"ABS({steps}-TRUNC({steps}))=0.5"
+        whole = f"{name}({steps},0)" if name else f"IF({tie},2*ROUND({steps}/2,0),ROUND({steps},0))"
+        return (
+            f"({whole}*{size})"
+            if isinstance(step, Number)
+            else f"IF({size}>0,{whole}*{size},{ERROR})"
+        )
+
+    def _within(self, node: Within) -> str:
+        if len(node.levels) > _MOST_OPERANDS:
+            runs = [node.levels[at : at + 10] for at in range(0, len(node.levels), 10)]
+            tests = tuple(Within(subject=node.subject, levels=run) for run in runs)
+            return self.formula(Call(function="or", operands=tests))
+        subject = self.settled(node.subject, self.repeated, finest(node.levels))
+        return among(self._book, subject, node.levels)
+
+    def _elapsed(self, node: Call) -> str:
+        """DATEDIF is not used: it has no negative results, and versions of Excel disagree on it."""
+
+        def months(first: str, last: str) -> str:
+            whole = f"(YEAR({last})-YEAR({first}))*12+MONTH({last})-MONTH({first})"
+            count = f"({whole}-(DAY({last})<DAY({first})))"
+            return count if node.function == "months" else f"INT({count}/12)"
+
+        start, end = map(self.repeated, node.operands)
+        return f"IF({end}<{start},-{months(end, start)},{months(start, end)})"
+
+    # A pattern, in which {0} is the first argument and {all} is all of them; or a method.
+    FUNCTIONS: ClassVar[dict[str, "str | Callable[[Writer, Call], str]"]] = {
+        "abs": "ABS({0})",
+        "log": "LN({0})",
+        "exp": "EXP({0})",
+        "sqrt": "SQRT({0})",
+        "min": "MIN({all})",
+        "max": "MAX({all})",
+        "days": "({1}-{0})",
+        **dict.fromkeys(("years", "months"), _elapsed),
+        **dict.fromkeys(ROUNDINGS, _rounding),
+        "pow": _power,
+        "left": _left,
+    }
+
+
+def _run(node: Chain | Call, start: int) -> Chain | Call:
+    """Some operands in a row. One that is subtracted, or divides, comes after a 0 or a 1."""
+    operands = node.operands[start : start + _MOST_OPERANDS]
+    if isinstance(node, Call):
+        # `min`, `max`, `and` and `or` need two operands, and do not mind one twice.
+        return Call(function=node.function, operands=operands if operands[1:] else operands * 2)
+    product = not node.is_sum
+    signs = ("+*"[product] + node.operators)[start : start + _MOST_OPERANDS]
+    return Chain(operators=signs, operands=(Number(value=Decimal(product)), *operands))
+
+
+def _joined(node: Chain | Call, runs: tuple[Expression, ...]) -> Chain | Call:
+    if isinstance(node, Call):
+        return Call(function=node.function, operands=runs)
+    return Chain(operators="+*"[not node.is_sum] * (len(runs) - 1), operands=runs)
+
+
+def finest(levels: Iterable[Level]) -> int:
+    """The most decimals that an edge has."""
+    edges = (end for level in levels if isinstance(level, Interval) for end in level[:2])
+    return max((places(edge) for edge in edges if isinstance(edge, Decimal)), default=0)
+
+
+def among(book: Book, subject: str, levels: Iterable[Level]) -> str:
+    tests = [_holds(book, subject, level) for level in levels if not isinstance(level, Special)]
+    return tests[0] if len(tests) == 1 else f"OR({','.join(tests)})"
+
+
+def _holds(book: Book, subject: str, level: str | bool | Interval) -> str:
+    if isinstance(level, str):
+        return f"EXACT({subject},{book.text(level)})"
+    if isinstance(level, bool):
+        return f"{subject}={str(level).upper()}"
+    ends = (">" + "=" * level.low_closed, level.low), ("<" + "=" * level.high_closed, level.high)
+    tests = [
+        subject + sign + (str(serial(int(edge))) if level.dates else _number(edge))
+        for sign, edge in ([("=", level.low)] if level.is_point else ends)
+        if edge is not None
+    ]
+    return tests[0] if len(tests) == 1 else f"AND({','.join(tests) or 'TRUE'})"
+
+
+def _number(value: Decimal) -> str:
+    return f"({value:f})" if value < 0 else f"{value:f}"

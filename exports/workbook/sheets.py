@@ -1,0 +1,207 @@
+"""The sheet of a table or a segment, and the formula that finds a policy's row in it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from ...base.diagnostics import TariffError
+from ...base.formats import places
+from ...portfolio.writing.excel import SHEET_ROWS, number_format
+from ...runtime.lookup import Piece
+from ...runtime.model import MISSING, OTHERWISE, Interval, Level, Special, Table
+from .book import ERROR, GREY, Book, area, serial
+
+_HEADER = 3
+_RULE = {"bottom": 1, "bottom_color": "#dddddd"}
+
+
+class Live(NamedTuple):
+    """A formula, and the value that it has."""
+
+    formula: str
+    value: Any
+
+
+class Field(NamedTuple):
+    label: str
+    cells: Sequence[Any]
+    format: str = "@"
+    side: str = ""
+
+
+class RowSheet:
+    """Rows of levels, then fields. Rows that say `otherwise` come last, as they are tried last."""
+
+    def __init__(
+        self,
+        book: Book,
+        name: str,
+        subtitle: str,
+        keys: Sequence[str],
+        rows: Sequence[Sequence[Level]],
+        fields: Sequence[Field],
+    ) -> None:
+        if len(rows) + _HEADER >= SHEET_ROWS:
+            raise TariffError(
+                f"`{name}` has {len(rows):,} rows, and an Excel sheet only {SHEET_ROWS:,}",
+                "`bareme grid` writes a table of any size as CSV",
+            )
+        self._book, self._rows, self.sheet = book, rows, book.sheet(name)
+        groups = defaultdict(list)
+        for at, row in enumerate(rows):
+            groups[tuple(level if isinstance(level, Special) else None for level in row)].append(at)
+        self._groups = sorted(groups.items(), key=lambda group: group[0].count(OTHERWISE))
+        self._order = [at for _, members in self._groups for at in members]
+        self._lines = {at: line for line, at in enumerate(self._order, _HEADER + 1)}
+        self._width = 0
+        book.title(self.sheet, name, subtitle)
+        self._keys = [self._key(key, [row[at] for row in rows]) for at, key in enumerate(keys)]
+        self._fields = [self._column(field) for field in fields]
+        self.formats = [field.format for field in fields]
+        self.sheet.freeze_panes(_HEADER + 1, 0)
+        self.sheet.repeat_rows(_HEADER)
+
+    def _column(self, field: Field, least_width: int = 12) -> int:
+        book, column = self._book, self._width
+        side = field.side or ("left" if field.format == "@" else "right")
+        book.heading(self.sheet, _HEADER, column, field.label, side)
+        style = {"num_format": field.format, "align": side, "indent": int(side == "left"), **_RULE}
+        for at, line in self._lines.items():
+            cell = field.cells[at]
+            if isinstance(cell, Live):
+                self.sheet.write_formula(
+                    line, column, cell.formula, book.style(**style), cell.value
+                )
+            elif isinstance(cell, Special):
+                words = book.words.level(cell)
+                book.write(self.sheet, line, column, words, italic=True, font_color=GREY, **style)
+            else:
+                book.write(self.sheet, line, column, cell, **style)
+        lengths = (len(str(cell)) for cell in field.cells[:500] if not isinstance(cell, Live))
+        width = max(len(field.label), *lengths, 0) + 4
+        self.sheet.set_column(column, column, min(max(width, least_width), 60))
+        self._width += 1
+        return column
+
+    def _key(self, name: str, levels: Sequence[Level]) -> tuple[str, int]:
+        """Writes a key's columns. Gives how it is compared, and its first column."""
+        bands = [level for level in levels if isinstance(level, Interval)]
+        if not bands:
+            truths = any(isinstance(level, bool) for level in levels)
+            column = self._column(Field(name, levels, "General" if truths else "@"))
+            return "equal" if truths else "text", column
+        dates = any(band.dates for band in bands)
+        format = self._book.date_format if dates else "General"
+
+        def ends(side: int) -> list[Any]:
+            found = (
+                it[side] if isinstance(it, Interval) else None if side else it for it in levels
+            )
+            return [serial(int(x)) if dates and isinstance(x, Decimal) else x for x in found]
+
+        def signs(side: int, symbols: str) -> Field:
+            cells = [
+                symbols[bool(it[side + 2])]
+                if isinstance(it, Interval) and it[side] is not None
+                else ""
+                for it in levels
+            ]
+            return Field("", cells, "General")
+
+        if all(band.is_point for band in bands):
+            return "equal", self._column(Field(name, ends(0), format))
+        first = self._column(signs(0, ">≥"), 4)
+        self._column(Field(self._book.say("from", name=name), ends(0), format, "left"))
+        self._column(signs(1, "<≤"), 4)
+        self._column(Field(self._book.say("to"), ends(1), format, "left"))
+        return "band", first
+
+    def row_number(self, row: int) -> int:
+        """What Excel calls the line of this row."""
+        return self._lines[row] + 1
+
+    def cell(self, field: int, row: int) -> str:
+        line = self._lines[row]
+        return area(self.sheet, self._fields[field], line, line)
+
+    def field(self, field: int, found: str) -> str:
+        """The field's value, where the cell `found` holds a row's number."""
+        return (
+            f"INDEX({area(self.sheet, self._fields[field], 0, _HEADER + len(self._rows))},{found})"
+        )
+
+    def search(self, keys: Sequence[str]) -> str:
+        """An array formula for the number of the row that these values match."""
+        formula = ERROR
+        for pattern, members in reversed(self._groups):
+            first, last = self._lines[members[0]], self._lines[members[-1]]
+            tests = "*".join(
+                f"ISNA({key})" if level == MISSING else self._test(key, *layout, first, last)
+                for key, level, layout in zip(keys, pattern, self._keys, strict=True)
+                if level != OTHERWISE
+            )
+            if not tests:
+                formula = str(first + 1)
+            elif first == last:
+                formula = f"IF(IFERROR(1*{tests},0)=1,{first + 1},{formula})"
+            else:
+                formula = f"IFERROR({first}+MATCH(1,1*{tests},0),{formula})"
+        # A key that is in error must not fall into `otherwise`.
+        for at, key in reversed(list(enumerate(keys))):
+            may_be_missing = any(pattern[at] == MISSING for pattern, _ in self._groups)
+            formula = f"IF({'ISERR' if may_be_missing else 'ISERROR'}({key}),{key},{formula})"
+        return formula
+
+    def _test(self, key: str, how: str, column: int, first: int, last: int) -> str:
+        above, low, below, high = (area(self.sheet, column + n, first, last) for n in range(4))
+        if how != "band":
+            # MATCH on a text would ignore case, and read * and ? as wildcards.
+            return f"EXACT({above},{key})" if how == "text" else f"({above}={key})"
+        return (
+            f'(({above}="")+({key}>{low})+({above}="≥")*({key}={low})>0)'
+            f'*(({below}="")+({key}<{high})+({below}="≤")*({key}={high})>0)'
+        )
+
+
+def _format(values: Sequence[Decimal | None]) -> str:
+    return number_format(max((places(each) for each in set(values) if each is not None), default=0))
+
+
+def table_sheet(book: Book, name: str, table: Table, note: str) -> RowSheet:
+    values = [row.value for row in table.rows]
+    fields = [Field(book.say("value"), values, _format(values))]
+    marks = [
+        " ".join(filter(None, [book.say("reference") * (row.mark == "reference"), row.note]))
+        for row in table.rows
+    ]
+    if any(marks):
+        fields.append(Field(book.say("note"), marks))
+    # A table with no keys, such as a scale's, still has a level on each row.
+    keys = table.keys or [book.say("level")] * len(table.rows[0].levels if table.rows else ())
+    return RowSheet(book, name, note, keys, [row.levels for row in table.rows], fields)
+
+
+def piece_sheet(
+    book: Book, name: str, table: Table, pieces: Sequence[Piece], rows: RowSheet
+) -> RowSheet:
+    """The straight lines of an interpolated table. They follow the values on its own sheet."""
+    along = table.keys.index(table.interpolated or "")
+    starts, slopes, origins = [], [], []
+    for piece in pieces:
+        first, second = (rows.cell(0, row) for row in piece.rows)
+        band, slope, origin = piece.levels[along], Fraction(0), None
+        if first != second and isinstance(band, Interval):
+            run = (band.high or 0) - (band.low or 0)
+            slope, origin = Live(f"=({second}-{first})/{run:f}", float(piece.slope)), band.low
+        starts.append(Live(f"={first}", float(piece.start)))
+        slopes.append(slope)
+        origins.append(origin)
+    fields = [
+        Field(book.say("start"), starts, _format([piece.start for piece in pieces])),
+        Field(book.say("slope"), slopes, "0.0#####"),
+        Field(book.say("origin"), origins, "General"),
+    ]
+    title, subtitle = book.say("lines", name=name), book.say("lines_note", name=table.interpolated)
+    return RowSheet(book, title, subtitle, table.keys, [piece.levels for piece in pieces], fields)

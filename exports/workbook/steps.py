@@ -1,0 +1,253 @@
+"""The calculator's lines for steps, segments, tables and models."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from typing import assert_never
+
+from ...base.formats import places
+from ...portfolio.writing.excel import number_format
+from ...runtime.columns import Scalar
+from ...runtime.comparisons import LEFT
+from ...runtime.faults import Fault
+from ...runtime.model import (
+    Block,
+    Boolean,
+    Call,
+    Chain,
+    Cover,
+    Definition,
+    Expression,
+    Glm,
+    Input,
+    Interval,
+    Level,
+    Name,
+    Number,
+    Segment,
+    Step,
+    Table,
+    Text,
+    tables_of,
+)
+from ...runtime.plan import plan
+from ...runtime.scalars import ROUNDINGS
+from .book import MISSING_VALUE, Book
+from .entries import Spellings
+from .formulas import Writer, finest
+from .page import VALUE, WORKING, Page
+from .scope import Scope
+from .sheets import Field, RowSheet, piece_sheet, table_sheet
+
+
+class Steps:
+    def __init__(self, book: Book, page: Page, scope: Scope) -> None:
+        self._book, self._page, self._scope = book, page, scope
+        self._tariff, self._plan = book.tariff, plan(book.tariff)
+        self.writer = Writer(book, self)
+        self.cells: dict[Expression, str] = {}
+        # The value whose lines are being written.
+        self.where = ""
+        # The tests for a postcode that has lost its zero, each with the first policy's answer.
+        self.lost_zeros: dict[str, bool] = {}
+        self._decimals: dict[str, int | None] = {}
+        self._sheets: dict[int, RowSheet] = {}
+        for definition in self._tariff.definitions:
+            if isinstance(definition, Segment) and definition.subject is not None:
+                self._sheets[id(definition)] = self._segment_sheet(definition, definition.subject)
+            inner = definition.tables if isinstance(definition, Block) else {}
+            for table in tables_of(definition):
+                own = next((key for key, it in inner.items() if it is table), None)
+                name = (
+                    definition.name if table is definition else _inner_name(definition, table, own)
+                )
+                self._sheets[id(table)] = table_sheet(
+                    book, name, table, table.note or definition.note
+                )
+
+    def _segment_sheet(self, segment: Segment, subject: Expression) -> RowSheet:
+        book, bands = self._book, [band for band in segment.bands for _ in band.levels]
+        rows = [(level,) for band in segment.bands for level in band.levels]
+        fields = [Field(segment.name, [band.label for band in bands])]
+        if any(band.note for band in bands):
+            fields.append(Field(book.say("note"), [band.note for band in bands]))
+        keys = [book.words.expression(subject)]
+        return RowSheet(book, segment.name, segment.note, keys, rows, fields)
+
+    def cell(self, node: Expression) -> str | None:
+        return self.cells.get(node) if isinstance(node, Name | Call | Chain) else None
+
+    def part(self, node: Expression, formula: str) -> str:
+        label = self._book.say("part", name=self.where)
+        line = self._page.add(label, self._book.words.expression(node), italic=True)
+        self.cells[node] = self._put(line, formula, node)
+        return self.cells[node]
+
+    @cached_property
+    def _starts(self) -> Spellings | None:
+        speller = self._plan.spellers[LEFT]
+        return Spellings(self._book, "left()", speller) if speller.known else None
+
+    def respelt(self, node: Call, cell: str) -> str:
+        if self._starts is None:
+            return f"TRIM({cell})"
+        self._watch_zero(*node.operands)
+        return self.part(node, f"IF(ISERROR({cell}),{cell},{self._starts.respelt(cell, False)})")
+
+    def _watch_zero(self, code: Expression, length: Expression) -> None:
+        assert isinstance(length, Number)
+        speller, size = self._plan.spellers[LEFT], int(length.value)
+        if starts := speller.starts_without_zero(size):
+            cell, first = self.writer.repeated(code), self._scope.value(code)
+            listed = self._book.listed(self._book.say("padded", name="left()"), starts)
+            known = f"SUMPRODUCT(1*EXACT({listed},LEFT({cell},{size - 1})))"
+            test = f'IFERROR(EXACT(TEXT(1*{cell},"0"),{cell})*(LEN({cell})=4)*{known},0)'
+            self.lost_zeros[test] = isinstance(first, str) and speller.may_lack_a_zero(first, size)
+
+    def _put(self, line: int, formula: str, node: Expression) -> str:
+        return self._page.formula(line, VALUE, formula, self._scope.value(node), self.format(node))
+
+    def format(self, node: Expression) -> str:
+        kind = self.writer.kind(node)
+        if kind in ("number", "integer") and (decimals := self._places(node)) is not None:
+            return number_format(decimals) if decimals else "0"
+        return self._book.date_format if kind == "date" else "General"
+
+    def _places(self, node: Expression) -> int | None:
+        """The decimals of a rounded amount, or of a sum of such."""
+        match node:
+            case Name():
+                return self._decimals.get(node.name)
+            case Number():
+                return places(node.value)
+            case Call() if node.function in ROUNDINGS:
+                return self._places(node.operands[1])
+            case Call(function="if"):
+                found = list(map(self._places, node.branches))
+            case Call(function="min" | "max") | Chain(is_sum=True):
+                found = list(map(self._places, node.operands))
+            case _:
+                return None
+        return None if None in found else max(each or 0 for each in found)
+
+    def write(self, name: str) -> None:
+        self.where, definition, say = name, self._tariff.owner(name), self._book.say
+        match definition:
+            case Cover():
+                self._formula(name, definition.condition or Boolean(value=True), bold=True)
+            case Step():
+                self._formula(name, definition.formula, cover=definition.cover)
+            case Segment(subject=None):
+                pairs = ((band.condition, Text(value=band.label)) for band in definition.bands)
+                parts = tuple(each for pair in pairs for each in pair if each is not None)
+                self._formula(name, Call(function="if", operands=parts) if parts[1:] else parts[0])
+            case Segment():
+                assert definition.subject is not None
+                sheet = self._sheets[id(definition)]
+                levels = [level for band in definition.bands for level in band.levels]
+                key = self._key(definition.subject, levels)
+                line = self._page.add(name, say("looked_up", sheet=sheet.sheet.name))
+                row = self._band_row(definition, sheet)
+                found = self._page.formula(line, WORKING, sheet.search([key]), row)
+                self.cells[Name(name=name)] = self._put(
+                    line, sheet.field(0, found), Name(name=name)
+                )
+            case Table():
+                self.cells[Name(name=name)] = self._looked_up(name, definition)
+            case Glm():
+                self._glm(definition)
+            case Block():
+                formula = self._scope.formula(definition, name)
+                if isinstance(formula, Table):
+                    self.cells[Name(name=name)] = self._looked_up(name, formula)
+                elif formula is not None:
+                    self._formula(name, formula)
+            case Input():
+                pass
+            case _:
+                assert_never(definition)
+
+    def _formula(
+        self, name: str, node: Expression, cover: str | None = None, **style: bool
+    ) -> None:
+        own, words = Name(name=name), self._book.words
+        self._decimals[name] = self._places(node)
+        formula, about = self.writer.formula(node), words.expression(node)
+        condition = cover and getattr(self._tariff.by_name[cover], "condition", None)
+        if cover and condition:
+            nothing = {"number": "0", "integer": "0", "boolean": "FALSE"}
+            nothing = nothing.get(self._tariff.types[name].kind, MISSING_VALUE)
+            formula = f"IF({self.cells[Name(name=cover)]},{formula},{nothing})"
+        if isinstance(self._tariff.owner(name), Cover):
+            always = isinstance(node, Boolean) and node.value
+            about = self._book.say("always" if always else "applies", condition=about)
+        if isinstance(node, Number) and not condition:
+            self.cells[own] = self._number(name, node, self._tariff.owner(name).note)
+            return
+        notes = filter(None, [about, self._tariff.owner(name).note])
+        self.cells[own] = self._put(self._page.add(name, "\n".join(notes), **style), formula, own)
+
+    def _number(self, label: str, number: Number, note: str = "") -> str:
+        decimals = max(places(number.value) - 2 * number.percent, 0)
+        format = number_format(decimals, number.percent)
+        return self._page.given(self._page.add(label, note), Fraction(number.value), format)
+
+    def _key(self, node: Expression, levels: Sequence[Level]) -> str:
+        def cell(node: Expression) -> str:
+            # Writing `left` gives it a line already.
+            formula = self.writer.formula(node)
+            return self.cell(node) or self.part(node, formula)
+
+        bands = [level for level in levels if isinstance(level, Interval)]
+        return self.writer.settled(node, cell, finest(set(bands)))
+
+    def _band_row(self, segment: Segment, sheet: RowSheet) -> int | Fault:
+        lookup, policy = self._plan.bands(segment)[0], self._scope.policy
+        try:
+            policy.band(segment)
+        except Fault as fault:
+            return fault
+        assert segment.subject is not None
+        key = policy.key(segment.subject, lookup.axes[0].has_missing)
+        return sheet.row_number(lookup.find_one([key]))
+
+    def _looked_up(self, name: str, table: Table) -> str:
+        book, page, policy = self._book, self._page, self._scope.policy
+        sheet = rows = self._sheets[id(table)]
+        if table.interpolated:
+            sheet = piece_sheet(book, name, table, self._plan.pieces(table), rows)
+        keys = [
+            self._key(Name(name=key), [row.levels[at] for row in table.rows])
+            for at, key in enumerate(table.keys)
+        ]
+        row: int | Fault
+        value: Scalar | Fault
+        try:
+            row, value = sheet.row_number(policy.row(table)), policy.look_up(table)
+        except Fault as fault:
+            row = value = fault
+        line = page.add(name, book.say("looked_up", sheet=sheet.sheet.name))
+        found = page.formula(line, WORKING, sheet.search(keys), row)
+        formula, format = sheet.field(0, found), rows.formats[0]
+        if table.interpolated:
+            slope, along = sheet.field(1, found), self.cells[Name(name=table.interpolated)]
+            formula += f"+IF({slope}=0,0,{slope}*({along}-{sheet.field(2, found)}))"
+            format = "General"
+        return page.formula(line, VALUE, formula, value, format)
+
+    def _glm(self, glm: Glm) -> None:
+        book, page, name = self._book, self._page, glm.name
+        first = self._number(book.say("base", name=name), Number(value=glm.base or Decimal(0)))
+        terms = [first, *(self._looked_up(_inner_name(glm, it), it) for it in glm.factors)]
+        for slope in glm.slopes:
+            term = self._plan.slope(slope)
+            formula = self.writer.formula(term)
+            line = page.add(book.say("slope_of", name=name), book.words.expression(term))
+            terms.append(self._put(line, formula, term))
+        line = page.add(name, "\n".join(filter(None, [book.say("product"), glm.note])))
+        self.cells[Name(name=name)] = self._put(line, "*".join(terms), Name(name=name))
+
+
+def _inner_name(owner: Definition, table: Table, own: str | None = None) -> str:
+    return f"{owner.name}.{own or '.'.join(table.keys)}"

@@ -1,0 +1,44 @@
+"""`rate`: the premiums of a portfolio."""
+
+import warnings
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from ..base.diagnostics import BaremeWarning
+from ..base.types import FilePath, TableLike
+from ..portfolio.rating import Job
+from ..portfolio.reading import ReadOptions
+from ..portfolio.related import UserTables
+from ..portfolio.results import result_frame
+from ..runtime.model import Tariff
+from .load import load
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def rate(
+    tariff: Tariff | FilePath,
+    policies: TableLike,
+    *,
+    show: str | Iterable[str] = (),
+    history: TableLike | None = None,
+    claims: TableLike | None = None,
+    keep_going: bool = False,
+    options: ReadOptions | None = None,
+) -> "pd.DataFrame":
+    """Each cover's premium, the premium, the values in `show`, `status` and `reason`.
+
+    `policies` is a DataFrame, whose index the result keeps, an Arrow-compatible table or a path.
+    A bad row raises DataError; with `keep_going` it gets the status "error" instead.
+    """
+    job = Job(
+        load(tariff),
+        UserTables(policies, history, claims, options),
+        show=show,
+        keep_going=keep_going,
+    )
+    frame = result_frame((rated for _, rated in job.chunks()), job.source.row_count, policies)
+    for each in job.warnings:
+        warnings.warn(each.unlabelled, BaremeWarning, stacklevel=2)
+    return frame

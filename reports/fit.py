@@ -1,0 +1,56 @@
+"""The report of `fit`: for each block, its data, its warnings and its estimates."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import TypeVar
+
+from ..base.diagnostics import listing
+from ..base.report import Caution, Figure, Figures, Item, Paragraph, Report, Section
+from ..calibration.experience.findings import totals, worded
+from ..calibration.fitting import Outcome
+from ..calibration.results.fitted import Fitted
+from ..compiler.loading import failed_examples
+from ..grammar.rewriter import SetSetting
+from .render.templates import Templates
+
+Part = TypeVar("Part", Report, Section)
+
+
+def fit_report(outcome: Outcome, has_changed: bool) -> Report:
+    tariff, blocks = outcome.data.tariff, outcome.blocks
+    # What is wrong for several blocks is said once.
+    shared = Counter(text for fitted in blocks.values() for text in set(_data_warnings(fitted)))
+    texts = dict.fromkeys(text for fitted in blocks.values() for text in _data_warnings(fitted))
+    items: list[Item] = [Caution(text) for text in texts if shared[text] > 1]
+    items += [Caution(f"no block reads the table of {role}") for role in outcome.data.unread]
+    for name, fitted in blocks.items():
+        own = [text for text in _data_warnings(fitted) if shared[text] == 1]
+        content: list[Item] = [totals(fitted.data)]
+        content += [Paragraph(worded(each)) for each in fitted.data.findings if not each.warning]
+        content += [Caution(f"`{name}`: {text}") for text in (*own, *fitted.warnings)]
+        content += fitted.items or _settings(fitted)
+        items.append(Section(f"{tariff.by_name[name].kind} {name}", content, key=name))
+    if drafts := [f"`{each.name}`" for each in tariff.definitions if each.missing]:
+        items.append(Caution(f"the tariff is still a draft: {listing(drafts)} left to complete"))
+    elif has_changed and (failed := failed_examples(tariff)):
+        items.append(Caution(f"`check` will fail until the examples follow: {failed[0].message}"))
+    if not has_changed:
+        items.append(Paragraph("No number has changed."))
+    return Report(f"Fit of {tariff.name}", items, footer=Templates("en").footer(tariff))
+
+
+def without_cautions(part: Part) -> Part:
+    """For the command line, whose warnings go to standard error."""
+    items = (each for each in part.items if not isinstance(each, Caution))
+    kept = [without_cautions(each) if isinstance(each, Section) else each for each in items]
+    return replace(part, items=kept)
+
+
+def _data_warnings(fitted: Fitted) -> list[str]:
+    return [worded(finding) for finding in fitted.data.findings if finding.warning]
+
+
+def _settings(fitted: Fitted) -> list[Item]:
+    edits = [edit for edit in fitted.edits if isinstance(edit, SetSetting)]
+    figures = [Figure(edit.key, edit.key, edit.value, "code") for edit in edits]
+    return [Figures(figures, listed=True)] if figures else []

@@ -1,0 +1,126 @@
+"""What each value is compared with: by a segment, a table, `in`, `is missing` or an operator.
+
+Reading texts, simulating policies, laying out grids and bounding changes all start from this.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Literal, NamedTuple
+
+from .model import (
+    MISSING,
+    OTHERWISE,
+    Call,
+    Chain,
+    Date,
+    Definition,
+    Expression,
+    Input,
+    Interval,
+    Level,
+    Name,
+    Number,
+    Segment,
+    Step,
+    Tariff,
+    Text,
+    Within,
+    tables_of,
+    walk,
+)
+from .scalars import COMPARISONS, day_number
+
+# The source of any text that `left` has cut.
+LEFT = "left()"
+DAYS_IN = {"years": 365.25, "months": 30.4375, "days": 1.0}
+# How an input reaches a subject: always, on some rows, through `left`, or as a length of time.
+Route = Literal["same", "some", "left", "elapsed"]
+
+
+class Compared(NamedTuple):
+    subject: Expression
+    levels: Sequence[Level]
+    # Whether a value outside the levels is an error.
+    closed: bool = False
+
+
+def comparisons(tariff: Tariff, texts_only: bool = False) -> Iterator[Compared]:
+    """All those of a tariff. `texts_only` spares the other keys of large tables a look."""
+    for definition in tariff.definitions:
+        yield from looked_up(definition, lambda key: not texts_only or tariff.types[key].textual)
+    yield from filter(None, (tested(node) for top in tariff.formulas() for node in walk(top)))
+
+
+def looked_up(definition: Definition, wanted: Callable[[str], bool]) -> Iterator[Compared]:
+    """A segment's subject, and the wanted keys of the definition's tables."""
+    if isinstance(definition, Segment) and definition.subject:
+        levels = [level for band in definition.bands for level in band.levels]
+        yield Compared(definition.subject, levels, OTHERWISE not in levels)
+    for table in tables_of(definition):
+        for position, key in enumerate(table.keys):
+            if wanted(key):
+                levels = dict.fromkeys(row.levels[position] for row in table.rows)
+                draft = table.missing or definition.missing
+                yield Compared(Name(name=key), list(levels), not draft and OTHERWISE not in levels)
+
+
+def tested(node: Expression) -> Compared | None:
+    """The test that this node makes against constants, if it is one: `age < 25`."""
+    match node:
+        case Within():
+            return Compared(node.subject, node.levels)
+        case Call(function="missing"):
+            return Compared(node.operands[0], [MISSING])
+        case Call(operands=(first, second)) if node.function in COMPARISONS:
+            for subject, other, below in ((first, second, "<= >"), (second, first, ">= <")):
+                if (level := level_of(other)) is not None:
+                    if isinstance(level, Interval) and node.function not in ("==", "!="):
+                        closed = node.function in below.split()
+                        level = Interval(None, level.high, False, closed, level.dates)
+                    return Compared(subject, [level])
+    return None
+
+
+def level_of(node: Expression) -> Level | None:
+    """A number, a date or a text as the level that holds it alone."""
+    if isinstance(node, Number):
+        return Interval.point(node.value)
+    if isinstance(node, Date):
+        return Interval.point(day_number(node.value), dates=True)
+    return node.value if isinstance(node, Text) else None
+
+
+def sources(tariff: Tariff, subject: Expression) -> Iterator[tuple[str, float, Route]]:
+    """The inputs whose value reaches the subject, its unit in theirs, and by which route."""
+    pending: list[tuple[Expression, float, Route]] = [(subject, 1.0, "same")]
+    seen = set()
+    while pending:
+        node, scale, route = pending.pop()
+        if isinstance(node, Name) and node.name not in seen:
+            seen.add(node.name)
+            definition = tariff.owner(node.name)
+            if isinstance(definition, Step):
+                pending.append((definition.formula, scale, route))
+            elif isinstance(definition, Input):
+                yield node.name, scale, route
+        elif isinstance(node, Chain) and node.operators in ("*", "/"):
+            first, by = node.operands
+            if isinstance(by, Number) and by.value:
+                unit = float(by.value) ** (1 if node.operators == "/" else -1)
+                pending.append((first, scale * unit, route))
+        elif isinstance(node, Call) and node.function == "left":
+            yield LEFT, scale, route
+            pending.append((node.operands[0], scale, "left"))
+        elif isinstance(node, Call) and node.function in DAYS_IN:
+            pending.append((node.operands[0], scale * DAYS_IN[node.function], "elapsed"))
+        elif isinstance(node, Call) and node.function in ("if", "min", "max"):
+            options = node.branches if node.function == "if" else node.operands
+            onward: Route = "some" if route == "same" else route
+            for each in options:
+                pending.append((each, scale, onward))
+
+
+def texts_compared(tariff: Tariff) -> Iterator[tuple[Expression, set[str]]]:
+    """Each value that is matched with texts, and those texts."""
+    for subject, levels, _ in comparisons(tariff, texts_only=True):
+        if texts := {level for level in levels if isinstance(level, str)}:
+            yield subject, texts

@@ -1,6 +1,0 @@
-"""The sizes past which Barème refuses. The parser's own are in grammar/limits.py."""
-
-FILE_BYTES = 20 * 1024 * 1024
-TABLE_CELLS = 5_000_000
-GRID_CELLS = 1_000_000
-GLM_PARAMETERS = 5_000

@@ -1,0 +1,115 @@
+"""A part of the model in a form that is equal for two parts that are only written differently.
+
+One walk serves the fingerprint, the hashes of `.fit.json` and `diff`. Stored files carry the first
+two, so they must never change for a given meaning. That is why a field at its default is left out:
+a field that is added later then changes no hash.
+"""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
+from decimal import Decimal
+from hashlib import sha256
+from typing import Any
+
+from pydantic import BaseModel
+
+from ...base.types import Json
+from .definitions import Row, Segment
+from .expressions import Call
+
+_UNORDERED = {
+    "definitions",
+    "declines",
+    "protected",
+    "rows",
+    "factors",
+    "slopes",
+    "levels",
+    "domain",
+}
+
+
+def _text(value: Json) -> str:
+    return json.dumps(value, sort_keys=True, separators=(",", ":"))
+
+
+class Canonical(ABC):
+    """Walks the model. A subclass says what does not count, and how the rest is put together."""
+
+    ignored: Collection[str]
+    # The fields that count even at their default.
+    always: Collection[str] = ("kind", "node")
+
+    def of(self, part: object) -> Any:
+        match part:
+            case BaseModel():
+                return self.model(part)
+            case dict():
+                return self.mapping({key: self.of(value) for key, value in part.items()})
+            case tuple() | list():
+                return self.sequence(part)
+        return self.leaf(part)
+
+    def fields(self, part: BaseModel) -> dict[str, Any]:
+        return {
+            name: value
+            for name, field in type(part).model_fields.items()
+            for value in [getattr(part, name)]
+            if name not in self.ignored and (name in self.always or value != field.default)
+        }
+
+    def model(self, part: BaseModel) -> Any:
+        return self.of(self.fields(part))
+
+    @abstractmethod
+    def mapping(self, forms: dict[str, Any]) -> Any: ...
+
+    @abstractmethod
+    def sequence(self, parts: Sequence[object]) -> Any: ...
+
+    @abstractmethod
+    def leaf(self, value: object) -> Any: ...
+
+
+class Meaning(Canonical):
+    """As JSON data, for the fingerprint."""
+
+    # Derived from the rest, or only for the reader.
+    ignored = frozenset({"note", "examples", "types", "missing", "file", "percent"})
+
+    def mapping(self, forms: dict[str, Any]) -> Json:
+        return forms
+
+    def sequence(self, parts: Sequence[object]) -> Json:
+        # A row ends with its note.
+        return list(map(self.of, parts[:3] if isinstance(parts, Row) else parts))
+
+    def leaf(self, value: object) -> Json:
+        if isinstance(value, Decimal):
+            digits = f"{value:f}"
+            return digits.rstrip("0").rstrip(".") if "." in digits else digits
+        return value if value is None or isinstance(value, bool) else str(value)
+
+    def model(self, part: BaseModel) -> Json:
+        found: dict[str, Any] = {
+            name: sorted(_text(self.of(x)) for x in value) if name in _UNORDERED else self.of(value)
+            for name, value in self.fields(part).items()
+        }
+        if isinstance(part, Segment) and part.subject is not None:
+            pairs = ((band.label, level) for band in part.bands for level in band.levels)
+            found["bands"] = sorted(_text(self.of(pair)) for pair in pairs)
+        if isinstance(part, Call) and part.labels:
+            found["operands"] = dict(zip(found.pop("labels"), found["operands"], strict=True))
+        if found.get("experience") == {"name": "experience"}:
+            del found["experience"]
+        if found.get("column") == found.get("name"):
+            found.pop("column", None)
+        return found
+
+
+meaning = Meaning().of
+
+
+def fingerprint(tariff: BaseModel) -> str:
+    return sha256(_text(meaning(tariff)).encode()).hexdigest()

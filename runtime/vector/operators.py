@@ -1,0 +1,80 @@
+"""The language's operators, on vectors."""
+
+from typing import Any, assert_never
+
+import numpy as np
+
+from ..model import Call, Chain
+from ..model.expressions import Operator
+from . import arithmetic, edges, texts
+from .evaluator import Evaluator
+from .values import Faults, Vector, either, first_faults
+
+_OPERATIONS = {"+": arithmetic.add, "-": arithmetic.subtract, "*": arithmetic.multiply}
+
+
+def chain(batch: Evaluator, node: Chain, operands: list[Vector]) -> Vector:
+    total = operands[0]
+    for sign, part, operand in zip(node.operators, node.operands[1:], operands[1:], strict=True):
+        if sign == "/":
+            total = edges.quotient(batch, total, part, operand)
+        else:
+            total = _OPERATIONS[sign](total, operand)
+    return total
+
+
+def apply(batch: Evaluator, node: Call, operator: Operator, operands: list[Vector]) -> Vector:
+    x = operands[0]
+    match operator:
+        case "==" | "!=" | "<" | "<=" | ">" | ">=":
+            if x.levels is not None:
+                return texts.compare(operator, *operands)
+            return edges.compare(batch, node, *operands)
+        case "and" | "or":
+            return _connect(operator == "and", operands)
+        case "not":
+            return x.replace(values=np.logical_not(x.values))
+        case "negate":
+            return arithmetic.negate(x)
+        case "if":
+            return choose(batch, operands[:-1:2], [*operands[1::2], operands[-1]])
+        case "missing":
+            missing, others = batch.split_missing(x.faults)
+            return Vector(np.False_ if missing is None else missing, others, faithful=True)
+        case _:
+            assert_never(operator)
+
+
+def _connect(conjunction: bool, operands: list[Vector]) -> Vector:
+    """Left to right: once the answer is known, later faults do not count."""
+    values, row_faults = operands[0].values, operands[0].faults
+    for operand in operands[1:]:
+        if operand.faults is not None:
+            row_faults = first_faults(row_faults, operand.faults * (values == conjunction))
+        values = values & operand.values if conjunction else values | operand.values
+    return Vector(values, row_faults, faithful=True)
+
+
+def choose(batch: Evaluator, tests: list[Vector], options: list[Vector]) -> Vector:
+    """The option of the first test that holds, or else the last option."""
+    levels = None
+    if options[0].levels is not None:
+        levels, options = texts.on_same_levels(options)
+    values, row_faults = options[-1].values, options[-1].faults
+    for test, option in zip(reversed(tests), reversed(options[:-1]), strict=True):
+        values = np.where(test.values, option.values, values)
+        if option.faults is not None or row_faults is not None:
+            row_faults = np.where(test.values, _or_zero(option.faults), _or_zero(row_faults))
+        row_faults = first_faults(test.faults, row_faults)
+    result = either(options, values, row_faults)
+    result.levels = levels
+    if result.has_absolute:
+        # A branch not taken may hold infinite errors.
+        result.absolute = options[-1].absolute
+        for test, option in zip(reversed(tests), reversed(options[:-1]), strict=True):
+            result.absolute = np.where(test.values, option.absolute, result.absolute)
+    return result
+
+
+def _or_zero(row_faults: Faults) -> Any:
+    return 0 if row_faults is None else row_faults

@@ -1,0 +1,1 @@
+"""Simulated portfolios, to try a tariff on before there is any data."""

@@ -1,0 +1,188 @@
+"""Policies' traits: drawn input by input, then sifted so that the tariff can rate each row."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+
+from ..base.diagnostics import TariffError
+from ..portfolio.reading.cells.columns import joined
+from ..runtime.batch import Batch
+from ..runtime.columns import Column
+from ..runtime.faults import Fault
+from ..runtime.model import (
+    Block,
+    Boolean,
+    Definition,
+    Expression,
+    Input,
+    Name,
+    Table,
+    Tariff,
+    names_in,
+    tables_of,
+)
+from ..runtime.related import RelatedTable
+from . import profiles
+from .numbers import Numbers
+from .roles import Roles
+from .texts import levels_and_shares
+from .uses import uses
+
+Columns = dict[str, Column]
+Completion = Callable[[np.random.Generator, Columns, int], None]
+
+_MISSING_SHARE = 0.03
+_DECLINED_SHARE = 0.01
+_DRAWS = 20_000
+# Rows are given up on once this many were drawn for each that is kept.
+_PATIENCE = 300
+
+
+class Population:
+    def __init__(self, roles: Roles) -> None:
+        self.tariff = tariff = roles.tariff
+        self._roles, used = roles, uses(tariff)
+        self._texts: dict[str, tuple[list[str], np.ndarray]] = {}
+        self._numbers: dict[str, Numbers] = {}
+        for given in tariff.all(Input):
+            if given.type.textual:
+                self._texts[given.name] = levels_and_shares(given, used[given.name])
+            elif given.type.kind != "boolean":
+                usual = (profiles.PREMIUM,) if given in roles.premiums else ()
+                usual = profiles.EXPOSURES[:1] if given in roles.exposures else usual
+                self._numbers[given.name] = Numbers(tariff, given, used[given.name], usual)
+        self._combinations = list(self._find_combinations())
+        self.out_of_reach = _out_of_reach(tariff)
+        self._checks = self._find_checks()
+
+    def draw(self, generator: np.random.Generator, inputs: Iterable[Input], size: int) -> Columns:
+        """With no regard for whether the values go together."""
+        ages = generator.standard_normal(size)
+        columns = {given.name: self._column(given, generator, ages) for given in inputs}
+        for names, codes in self._combinations:
+            if columns.keys() >= set(names):
+                picked = codes[generator.integers(len(codes), size=size)]
+                for name, values in zip(names, picked.T, strict=True):
+                    columns[name] = Column(values, columns[name].levels)
+        return columns
+
+    def sifted(self, generator: np.random.Generator, size: int, complete: Completion) -> Columns:
+        """Rows that give no error once completed, and of which few are declined."""
+        parts: list[Columns] = []
+        kept = drawn = 0
+        while kept < size:
+            wanted = int(1.1 * (size - kept) * (drawn + 1) / (kept + 1))
+            count = min(max(wanted, 500), max(2 * size, _DRAWS))
+            columns = self.draw(generator, self.tariff.all(Input), count)
+            complete(generator, columns, count)
+            good, fault = self._sound(generator, columns, count)
+            parts.append({name: column.take(good) for name, column in columns.items()})
+            kept, drawn = kept + len(good), drawn + count
+            if kept < size and drawn > max(_PATIENCE * kept, _DRAWS):
+                raise TariffError(
+                    f"cannot draw policies that the tariff rates: nearly all fail with {fault}",
+                    "give the inputs concerned a domain, such as `integer [18, 100]`",
+                )
+        rows = np.arange(size)
+        return {name: joined([part[name] for part in parts]).take(rows) for name in parts[0]}
+
+    def batch(
+        self, columns: Mapping[str, Column], size: int, **tables: RelatedTable | None
+    ) -> Batch:
+        """A policy has no past unless one is given."""
+        related = {
+            role: tables.get(role)
+            or RelatedTable(Batch(self.tariff, _none(columns), 0), role, role, int)
+            for role in self._roles.readers
+        }
+        return Batch(self.tariff, columns, size, related)
+
+    def whole_period(self, given: Input) -> float | None:
+        """What an exposure holds for a full year, if it is a share of one."""
+        return self._numbers[given.name].whole_period
+
+    def computable(self, expression: Expression) -> bool:
+        return not any(
+            self.tariff.owner(name).name in self.out_of_reach for name in names_in(expression)
+        )
+
+    def _column(self, given: Input, generator: np.random.Generator, ages: np.ndarray) -> Column:
+        size = len(ages)
+        empty = generator.random(size) < _MISSING_SHARE if given.type.optional else None
+        if given.name in self._texts:
+            levels, shares = self._texts[given.name]
+            return Column(generator.choice(len(levels), size, p=shares), levels, empty)
+        if given.name in self._numbers:
+            return Column(self._numbers[given.name].draw(generator, ages), (), empty)
+        usual = given.default.value if isinstance(given.default, Boolean) else None
+        share = 0.1 if given in self._roles.holdouts else {True: 0.9, False: 0.1, None: 0.3}[usual]
+        return Column(generator.random(size) < share, (), empty)
+
+    def _sound(
+        self, generator: np.random.Generator, columns: Columns, size: int
+    ) -> tuple[np.ndarray, Fault | None]:
+        """The rows to keep, and the commonest fault of the others."""
+        batch = self.batch(columns, size)
+        numbers, declined = np.zeros(size, np.int32), np.zeros(size, bool)
+        for check, result in self._checks:
+            found = batch.evaluate(check).faults
+            found = found if result else batch.split_missing(found)[1]
+            numbers = numbers if found is None else np.where(numbers, numbers, found)
+        for decline in self.tariff.declines:
+            if self.computable(decline.condition):
+                declined |= batch.spread(batch.evaluate(decline.condition).values)
+        share = declined[numbers == 0].mean() if not numbers.all() else 0
+        spared = _DECLINED_SHARE * (1 - share) / share if 0 < share < 0.9 else 1
+        good = (numbers == 0) & (~declined | (generator.random(size) < spared))
+        commonest = np.bincount(numbers[numbers > 0], minlength=1).argmax()
+        return np.flatnonzero(good), batch.faults[commonest] if commonest else None
+
+    def _find_checks(self) -> list[tuple[Expression, bool]]:
+        """What must have a value, and whether a missing one is certain to be an error."""
+        tariff = self.tariff
+        ends = [Name(name=name) for name in ("premium",) if name in tariff.by_name]
+        ends += [Name(name=peril.frequency.name) for peril in self._roles.perils if peril.frequency]
+        ends += [Name(name=peril.severity.name) for peril in self._roles.perils if peril.severity]
+        results: list[Expression] = [*ends, *(decline.condition for decline in tariff.declines)]
+        results += filter(None, (peril.exposure for peril in self._roles.perils))
+        checks = [(each, True) for each in results if self.computable(each)]
+        beyond = names_in(*(each for each in results if not self.computable(each)))
+        names = {
+            name: None
+            for each in tariff.needed(beyond, ["policy"])
+            if each.name in self.out_of_reach
+            for name in each.reads(["policy"])
+            if name in tariff.types and tariff.owner(name).name not in self.out_of_reach
+        }
+        return checks + [(Name(name=name), False) for name in names]
+
+    def _find_combinations(self) -> Iterable[tuple[list[str], np.ndarray]]:
+        """Texts that a table only holds in some pairs, such as makes and models."""
+        tables: Iterable[Table] = (x for each in self.tariff.definitions for x in tables_of(each))
+        for table in tables:
+            keys = {at: key for at, key in enumerate(table.keys) if key in self._texts}
+            if len(keys) < 2 or table.missing:
+                continue
+            codes = [{x: at for at, x in enumerate(self._texts[key][0])} for key in keys.values()]
+            rows = {tuple(row.levels[at] for at in keys) for row in table.rows}
+            known = all(x in code for row in rows for x, code in zip(row, codes, strict=True))
+            if known and 0 < 2 * len(rows) < np.prod([float(len(code)) for code in codes]):
+                found = [[code[str(x)] for x, code in zip(row, codes, strict=True)] for row in rows]
+                yield list(keys.values()), np.array(sorted(found))
+
+
+def _out_of_reach(tariff: Tariff) -> set[str]:
+    """The definitions that rest on a draft, or on a method too slow to try on every row."""
+    found: set[str] = set()
+    for each in tariff.needed(tariff.by_name):
+        if _blocked(each) or any(tariff.owner(name).name in found for name in each.reads()):
+            found.add(each.name)
+    return found
+
+
+def _blocked(definition: Definition) -> bool:
+    return bool(definition.missing) or (isinstance(definition, Block) and definition.is_slow())
+
+
+def _none(columns: Mapping[str, Column]) -> Columns:
+    return {name: column.take(np.empty(0, np.intp)) for name, column in columns.items()}

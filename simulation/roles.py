@@ -1,0 +1,131 @@
+"""The part that each input plays: a policy's key, its exposure, its claims or a mere trait."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ..runtime.model import ALL_SCOPES, Block, Configured, Expression, Glm, Input, Tariff, names_in
+from ..runtime.related import inputs_needed, roles_needed
+from . import profiles
+
+_COUNT_SETTINGS = ("claims", "shared_claims")
+_OUTCOME_SETTINGS = (*_COUNT_SETTINGS, "cost")
+_USUAL = {
+    **dict.fromkeys(("frequency", "poisson", "negative_binomial"), "frequency"),
+    **dict.fromkeys(("severity", "gamma", "lognormal", "inverse_gaussian"), "severity"),
+}
+
+
+@dataclass(frozen=True)
+class Peril:
+    """One kind of claim: the models that it follows, and the settings that `fit` reads it by."""
+
+    frequency: Glm | None
+    severity: Glm | None
+    exposure: Expression | None
+    count: Expression | None
+    cost: Expression | None
+    where: Expression | None
+
+
+class Roles:
+    def __init__(self, tariff: Tariff) -> None:
+        self.tariff = tariff
+        self._settings = [tariff.experience, *tariff.all(Configured)]
+        self.readers = roles_needed(tariff.definitions)
+        self.keys = self._inputs("policy")
+        self.period = next(iter(self._inputs("period")), None)
+        rated = self._rated()
+        self.labels = [
+            each for each in tariff.all(Input) if profiles.is_key(each) and each.name not in rated
+        ]
+        self.exposures = [
+            x for x in self._inputs("exposure", "vehicles", "months") if x.type.numeric
+        ]
+        self.premiums = self._inputs("premium")
+        self.holdouts = self._inputs("holdout")
+        taken = rated | {each.name for each in (*self.keys, *self.exposures, *self.premiums)}
+        taken |= {each.name for each in self._inputs("period")}
+        free = {each.name for each in tariff.all(Input)} - taken
+        outcomes = {each.name for each in tariff.all(Input) if each.type.numeric} & free
+        self.counts = [each for each in self._inputs(*_COUNT_SETTINGS) if each.name in outcomes]
+        self.costs = [
+            each
+            for each in self._inputs("cost")
+            if each.name in outcomes and each not in self.counts
+        ]
+        self.perils = self._perils()
+        # What tells one claim from another, such as its cover or its date.
+        filters = [peril.where for peril in self.perils if peril.count is None]
+        shared = self.read_by(tariff.experience.where)
+        described = [*self.read_by(*filters), *self._inputs("cost", "claim_period")]
+        described += inputs_needed(
+            tariff, [name for each in tariff.all(Block) for name in each.reads(["claims"])]
+        )
+        self.claim_traits = [
+            each
+            for each in tariff.all(Input)
+            if each in described and each.name in free and self.keys
+            if each not in (*shared, *self.counts, *self.costs)
+        ]
+
+    def read_by(self, *expressions: Expression | None) -> list[Input]:
+        return inputs_needed(self.tariff, names_in(*filter(None, expressions)))
+
+    def history_inputs(self) -> list[Input]:
+        """What rating, `fit` and `study` read in a history."""
+        names = self.tariff.experience.reads(ALL_SCOPES)
+        for block in self.readers.get("history", ()):
+            names += block.reads(["history", "fit"])
+        needed = inputs_needed(self.tariff, names)
+        return [each for each in self.tariff.all(Input) if each in needed]
+
+    def setting(self, key: str, *blocks: Configured | None) -> Expression | None:
+        """From the first of these blocks that has it, or else from `experience`."""
+        found = (each.expression(key) for each in (*blocks, self.tariff.experience) if each)
+        return next(filter(None, found), None)
+
+    def _inputs(self, *keys: str) -> list[Input]:
+        return self.read_by(*(each.expression(key) for each in self._settings for key in keys))
+
+    def _rated(self) -> set[str]:
+        """The inputs that some value reads on the policy's own row."""
+        names = names_in(*(decline.condition for decline in self.tariff.declines))
+        outcomes = names_in(
+            *filter(None, (x.expression(key) for x in self._settings for key in _OUTCOME_SETTINGS))
+        )
+        # A step such as `capped = min(amount, 50_000)` may serve `experience` alone.
+        serving = {each.name for each in self.tariff.needed(outcomes, ["policy"])}
+        names += [
+            each.name
+            for each in self.tariff.definitions
+            if isinstance(each, Configured) or each.name == "premium"
+            if each.name not in serving
+        ]
+        return {each.name for each in inputs_needed(self.tariff, names)}
+
+    def _perils(self) -> list[Peril]:
+        """Of several models of the same claims, the first is taken as the truth."""
+        models, readers = self.tariff.all(Glm), self.readers.get("history", ())
+        kinds: dict[tuple[Expression | None, Expression | None], list[Glm]] = {}
+        for glm in filter(predicted, models):
+            kind = self.setting("claims", glm), self.setting("where", glm)
+            kinds.setdefault(kind, []).append(glm)
+        led = {kind: glms for kind, glms in kinds.items() if _first(glms, "frequency")}
+        kinds = led or kinds or {(self.setting("claims", *readers), None): []}
+        perils = []
+        for (count, where), glms in kinds.items():
+            severity = _first(glms if len(kinds) > 1 else models, "severity")
+            frequency = _first(glms, "frequency") or _first(glms, "pure_premium")
+            exposure = self.setting("exposure", frequency) or self.setting("vehicles", *readers)
+            cost = self.setting("cost", severity, frequency, *self._settings)
+            perils.append(Peril(frequency, severity, exposure, count, cost, where))
+        return perils
+
+
+def predicted(glm: Glm) -> str | None:
+    """A model that is only used for rating need not say what it predicts."""
+    return glm.predicts or _USUAL.get(glm.family or glm.name)
+
+
+def _first(glms: Iterable[Glm], what: str) -> Glm | None:
+    return next((glm for glm in glms if predicted(glm) == what), None)
