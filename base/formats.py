@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from datetime import date
 from decimal import ROUND_HALF_UP, Context, Decimal
 from fractions import Fraction
-from typing import Any
 
 from babel import dates, numbers
 
 from .diagnostics import UsageError
 from .report import Format, Language, Value
+from .types import Json
 
 _LOCALES = {"en": "en_GB", "fr": "fr_FR"}
 _DECIMALS = {"integer": 0, "money": 2, "percent": 1, "change": 1, "factor": 4, "p_value": 3}
@@ -23,7 +23,7 @@ NOTHING = "–"
 
 
 def printable(text: str) -> str:
-    """Control characters would drive a terminal, and XML cannot hold them."""
+    """The text without control characters, which would drive a terminal and which XML refuses."""
     return _CONTROLS.sub("\ufffd", text)
 
 
@@ -75,8 +75,10 @@ class Formats:
         )
         self._percent = "\u202f%" if lang == "fr" else "%"
 
-    def spell(self, value: Value, format: Format = "number", digits: int | None = None) -> str:
-        """`digits` is the number of decimals, in place of the format's own."""
+    def format_value(
+        self, value: Value, format: Format = "number", digits: int | None = None
+    ) -> str:
+        """A value as the reader's language writes it. `digits` overrides the format's decimals."""
         if isinstance(value, str):
             return printable(value)
         number = None if format in ("text", "code") else as_decimal(value)
@@ -98,13 +100,13 @@ class Formats:
         if digits is None and format in ("number", "exact"):
             found = [number for number in map(as_decimal, values) if number]
             digits = _shared_decimals(found, format) if found else None
-        return [self.spell(value, format, digits) for value in values]
+        return [self.format_value(value, format, digits) for value in values]
 
     def amount(self, value: Value, currency: str, digits: int = 2) -> str:
         """`€1,608.59`, or `1 608,59 €`."""
         number = as_decimal(value)
         if number is None:
-            return self.spell(value)
+            return self.format_value(value)
         symbol = printable(numbers.get_currency_symbol(currency, self._locale))
         text = self._fixed(number, digits)
         if self.lang == "fr":
@@ -114,7 +116,7 @@ class Formats:
 
     def percentage(self, value: Decimal) -> str:
         """A rate with every digit that it has: 33.1%."""
-        return self.spell(trimmed(value.scaleb(2, _WIDE)), "exact") + self._percent
+        return self.format_value(trimmed(value.scaleb(2, _WIDE)), "exact") + self._percent
 
     def date(self, day: date) -> str:
         text = dates.format_date(day, "long", self._locale)
@@ -159,7 +161,7 @@ def native(value: Value) -> Value:
     return float(value) if isinstance(value, Decimal | Fraction) else value
 
 
-def json_value(value: Value) -> Any:
+def json_value(value: Value) -> Json:
     value = native(value)
     if isinstance(value, float) and not math.isfinite(value):
         return None

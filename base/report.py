@@ -23,7 +23,7 @@ Format = Literal[
     "exact",  # a Decimal, with every digit that it has
 ]
 
-# None and NaN are shown as a dash, and are null in JSON. Dates, booleans and texts are spelled as
+# None and NaN are shown as a dash, and are null in JSON. Dates, booleans and texts are written as
 # such under any format. Numbers may be int, float, Decimal, Fraction or numpy scalars.
 Value = Any
 
@@ -212,7 +212,7 @@ def flatten(items: Iterable[Item]) -> Iterator[Item]:
 
 
 def _by_key(pairs: Iterable[tuple[str, Kind]]) -> dict[str, Kind]:
-    """A key that comes again is numbered (`aic`, `aic_2`), so that nothing is lost."""
+    """The items by key. A repeated key is numbered (`aic`, `aic_2`), so that nothing is lost."""
     found: dict[str, Kind] = {}
     for key, value in pairs:
         free, count = key, 1
@@ -224,6 +224,6 @@ def _by_key(pairs: Iterable[tuple[str, Kind]]) -> dict[str, Kind]:
 
 
 def table_of(key: str, title: str, columns: Mapping[Field, Any], **more: Any) -> DataTable:
-    """Leaves out the columns that are wholly empty."""
+    """A table from its columns, without those that are wholly empty."""
     kept = {field: cells for field, cells in columns.items() if any(x is not None for x in cells)}
     return DataTable(key, title, list(kept), list(zip(*kept.values(), strict=True)), **more)

@@ -2,7 +2,10 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Literal, NamedTuple, Protocol, TypeAlias, get_args
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, TypeAlias, get_args
+
+if TYPE_CHECKING:
+    import numpy as np
 
 FilePath = str | os.PathLike[str]
 # Called with the share of a long job that is done, from 0 to 1.
@@ -45,3 +48,7 @@ class Span(NamedTuple):
 
 # A table of past rows; or a number, for an input that is itself called `claims` or `history`.
 TableOrValue = TableLike | float | None
+
+
+# One value for each row, or a single one that holds for all of them.
+PerRow: TypeAlias = "np.ndarray | np.generic | float"

@@ -34,7 +34,7 @@ class Wording:
         self.folder = None if folder is None else _checked(Path(folder))
         self._phrases: dict[str, jinja2.Template] = {}
 
-    def say(self, key: str, /, **values: Any) -> str:
+    def say(self, key: str, /, **values: object) -> str:
         """A phrase of the wording file. Values go in as they are, and are never read again."""
         text = self._wording[key]
         # Only the phrase's own white space is tidied: a value keeps every character.
@@ -66,12 +66,12 @@ class Wording:
         environment = ImmutableSandboxedEnvironment(undefined=jinja2.StrictUndefined)
         for format in get_args(Format):
             environment.filters[format] = lambda value, digits=None, format=format: (
-                self.formats.spell(value, format, digits)
+                self.formats.format_value(value, format, digits)
             )
         return environment
 
     def _spaced(self, text: str) -> str:
-        """French keeps its high punctuation and its quotation marks on the line of their word."""
+        """Puts no-break spaces before French high punctuation and inside quotation marks."""
         return re.sub(r" (?=[:;»] |[:;»]$|»)|(?<=«) ", "\u00a0", text)
 
     def _own(self, name: str) -> str | None:
@@ -98,7 +98,7 @@ class Wording:
 
     @contextmanager
     def _blaming(self, what: str, file: str | None) -> Iterator[None]:
-        """A company's template can raise anything: it is their mistake, told with its place."""
+        """Turns any error in a company's template into a message that gives its file and line."""
         try:
             yield
         except Exception as error:

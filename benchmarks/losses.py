@@ -7,7 +7,7 @@ import measure
 import numpy as np
 
 from bareme.runtime.aggregate import fourier
-from bareme.runtime.aggregate.parts import Part
+from bareme.runtime.aggregate.distribution import Part
 from bareme.runtime.aggregate.total import total_of
 from bareme.runtime.laws import family
 

@@ -55,7 +55,7 @@ def _is_fixed(definition: Definition) -> bool:
 
 
 def fitting_order(tariff: Tariff, names: Collection[str]) -> list[str]:
-    """Each after those that it reads, and after those that `experience` reads."""
+    """The blocks in the order to fit them: each after those that it or `experience` reads."""
     needed = tariff.needed([*tariff.experience.reads(ALL_SCOPES), *names], ALL_SCOPES)
     return [each.name for each in needed if each.name in names]
 
@@ -79,14 +79,14 @@ def to_fit(tariff: Tariff, only: Sequence[str] = ()) -> list[str]:
 
 @dataclass
 class Outcome:
-    """`data` holds the tariff as fitted."""
+    """What a fit gives: the new text, each block's results and, in `data`, the fitted tariff."""
 
     data: Data
     text: str
     blocks: dict[str, Fitted] = field(default_factory=dict)
 
     def statistics(self, earlier: Statistics | None = None) -> Statistics:
-        """`earlier` supplies the blocks that were not fitted this time."""
+        """What `.fit.json` holds. `earlier` supplies the blocks that were not fitted this time."""
         tariff = self.data.tariff
         kept = {
             name: block

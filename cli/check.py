@@ -26,7 +26,7 @@ def command(
 
 
 def expanded(names: Iterable[str]) -> list[str]:
-    """Windows' shells leave `*.tariff` to the program."""
+    """The files that the names match. Windows' shells do not expand `*.tariff` themselves."""
     matches = ((name, sorted(glob(name)) if "*" in name else []) for name in names)
     return [each for name, found in matches for each in found or [name]]
 

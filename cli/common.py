@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Never
 
 import typer
 
@@ -101,7 +101,7 @@ def names(lists: str | Iterable[str] | None) -> list[str]:
     return listed_names(lists if isinstance(lists, str) else ",".join(lists or ()))
 
 
-def past(table: Path | None, none: bool) -> Path | list[Any] | None:
+def past(table: Path | None, none: bool) -> Path | list[Never] | None:
     """What `--history` and `--no-history` amount to."""
     if table and none:
         raise UsageError("--history and --no-history cannot go together")
@@ -127,7 +127,7 @@ def recall_warnings(tariff: "Tariff") -> None:
         say(f"{first.place}: warning: {first.message}{more}")
 
 
-def print_json(result: Any) -> None:
+def print_json(result: object) -> None:
     print(json.dumps(result, indent=2, ensure_ascii=False, allow_nan=False))
 
 

@@ -14,8 +14,8 @@ from .changes import Change, Versions, compare
 
 if TYPE_CHECKING:
     from .impact import Impact
-    from .impact.balance import Capping, Rate, Target
-    from .impact.histogram import Histogram
+    from .impact.balance import Rate, RenewalCap, Target
+    from .impact.groups import Histogram
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Effects:
     impact: "Impact"
     histogram: "Histogram"
     target: "Target | None"
-    capping: "Capping | None"
+    capping: "RenewalCap | None"
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def find_differences(
     if tables.policies is not None:
         # Imported late: git calls a diff driver once for each file, with no portfolio.
         from .impact import Impact, balance
-        from .impact.histogram import histogram
+        from .impact.groups import histogram
 
         goal = None if target is None else balance.rate_of(target, "target")
         ceiling = None if cap is None else balance.rate_of(cap, "cap")

@@ -11,8 +11,8 @@ from .changes import Change
 from .meaning import relative_change
 
 if TYPE_CHECKING:
-    from .impact.balance import Capping
-    from .impact.groups import Total
+    from .impact.balance import RenewalCap
+    from .impact.groups import GroupTotal
 
 
 def diff_data(analysis: Differences, warnings: list[str]) -> dict[str, Any]:
@@ -67,13 +67,13 @@ def _impact(effects: Effects) -> dict[str, Any]:
 
     impact, target = effects.impact, effects.target
 
-    def totals(key: str, found: "dict[Any, Total]") -> list[dict[str, Any]]:
+    def totals(key: str, found: "dict[Any, GroupTotal]") -> list[dict[str, Any]]:
         return [
             {key: label, "policies": each.policies} | _amounts(money(each.old), money(each.new))
             for label, each in found.items()
         ]
 
-    def capping(found: "Capping | None") -> dict[str, Any] | None:
+    def capping(found: "RenewalCap | None") -> dict[str, Any] | None:
         return vars(found) if found else None
 
     crossings = [

@@ -12,7 +12,7 @@ Term = TypeVar("Term", Table, Slope)
 
 
 class Match(NamedTuple, Generic[Term]):
-    """`name` is the same in every language, and whichever version comes first."""
+    """A GLM's term in both versions. `name` depends on neither language nor order."""
 
     name: str
     old: Term | None

@@ -19,7 +19,7 @@ _MOST_LISTED = 2_000
 _MOST_CLASHES = 20
 
 
-class Key(NamedTuple):
+class CoveredKey(NamedTuple):
     name: str
     type: Type
 
@@ -29,10 +29,10 @@ class Key(NamedTuple):
 
 
 class Coverage:
-    """With `lenient`, a key that lists single numbers may leave an endless domain's others out."""
+    """Finds gaps and overlaps. With `lenient`, a key may list only some of endless numbers."""
 
     def __init__(
-        self, keys: Sequence[Key], rows: Sequence[Sequence[Level]], lenient: bool = False
+        self, keys: Sequence[CoveredKey], rows: Sequence[Sequence[Level]], lenient: bool = False
     ) -> None:
         self.keys, self.rows = keys, rows
         self.lookup = Lookup(rows, [key.ordered for key in keys], 2 * TABLE_CELLS)
@@ -89,13 +89,13 @@ class Coverage:
         """The values that no row covers, in words."""
         if any(layer.rank == 0 for layer in self.lookup.layers):
             return []
-        return self.spell(list(islice(self._matches(NO_ROW, self._atoms), _MOST_LISTED)))
+        return self.describe(list(islice(self._matches(NO_ROW, self._atoms), _MOST_LISTED)))
 
     def check(self, log: Log, what: str, place: Callable[[int], Place]) -> bool:
         """Report rows that clash, and warn of rows that nothing can reach."""
         clashes = list(islice(self.lookup.overlaps().items(), _MOST_CLASHES))
         for (first, second), atoms in clashes:
-            values = listing(self.spell(atoms), 5)
+            values = listing(self.describe(atoms), 5)
             if self.rows[first] == self.rows[second]:
                 message, hint = f"{what} has two rows for {values}", "keep one"
             else:
@@ -110,7 +110,7 @@ class Coverage:
                     layer.find([np.array(x) for x in clashes[0]]) for layer in self.lookup.layers
                 ]
                 first, second = sorted([int(row) for row in rows if row >= 0][:2])
-                message = f"two rows of {what} both apply to {listing(self.spell(clashes), 5)}"
+                message = f"two rows of {what} both apply to {listing(self.describe(clashes), 5)}"
                 hint = "add a row that names those values, to say which number they take"
                 log.error(place(second), message, hint, (place(first), "this is the other row"))
         self._warn_of_idle_rows(log, place)
@@ -128,8 +128,8 @@ class Coverage:
                     hint = "an empty cell is only `missing` for an `optional` input"
                     log.warning(place(row), f"`{name}` is never missing, so this row is idle", hint)
 
-    def spell(self, combinations: list[tuple[int, ...]]) -> list[str]:
-        """Neighbouring atoms of the last ordered key are told as one interval."""
+    def describe(self, combinations: list[tuple[int, ...]]) -> list[str]:
+        """Combinations in words. Neighbours along the last ordered key make one interval."""
         ordered = [at for at, axis in enumerate(self.axes) if axis.ordered]
         along = ordered[-1] if ordered else len(self.axes) - 1
 
@@ -173,7 +173,7 @@ class Coverage:
 def covering(
     log: Log,
     place: Place,
-    keys: Sequence[Key],
+    keys: Sequence[CoveredKey],
     rows: Sequence[Sequence[Level]],
     lenient: bool = False,
 ) -> Coverage | None:

@@ -11,7 +11,7 @@ from ..runtime.model import Constant, Example, Input, Number, Tariff, Type
 from ..runtime.plan import refuse_drafts
 from ..runtime.quote import Quote
 from ..runtime.rating import rating_names
-from ..runtime.scalars import constant, exact_values, rounded, spell
+from ..runtime.scalars import constant, exact_values, format_value, rounded
 from . import literals, shapes
 from .names import Names
 
@@ -58,7 +58,7 @@ def read_example(names: Names, block: tree.Block) -> tuple[Example, dict[str, Sp
 def _given(
     names: Names, key: tree.Level, value: tree.Expression | tree.Range | None
 ) -> dict[str, Constant]:
-    word = names.log.spelt(key.span)
+    word = names.log.excerpt(key.span)
     unit = names.units.get(getattr(key, "text", word))
     if unit is None or unit.kind not in ("input", "broken"):
         inputs = [each.name for each in names.units.values() if each.kind == "input"]
@@ -127,14 +127,14 @@ def failures(tariff: Tariff, example: Example) -> Iterator[tuple[str, str, str |
         if not _agrees(found, expected):
             declined = found is None and quote.status == "declined"
             places = -int(expected.value.as_tuple().exponent) if isinstance(expected, Number) else 0
-            shown = f'declined ("{quote.reason}")' if declined else spell(found, places)
+            shown = f'declined ("{quote.reason}")' if declined else format_value(found, places)
             message = f'in the example "{example.name}", `{name}` is {shown}, not '
             hint = "if the tariff is right, correct the example; `bareme quote` shows each step"
-            yield name, message + spell(constant(expected), places), hint
+            yield name, message + format_value(constant(expected), places), hint
 
 
 def _agrees(found: object, expected: Constant) -> bool:
-    """A value too long to write out need only round to the decimals that the example gives."""
+    """Whether a result is the one expected. A long one need only round to the decimals given."""
     wanted = constant(expected)
     if isinstance(expected, Number) and isinstance(found, Fraction) and 10**6 % found.denominator:
         step = Fraction(10) ** int(expected.value.as_tuple().exponent)

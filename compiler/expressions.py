@@ -24,7 +24,7 @@ from .names import Names
 
 
 class Typer:
-    """Each method gives None once it has reported an error, so that one mistake is told once."""
+    """Compiles expressions. A method gives None after an error, so it is told only once."""
 
     def __init__(self, names: Names, scope: str = "") -> None:
         self.names, self.scope, self.log = names, scope, names.log
@@ -137,7 +137,7 @@ class Typer:
         known = self.typed(sides[first])
         if known is None and self._is_undefined(sides[1 - first]):
             return None
-        other = self._compared(sides[1 - first], known, self.log.spelt(sides[first].span))
+        other = self._compared(sides[1 - first], known, self.log.excerpt(sides[first].span))
         if known is None or other is None:
             return None
         operands = [other, known] if first else [known, other]
@@ -145,10 +145,10 @@ class Typer:
         if kind == "law" or (kind in ("text", "boolean") and node.function not in ("==", "!=")):
             suits(self.log, sides[first], known, "number")
         elif kind == "text" and isinstance(written := sides[1 - first], tree.Number):
-            message = f"`{self.log.spelt(sides[first].span)}` is a text, and this is a number"
+            message = f"`{self.log.excerpt(sides[first].span)}` is a text, and this is a number"
             self.log.error(written.span, message, f'put it in quotes: "{written.text}"')
         elif kind == "boolean" and other.type.kind != "boolean":
-            message = f"`{self.log.spelt(sides[first].span)}` is true or false, and this is not"
+            message = f"`{self.log.excerpt(sides[first].span)}` is true or false, and this is not"
             self.log.error(sides[1 - first].span, message, "write `true` or `false`")
         elif suits(self.log, sides[1 - first], other, kind):
             lints.foregone(self.names, node, operands)
@@ -192,7 +192,7 @@ class Typer:
         subject = self.typed(node.subject)
         if subject is None:
             return None
-        name = self.log.spelt(node.subject.span)
+        name = self.log.excerpt(node.subject.span)
         levels = []
         for written in node.levels:
             level = literals.read_level(self.log, written, subject.type, name)

@@ -9,7 +9,7 @@ from ..base.diagnostics import TariffError
 
 
 class Folder:
-    """`path` is None for a text that was given without one."""
+    """The folder that holds a tariff's table files. `path` is None for a text given without one."""
 
     def __init__(self, path: Path | None) -> None:
         self.path = path

@@ -85,7 +85,7 @@ def _arguments_suit(log: Log, entry: Function, node: tree.Call, operands: list[T
 
 
 def _is_a_step(log: Log, span: Span, size: Decimal, kinds: list[str]) -> bool:
-    """Excel's ROUND takes a count of decimals, which is easily written here by habit."""
+    """Refuses a step of 0 or less. Warns of 2, 3 or 4, which Excel's users mean as decimals."""
     if size <= 0:
         hint = "the second argument is a step: 0.01 for cents, 1 for whole numbers"
         log.error(span, "a rounding step must be positive", hint)

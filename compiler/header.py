@@ -63,7 +63,9 @@ def _protected(names: Names, entry: tree.Entry) -> dict[str, Span]:
     found = {}
     for value in entry.values:
         word = (
-            value.text if isinstance(value, tree.Word | tree.Text) else names.log.spelt(value.span)
+            value.text
+            if isinstance(value, tree.Word | tree.Text)
+            else names.log.excerpt(value.span)
         )
         if word in inputs:
             found[word] = value.span

@@ -54,7 +54,7 @@ def _type(log: Log, line: tree.Input, kind: Any) -> Type | None:
             hint = f'write `optional` to allow empty cells, or "{level}" for that very text'
             log.error(written.span, f"`{level}` cannot be part of a domain", hint)
         elif level in levels:
-            log.error(written.span, f"`{log.spelt(written.span)}` is listed twice", "keep one")
+            log.error(written.span, f"`{log.excerpt(written.span)}` is listed twice", "keep one")
         elif isinstance(level, Interval) and not domains.within(level, bare):
             log.error(written.span, f"{level} holds no whole number", "use the type `number`")
         elif level is not None:

@@ -27,7 +27,7 @@ _ADVICE = {
 
 
 def family(kind: Type) -> str:
-    """The kinds that mix freely have one name."""
+    """The kind of a value, with integers counted as numbers, and levels as texts."""
     return "number" if kind.numeric else "text" if kind.textual else kind.kind
 
 
@@ -47,13 +47,13 @@ def common_kind(kinds: Sequence[Type]) -> Kind:
 
 
 def suits(log: Log, node: tree.Expression, typed: Typed, kind: str) -> bool:
-    """`kind` is a type's, or "any". A number passes for a law: a constant one."""
+    """Whether the value is of this kind, or else logs an error. A number passes for a law."""
     found = typed.type
     if kind in ("any", found.kind, family(found)) or (kind == "law" and found.numeric):
         return True
     hint = _ADVICE.get((kind, found.kind), "round it" if kind == "integer" else None)
     wanted = "a condition" if kind == "boolean" else noun(kind)
-    message = f"`{log.spelt(node.span)}` is {noun(found.kind)}, but {wanted} is needed here"
+    message = f"`{log.excerpt(node.span)}` is {noun(found.kind)}, but {wanted} is needed here"
     log.error(node.span, message, hint, code="wrong-type")
     return False
 

@@ -15,7 +15,7 @@ _KNOWN: WeakKeyDictionary[Names, dict[int, tuple[Expression, Law]]] = WeakKeyDic
 
 
 def try_out(names: Names, node: Call | Chain, operands: list[Typed]) -> None:
-    """Raises LawError. What varies by row is given a value that is always valid."""
+    """Builds the law now, to raise any LawError. An argument that varies by row is taken as 1."""
     known = _KNOWN.setdefault(names, {})
     values = [constant_value(names, operand) for operand in operands]
     if isinstance(node, Chain):

@@ -109,7 +109,7 @@ def _statistic(names: Names, node: tree.Call, operands: list[Typed]) -> Typed | 
 
 
 def _is_law(names: Names, operand: Typed) -> bool:
-    """`mean(age)` is a mistake, but a part's count or cost may be a plain number."""
+    """Whether a statistic can be taken of it: a law, or a part's count or cost."""
     unit = isinstance(operand.node, Name) and names.units.get(operand.node.name)
     return operand.type.kind == "law" or bool(unit and unit.kind == "part")
 

@@ -1,4 +1,4 @@
-"""What is well formed, and almost surely does not say what its author meant."""
+"""Warnings about formulas that are valid, but almost surely not what their author meant."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -17,19 +17,19 @@ _LEAST_AMOUNT = 10
 
 
 def percent_added(log: Log, node: tree.Chain, operands: Sequence[Typed]) -> None:
-    """A pocket calculator reads `net + 10%` as a tenth more."""
+    """Warns of `net + 10%`, which adds 0.10, where a pocket calculator would add a tenth."""
     domain, written = operands[0].type.domain, node.operands[1]
     lows = [part.low for part in domain if not (part.is_point and part.low == 0)]
     is_amount = lows and all(low is not None and low >= _LEAST_AMOUNT for low in lows)
     sign = node.operators[0]
     if is_amount and sign in "+-" and isinstance(written, tree.Number) and written.percent:
-        amount, verb = log.spelt(node.operands[0].span), "adds" if sign == "+" else "takes off"
+        amount, verb = log.excerpt(node.operands[0].span), "adds" if sign == "+" else "takes off"
         message = f"this {verb} {written.value:f}, not {written.text} of `{amount}`"
         log.warning(written.span, message, f"write `{amount} * (1 {sign} {written.text})`")
 
 
 def foregone(names: Names, node: tree.Call, operands: Sequence[Typed]) -> None:
-    """A comparison that no policy can change, such as `crm > 1.5` where `crm` is in percent."""
+    """Warns of a comparison that is the same for every policy, such as `crm > 1.5` on a percent."""
     first, second = (operand.type for operand in operands)
     for subject, other in (operands, operands[::-1]):
         unit = isinstance(subject.node, Name) and names.units.get(subject.node.name)
@@ -74,7 +74,7 @@ def unmatched_starts(names: Names, tariff: Tariff) -> None:
 
 
 def two_spellings(names: Names, tariff: Tariff) -> None:
-    """Data match one spelling only, and would fall to `otherwise` where the other is written."""
+    """Refuses a text that the tariff writes in two ways: the data would match only one."""
     found: dict[str, list[set[str]]] = defaultdict(list)
     for subject, texts in texts_compared(tariff):
         owner, length = _start(tariff, subject)

@@ -59,7 +59,7 @@ class Log:
         self.error(place, message, hint, *also, code=code or f"doubtful-{self.subject}")
         self.problems[-1] = replace(self.problems[-1], severity="warning")
 
-    def spelt(self, span: Span) -> str:
+    def excerpt(self, span: Span) -> str:
         """The source's own words, shortened."""
         words = " ".join(self.text[span.start : min(span.end, span.start + 200)].split())
         return words if len(words) <= 60 else words[:59] + "…"

@@ -33,7 +33,7 @@ _UNUSED_HINT = "use it or remove it; if it is only for --show, `expect` it in an
 
 
 def check_protected(names: Names, tariff: Tariff, protected: Mapping[str, Span]) -> None:
-    """Works on a file with errors too: what failed to compile reads nothing."""
+    """Refuses any route from a protected input to a premium. It also runs on a file with errors."""
     inputs = tariff.all(Input)
     # A second input that reads the same column would be a way round.
     columns = {fold(each.header): each.name for each in inputs if each.name in protected}
@@ -83,7 +83,7 @@ def _chains(tariff: Tariff, start: str, ends: Mapping[str, str]) -> list[list[st
 
 
 def review(names: Names, tariff: Tariff) -> None:
-    """For a tariff that has compiled."""
+    """Logs the warnings that need the whole tariff, once it has compiled."""
     for definition in tariff.definitions:
         span = names.units[definition.name].span
         if definition.missing:

@@ -6,14 +6,14 @@ from decimal import Decimal
 from ..grammar import tree
 from ..runtime.model import Level, Row
 from . import literals, shapes
-from .coverage import Key
+from .coverage import CoveredKey
 from .log import Log, Place
 
 
-class Rows:
-    """`sound` is false once a row has been left out for an error."""
+class RowReader:
+    """Gathers a table's rows. `sound` becomes false once a row is left out for an error."""
 
-    def __init__(self, log: Log, keys: Sequence[Key], takes_reference: bool) -> None:
+    def __init__(self, log: Log, keys: Sequence[CoveredKey], takes_reference: bool) -> None:
         self.log, self.keys, self._takes_reference = log, keys, takes_reference
         self.rows: list[Row] = []
         self.places: list[Place] = []

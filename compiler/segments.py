@@ -4,7 +4,7 @@ from ..base.diagnostics import listing
 from ..grammar import tree
 from ..runtime.model import Band, Level, Segment, Type, level_label
 from . import literals, shapes
-from .coverage import Key, covering
+from .coverage import CoveredKey, covering
 from .expressions import Typer
 from .literals import Misfit
 from .log import Log
@@ -23,7 +23,7 @@ def build_segment(block: tree.Block, names: Names, unit: Unit) -> None:
     if block.of is None:
         bands = _by_condition(names, block, lines)
     elif typed := Typer(names).typed(block.of):
-        subject, key = typed.node, Key(log.spelt(block.of.span), typed.type)
+        subject, key = typed.node, CoveredKey(log.excerpt(block.of.span), typed.type)
         bands = _by_level(log, block, lines, key)
         optional = typed.type.optional and not any(literals.MISSING in x.levels for x in bands)
     else:
@@ -45,7 +45,7 @@ def _label(log: Log, written: tree.Level) -> str | None:
         return None
 
 
-def _by_level(log: Log, block: tree.Block, lines: list[tree.Band], key: Key) -> list[Band]:
+def _by_level(log: Log, block: tree.Block, lines: list[tree.Band], key: CoveredKey) -> list[Band]:
     if key.type.kind == "law":
         log.error(block.span, "a law has no levels", "segment its `mean(…)`")
         return []

@@ -73,6 +73,6 @@ def only_value(log: Log, entry: tree.Entry) -> tree.Expression | None:
 
 
 def unknown_setting(log: Log, block: tree.Block, key: Span, known: Collection[str]) -> None:
-    word = log.spelt(key)
+    word = log.excerpt(key)
     hint = near_matches(word, known) or "its settings are " + listing(known, 30)
     log.error(key, f"{title(block)} has no setting `{word}`", hint)

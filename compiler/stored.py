@@ -2,7 +2,6 @@
 
 import json
 from hashlib import sha256
-from typing import Any
 
 from ..base.diagnostics import Diagnostic, TariffError
 from ..runtime.model import ALL_SCOPES, Tariff, names_in
@@ -25,7 +24,7 @@ def dumps(tariff: Tariff) -> str:
     return json.dumps(stored, ensure_ascii=False, separators=(",", ":")) + "\n"
 
 
-def _checksum(model: Any) -> str:
+def _checksum(model: object) -> str:
     return sha256(json.dumps(model, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 

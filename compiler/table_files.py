@@ -11,14 +11,14 @@ from ..grammar import tree
 from ..grammar.parser import parse
 from ..runtime.columns import Column
 from ..runtime.model import Input, Interval, Level, Row, Type
+from ..runtime.normalising import Normaliser
 from ..runtime.scalars import to_decimal
-from ..runtime.spelling import Speller
 from . import literals, shapes
-from .coverage import Key
+from .coverage import CoveredKey
 from .literals import SPECIALS, Misfit
 from .log import FileRow
 from .names import Names
-from .rows import Rows
+from .rows import RowReader
 
 if TYPE_CHECKING:
     from ..portfolio.reading import Chunk, Source
@@ -36,7 +36,7 @@ def is_setting(entry: tree.Entry) -> bool:
     return False
 
 
-def read_file(names: Names, block: tree.Block, entries: list[tree.Entry], rows: Rows) -> None:
+def read_file(names: Names, block: tree.Block, entries: list[tree.Entry], rows: RowReader) -> None:
     from ..portfolio.reading import ReadOptions, open_table
 
     written, shown = block.files[0], block.files[0].text
@@ -63,14 +63,14 @@ def read_file(names: Names, block: tree.Block, entries: list[tree.Entry], rows: 
 
 
 def _as_settings(hint: str | None) -> str | None:
-    """The reader's hints name flags, which a table gives as settings."""
+    """Adds to a hint that names a flag the setting that does the same inside a `table`."""
     flags = [key for key in SETTINGS if hint and f"--{key.replace('_', '-')}" in hint]
     advice = f' (for a table, put `{flags[0]}: "…"` between its braces)' if flags else ""
     return hint and hint + advice
 
 
 class _File:
-    def __init__(self, names: Names, source: "Source", shown: str, rows: Rows) -> None:
+    def __init__(self, names: Names, source: "Source", shown: str, rows: RowReader) -> None:
         self._names, self._source, self._shown, self._rows = names, source, shown, rows
         self._errors = 0
 
@@ -115,7 +115,7 @@ class _File:
         has_values = any(self._source.find(x) in header[1:] for x in (table, "value", "valeur"))
         return len(header) > 2 and first in (None, header[0]) and not has_values
 
-    def _header_of(self, key: Key) -> str | None:
+    def _header_of(self, key: CoveredKey) -> str | None:
         unit = self._names.units.get(key.name)
         given = unit.definition if unit else None
         return self._source.find(key.name) or (
@@ -154,7 +154,7 @@ class _File:
 
     def _levels(self, chunk: "Chunk", at: int) -> list[Level | None]:
         key, texts = self._rows.keys[at], chunk.columns[f"\0text {at}"]
-        typed, speller = chunk.columns.get(f"\0typed {at}"), Speller(key.type.levels or ())
+        typed, normaliser = chunk.columns.get(f"\0typed {at}"), Normaliser(key.type.levels or ())
         known: dict[int, Level | None] = {}
         levels = []
         codes: list[int] = texts.values.tolist()
@@ -169,12 +169,12 @@ class _File:
                 if typed and plain and (typed.empty is None or not typed.empty[row]):
                     known[code] = _plain_level(typed, row, key.type)
                 else:
-                    text = speller(texts.levels[code])[0]
+                    text = normaliser(texts.levels[code])[0]
                     known[code] = self._level(text, key, chunk.row_number(row))
             levels.append(known[code])
         return levels
 
-    def _level(self, text: str, key: Key, row: int) -> Level | None:
+    def _level(self, text: str, key: CoveredKey, row: int) -> Level | None:
         text = text.strip()
         try:
             if text in SPECIALS and text not in key.type.level_set:

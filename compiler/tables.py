@@ -9,9 +9,9 @@ from ..runtime import domains
 from ..runtime.lookup import pieces
 from ..runtime.model import Interval, Table, Type, level_source
 from . import shapes, table_files
-from .coverage import Key, covering
+from .coverage import CoveredKey, covering
 from .names import Names, Unit
-from .rows import Rows
+from .rows import RowReader
 
 USAGE = "table name by key { level: 1.25 … }"
 # How far a table may be incomplete: not at all, or as a draft that `fit` completes.
@@ -45,7 +45,7 @@ def value_type(names: Names, table: Table | None) -> Type:
 
 
 def type_of(names: Names, name: str) -> Type:
-    """Of a value that is already built."""
+    """The type of a value that is already compiled."""
     return (names.units.get(name) or names.units[name.partition(".")[0]]).types[name]
 
 
@@ -57,12 +57,12 @@ def read_table(
     role: Role,
     **fields: Any,
 ) -> Table | None:
-    """`entries` are the block's lines that are rows. `fields` are more fields of the result."""
+    """Compiles a table from `entries`, its rows. `fields` are more fields of the result."""
     log, keys = names.log, _keys(names, block, titles)
     # Rows can be many, so they wait until nothing else has to be built first.
     if keys is None or names.wanted or block.broken:
         return None
-    rows = Rows(log, keys, "factor" in role)
+    rows = RowReader(log, keys, "factor" in role)
     if block.files:
         table_files.read_file(names, block, list(filter(table_files.is_setting, entries)), rows)
     _read_lines(block, entries, rows)
@@ -87,13 +87,15 @@ def read_table(
     return table.model_copy(update={"missing": missing}) if missing else table
 
 
-def _keys(names: Names, block: tree.Block, titles: list[tree.Word | tree.Text]) -> list[Key] | None:
+def _keys(
+    names: Names, block: tree.Block, titles: list[tree.Word | tree.Text]
+) -> list[CoveredKey] | None:
     if not titles and not block.broken and block.of is None:
         usage = (
             "factor age" if block.kind.text == "factor" else f"{shapes.title(block)[1:-1]} by age"
         )
         names.log.error(block.span, f"{shapes.title(block)} has no key", f"write `{usage} {{ … }}`")
-    keys: list[Key] = []
+    keys: list[CoveredKey] = []
     for title in titles:
         found = names.value(title)
         if found and found[1].kind == "law":
@@ -101,12 +103,12 @@ def _keys(names: Names, block: tree.Block, titles: list[tree.Word | tree.Text]) 
         elif found and any(key.name == found[0] for key in keys):
             names.log.error(title.span, f"the key `{title.text}` is given twice", "keep one")
         elif found:
-            keys.append(Key(*found))
+            keys.append(CoveredKey(*found))
     return keys if keys and len(keys) == len(titles) else None
 
 
-def _read_lines(block: tree.Block, entries: list[tree.Entry], rows: Rows) -> None:
-    """In the order of the source, which the rewriter counts on."""
+def _read_lines(block: tree.Block, entries: list[tree.Entry], rows: RowReader) -> None:
+    """Reads the rows in the order of the source, which the rewriter counts on."""
     grid = [line for line in block.body if isinstance(line, tree.GridRow)]
     entries = [x for x in entries if not (block.files and table_files.is_setting(x))]
     start = grid[0].span.start if grid else 0
@@ -123,7 +125,7 @@ def _read_lines(block: tree.Block, entries: list[tree.Entry], rows: Rows) -> Non
             rows.add_entry(entry)
 
 
-def _interpolated(names: Names, block: tree.Block, keys: list[Key]) -> str | None:
+def _interpolated(names: Names, block: tree.Block, keys: list[CoveredKey]) -> str | None:
     if "interpolated" not in block.clauses:
         return None
     numeric = [key for key in keys if key.type.numeric]
@@ -136,7 +138,7 @@ def _interpolated(names: Names, block: tree.Block, keys: list[Key]) -> str | Non
     return None
 
 
-def _check(block: tree.Block, table: Table, rows: Rows, role: Role) -> tuple[str, ...]:
+def _check(block: tree.Block, table: Table, rows: RowReader, role: Role) -> tuple[str, ...]:
     """Report what is wrong, and give what a draft lacks."""
     log, what = rows.log, shapes.title(block) if "factor" in role else f"`{table.name}`"
     draftable, lenient = role in ("draft", "factor"), role != "table"

@@ -14,8 +14,12 @@ from . import tree
 from .tokens import Token
 from .tree import Expression, SyntaxProblem
 
+Levels = list[tree.Level]
+# A token that may be left out.
+Mark = Token | None
 
-def _from(first: Any, last: Any) -> Span:
+
+def _from(first: Token | tree.Level | Expression, last: Token | tree.Level | Expression) -> Span:
     return Span(first.span.start, last.span.end)
 
 
@@ -36,7 +40,7 @@ def _operation(function: str, operands: list[Expression], span: Span | None = No
     return tree.Call(span, function, operands, _depth(span, operands))
 
 
-def _number(sign: Token | None, token: Token) -> tree.Number:
+def _number(sign: Mark, token: Token) -> tree.Number:
     span = _from(sign or token, token)
     digits, _, power = re.sub(r"[^-+0-9.e]", "", token.text.lower()).partition("e")
     exponent = int(power or 0) if len(power) < 9 else 10**9
@@ -67,7 +71,7 @@ class Builder(Transformer):
     def number(self, token: Token) -> tree.Number:
         return _number(None, token)
 
-    def signed(self, sign: Token | None, token: Token) -> tree.Number:
+    def signed(self, sign: Mark, token: Token) -> tree.Number:
         return _number(sign, token)
 
     def date(self, token: Token) -> tree.Date:
@@ -102,12 +106,12 @@ class Builder(Transformer):
             return tree.Range(span, None, end, False, closed)
         return tree.Range(span, end, None, closed, False)
 
-    def _listed(self, *items: Any) -> list[Any]:
+    def _listed(self, *items: object) -> list[object]:
         return list(items)
 
     levels = values = titles = members = arguments = argument = clause = option = _listed
 
-    def bracketed(self, opening: Token, levels: list[Any], closing: Token) -> list[Any]:
+    def bracketed(self, opening: Token, levels: Levels, closing: Token) -> Levels:
         return levels
 
     def choice(self, keyword: Token, *operands: Expression) -> tree.Call:
@@ -138,12 +142,12 @@ class Builder(Transformer):
     def equality(self, left: Expression, right: Expression) -> tree.Call:
         return _operation("==", [left, right])
 
-    def within(self, subject: Expression, negated: Token | None, levels: list[Any]) -> Expression:
+    def within(self, subject: Expression, negated: Mark, levels: Levels) -> Expression:
         span = _from(subject, levels[-1])
         test = tree.Within(span, subject, levels, _depth(span, [subject]))
         return _operation("not", [test]) if negated else test
 
-    def is_missing(self, subject: Expression, negated: Token | None, word: Token) -> tree.Call:
+    def is_missing(self, subject: Expression, negated: Mark, word: Token) -> tree.Call:
         test = _operation("missing", [subject], _from(subject, word))
         return _operation("not", [test]) if negated else test
 
@@ -173,21 +177,23 @@ class Builder(Transformer):
     def decline(self, _: Token, reason: Token, when: Token, condition: Expression) -> tree.Decline:
         return tree.Decline(self.text(reason), condition)
 
-    def entry(self, keys: list[Any], colon: Token, values: Any, fixed: Any) -> tree.Entry:
+    def entry(
+        self, keys: Levels, colon: Token, values: list[Expression] | None, fixed: Mark
+    ) -> tree.Entry:
         return tree.Entry(keys, colon.span, values or [], bool(fixed))
 
-    def slope(self, _: Token, variable: Expression, colon: Any, fixed: Any) -> tree.Slope:
+    def slope(self, _: Token, variable: Expression, colon: Mark, fixed: Mark) -> tree.Slope:
         return tree.Slope(variable, colon and colon.span, None, bool(fixed))
 
     def valued_slope(
-        self, _: Token, variable: Expression, colon: Token, number: tree.Number, fixed: Any
+        self, _: Token, variable: Expression, colon: Token, number: tree.Number, fixed: Mark
     ) -> tree.Slope:
         return tree.Slope(variable, colon.span, number, bool(fixed))
 
     def expect(self, _: Token, name: Token, colon: Token, value: Expression) -> tree.Expect:
         return tree.Expect(_word(name), value)
 
-    def cell(self, content: tree.Level, fixed: Token | None) -> tree.Cell:
+    def cell(self, content: tree.Level, fixed: Mark) -> tree.Cell:
         return tree.Cell(content.span, content, bool(fixed))
 
     def grid(self, *items: Any) -> tree.GridRow:
@@ -198,7 +204,9 @@ class Builder(Transformer):
         ]
         return tree.GridRow(between + ([cells[-1]] if cells[-1] else []))
 
-    def header(self, kind: Token, titles: Any, *clauses: list[Any]) -> tree.Block:
+    def header(
+        self, kind: Token, titles: list[tree.Word | tree.Text] | None, *clauses: list[Any]
+    ) -> tree.Block:
         block = tree.Block(_word(kind), titles or [])
         fields = {"of": "of", "when": "when", "by": "by", "from": "files"}
         for keyword, *content in _once_each(clauses):
@@ -207,20 +215,24 @@ class Builder(Transformer):
                 setattr(block, fields[keyword.text], content[0])
         return block
 
-    def input(self, name: Token, _: Token, kind: Token, domain: Any, *options: Any) -> tree.Input:
+    def input(
+        self, name: Token, _: Token, kind: Token, domain: Levels | None, *options: Any
+    ) -> tree.Input:
         given = {keyword.text: content for keyword, *content in _once_each(options)}
         (default,), (column,) = given.get("default", [None]), given.get("from", [None])
         return tree.Input(
             _word(name), _word(kind), domain or [], default, column, "optional" in given
         )
 
-    def band(self, levels: list[Any]) -> tree.Band:
+    def band(self, levels: Levels) -> tree.Band:
         return tree.Band(None, levels)
 
-    def labelled_band(self, label: tree.Level, _: Token, levels: list[Any]) -> tree.Band:
+    def labelled_band(self, label: tree.Level, _: Token, levels: Levels) -> tree.Band:
         return tree.Band(label, levels)
 
-    def conditional_band(self, label: tree.Level, _: Token, when: Token, test: Any) -> tree.Band:
+    def conditional_band(
+        self, label: tree.Level, _: Token, when: Token, test: Expression
+    ) -> tree.Band:
         return tree.Band(label, [], test)
 
 

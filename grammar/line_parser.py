@@ -43,10 +43,10 @@ _IN_A_LIST = {"NAME", "CODE", "STRING", "NUMBER", "DATE", "SIGN", "INTERVAL", "C
 class _NoLexer(Lexer):
     """Tokens are fed one by one, so Lark has no text to read."""
 
-    def __init__(self, _: Any) -> None:
+    def __init__(self, _: object) -> None:
         pass
 
-    def lex(self, *_: Any) -> Any:  # pyright: ignore[reportIncompatibleMethodOverride]
+    def lex(self, *_: object) -> Any:  # pyright: ignore[reportIncompatibleMethodOverride]
         return iter(())
 
 

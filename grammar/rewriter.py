@@ -248,14 +248,14 @@ def _word(entry: tree.Entry) -> str | None:
 
 
 def _is_setting(entry: tree.Entry) -> bool:
-    """Among a loss ratio's rows, whose values are plain numbers."""
+    """Whether a loss ratio's line is a setting: its rows hold plain numbers, settings never."""
     return bool(_word(entry)) and not all(isinstance(x, tree.Number) for x in entry.values)
 
 
 def _rows(
     block: tree.Block, has_settings: bool
 ) -> Iterator[tuple[tree.Line, tree.Entry | tree.Cell]]:
-    """In the compiler's order."""
+    """A table's rows in the order in which the compiler numbers them."""
     header_seen = False
     for line in block.body:
         if isinstance(line, tree.Entry) and not (has_settings and _is_setting(line)):

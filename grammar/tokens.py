@@ -119,7 +119,7 @@ def scan(text: str) -> list[Token]:
 
 
 def _join_intervals(tokens: list[Token]) -> list[Token]:
-    """An interval's brackets need not match, so it becomes one token."""
+    """Makes one token of each interval, since its brackets need not match: `[18, 21)`."""
     joined: list[Token] = []
     position = 0
     while position < len(tokens):
@@ -150,7 +150,7 @@ def _interval_end(tokens: list[Token], position: int) -> int | None:
 
 
 def _closed_parentheses(tokens: list[Token]) -> set[int]:
-    """Only these continue a line: a forgotten `)` must not swallow the rest of the file."""
+    """The `(` that have a `)`. Only they continue a line, so a forgotten `)` spoils just one."""
     closed: set[int] = set()
     pending: list[int] = []
     for token in tokens:

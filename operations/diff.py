@@ -99,6 +99,8 @@ def diff(
     (0.03 or "+3%") asks for the off-balance factor, on final premiums or on the values named by
     `through`. `cap` asks for the cost of holding each rise to that rate. With `keep_going`, rows
     that neither version can rate are left out, with a warning.
+
+    >>> bareme.diff("motor.tariff", "motor_2027.tariff", "policies.csv").save("changes.html")
     """
     wording, before, after = Templates(lang, templates), load(old), load(new)
     tables = UserTables(policies, history, claims, options)

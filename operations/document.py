@@ -61,6 +61,8 @@ def document(
     `previous` adds the changes since that version. `policies` adds their impact and the expected
     loss ratios; with `keep_going`, its bad rows are left out and counted. `statistics` is the file
     that `fit` wrote, where it is not beside the tariff.
+
+    >>> bareme.document("motor.tariff", lang="fr").save("note.html")
     """
     if policies is None and (history is not None or claims is not None):
         raise UsageError("a history or claims go with a portfolio", "give it with --policies FILE")
@@ -100,7 +102,7 @@ def _changes(note: Note, old: Tariff, tables: UserTables, keep_going: bool) -> l
 
 
 def _anonymous(items: Iterable[Item]) -> list[Item]:
-    """A note leaves the company, so it names no single policy."""
+    """The items without the tables that name single policies, since a note leaves the company."""
     return [
         replace(item, items=_anonymous(item.items)) if isinstance(item, Section) else item
         for item in items

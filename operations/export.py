@@ -20,5 +20,8 @@ def export_sql(
 
     `dialect` is "duckdb", "postgresql" or "spark". `columns` are the table's own: with them, inputs
     find their columns as they do in `rate`. Without, each input needs a column of its exact name.
+
+    >>> "SELECT" in bareme.export_sql("motor.tariff", "duckdb")
+    True
     """
     return write_query(load(tariff), dialect, table, show, columns)

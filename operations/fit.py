@@ -31,7 +31,10 @@ def fit(
     options: ReadOptions | None = None,
     progress: Progress | None = None,
 ) -> "Fit":
-    """Estimate every number that is not `fixed`. Nothing is written until `save` is called."""
+    """Estimate every number that is not `fixed`. Nothing is written until `save` is called.
+
+    >>> bareme.fit("motor.tariff", "policies.csv", claims="claims.csv").save("fitted.tariff")
+    """
     tariff = load(tariff)
     names = to_fit(tariff, listed_names(only))
     data = Data(
@@ -82,7 +85,7 @@ class Fit(Result):
             file.write(content)
 
     def _check_table_files(self, path: Path) -> None:
-        """A tariff finds its table files beside it, so elsewhere it could mean something else."""
+        """Refuses a folder whose table files are not those that the tariff was fitted with."""
         tables = (table for each in self.tariff.definitions for table in tables_of(each))
         files = sorted({each.file for each in tables if each.file})
         if lost := [name for name in files if not (path.parent / name).exists()]:

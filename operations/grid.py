@@ -11,7 +11,7 @@ from ..base.formats import json_value
 from ..base.report import Caution, DataTable, Field, Item, Language, Report
 from ..base.texts import listed_names
 from ..base.types import FilePath, Progress, TableOrValue
-from ..portfolio.reading import Dialect, ReadOptions
+from ..portfolio.reading import CsvStyle, ReadOptions
 from ..portfolio.related import UserTables, open_related
 from ..portfolio.writing import table_writer
 from ..reports.grid.cells import Rater
@@ -63,7 +63,7 @@ class Grid(Result):
         if self.suffix_of(path) not in _FOR_PROGRAMS:
             return super().save(path, inputs=inputs)
         # A French Excel splits cells at semicolons, and reads a decimal comma.
-        dialect = Dialect(";", ",") if self.report.lang == "fr" else Dialect()
+        dialect = CsvStyle(";", ",") if self.report.lang == "fr" else CsvStyle()
         protected = [*self._sources, *inputs]
         with table_writer(
             Path(path), inputs=protected, places=self._places, dialect=dialect
@@ -98,6 +98,9 @@ def grid(
     The other inputs are keywords, or a dict in `values`. For a key, a list gives the values to
     take. `history=[]` prices a policy with no past. With `tables=True`, the result is instead every
     table of the tariff in long form.
+
+    >>> bareme.grid("motor.tariff", "age", show="frequency", vehicle_age=4, fiscal_power=6,
+    ...     fuel="Diesel", region="R11", density=9, crm_percent=95).save("grid.xlsx")
     """
     wording, tariff = Templates(lang, templates), load(tariff)
     if values is not None and not hasattr(values, "keys"):

@@ -13,7 +13,11 @@ from ..runtime.model import Origin, Tariff
 
 
 def load(path: FilePath | Tariff) -> Tariff:
-    """Open a `.tariff` file, a compiled `.json`, or a git revision: `HEAD~1:motor.tariff`."""
+    """Open a `.tariff` file, a compiled `.json`, or a git revision: `HEAD~1:motor.tariff`.
+
+    >>> bareme.load("motor.tariff").currency
+    'EUR'
+    """
     if isinstance(path, Tariff):
         return path
     if not isinstance(path, str | os.PathLike):
@@ -30,13 +34,21 @@ def load(path: FilePath | Tariff) -> Tariff:
 
 
 def loads(text: str, *, folder: FilePath | None = None, name: str = "<text>") -> Tariff:
-    """Read a tariff from its text. `folder` is where its table files are."""
+    """Read a tariff from its text. `folder` is where its table files are.
+
+    >>> bareme.loads(open("motor.tariff", encoding="utf-8").read()).currency
+    'EUR'
+    """
     data = text.encode(errors="replace") if isinstance(text, str) else text
     return open_tariff(data, Origin(name), Folder(None if folder is None else Path(folder)))
 
 
 def check(tariff: FilePath | Tariff) -> list[Diagnostic]:
-    """Compile a tariff and run its examples. Gives its warnings; errors raise TariffError."""
+    """Compile a tariff and run its examples. Gives its warnings; errors raise TariffError.
+
+    >>> bareme.check("motor.tariff")
+    []
+    """
     tariff = load(tariff)
     warnings, failed = tariff.origin.warnings, failed_examples(tariff)
     if failed:

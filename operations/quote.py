@@ -13,7 +13,7 @@ from ..runtime.plan import plan
 from ..runtime.quote import Quote
 from ..runtime.rating import rating_names, shown_names
 from ..runtime.related import RelatedTable, inputs_needed, inputs_read, key_names, roles_needed
-from ..runtime.scalars import constant, spell
+from ..runtime.scalars import constant, format_value
 from .load import load
 
 
@@ -32,6 +32,10 @@ def quote(
 
     Inputs are given by name, as keywords or in a dict. `history` and `claims` are tables, or lists
     of dicts; `history=[]` quotes a policy with no past.
+
+    >>> car = {"vehicle_age": 4, "fiscal_power": 6, "fuel": "Diesel", "region": "R11"}
+    >>> bareme.quote("motor.tariff", car, driver_age=22, density=9, crm_percent=95).status
+    'rated'
     """
     tariff = load(tariff)
     if values is not None and not hasattr(values, "keys"):
@@ -55,7 +59,7 @@ def quote(
 def _refuse_two_policies(
     tariff: Tariff, given: Mapping[str, Scalar | None], tables: Mapping[str, RelatedTable]
 ) -> None:
-    """With no key given, a table of one policy is taken to be this one's."""
+    """Refuses a history and claims of two different policies, where no key says which is meant."""
     keys = {key for table in tables.values() if len(table.keys) == 1 for key in table.keys}
     wanted = [each.name for each in inputs_needed(tariff, key_names(tariff, "policy"))]
     if len(keys) > 1 and not given.keys() & wanted:
@@ -69,7 +73,7 @@ def _not_inherited(
     given: Mapping[str, Scalar | None],
     tables: Mapping[str, RelatedTable],
 ) -> Iterator[Diagnostic]:
-    """A value given for the policy looks as if it held for its past too."""
+    """Warns where past rows take an input's default, though the policy was given another value."""
     for role, readers in roles_needed(tariff.needed(names)).items():
         columns = tables[role].columns
         for each in inputs_read(tariff, role, readers) if tables[role].size else ():
@@ -80,5 +84,6 @@ def _not_inherited(
                 yield warning(
                     "default-column",
                     f"the {role} rows have no `{each.name}`, so they take its default "
-                    f"({spell(default)}) and not this policy's value ({spell(value)})",
+                    f"({format_value(default)}) and not this policy's value "
+                    f"({format_value(value)})",
                 )

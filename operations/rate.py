@@ -29,8 +29,11 @@ def rate(
 ) -> "pd.DataFrame":
     """Each cover's premium, the premium, the values in `show`, `status` and `reason`.
 
-    `policies` is a DataFrame, whose index the result keeps, an Arrow-compatible table or a path.
-    A bad row raises DataError; with `keep_going` it gets the status "error" instead.
+    `policies` is a DataFrame, whose index the result keeps, an Arrow-compatible table or a path. A
+    bad row raises DataError; with `keep_going` it gets the status "error" instead.
+
+    >>> list(bareme.rate("motor.tariff", "policies.csv", show="zone").columns)[-4:]
+    ['premium', 'zone', 'status', 'reason']
     """
     job = Job(
         load(tariff),

@@ -93,7 +93,11 @@ class Sample:
 
 
 def sample(tariff: Tariff | FilePath, n: int, *, seed: int = 1) -> Sample:
-    """`n` simulated policies that the tariff can rate, with claims drawn from its models."""
+    """`n` simulated policies that the tariff can rate, with claims drawn from its models.
+
+    >>> len(bareme.sample("motor.tariff", 100).policies)
+    100
+    """
     for name, value, least in (("the number of policies", n, 1), ("the seed", seed, 0)):
         if not isinstance(value, Integral) or value < least:
             raise UsageError(f"{name} must be a whole number, {least} or more, not {value!r}")

@@ -28,7 +28,10 @@ def study(
     options: ReadOptions | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """The analysis that suits the block `name`. `values` holds that study's own arguments."""
+    """The analysis that suits the block `name`. `values` holds that study's own arguments.
+
+    >>> bareme.study("motor.tariff", "frequency", "policies.csv").save("frequency.html")
+    """
     tariff = load(tariff)
     to_study(tariff, name)
     data = Data(
@@ -56,6 +59,8 @@ def explore(
 
     `by` names the keys, which are also crossed two by two. With `block`, the data are read as that
     block reads them: its `where`, its `cost`, its grave claims.
+
+    >>> bareme.explore("motor.tariff", "policies.csv", by="age").save("experience.xlsx")
     """
     from ..calibration.explore.exploration import exploration
 

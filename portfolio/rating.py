@@ -45,7 +45,7 @@ class Job:
         self._rows = batch_rows(tariff, names)
 
     def chunks(self, keep: bool = False) -> Iterator[tuple[source.Chunk, Rated]]:
-        """Without `keep_going`, nothing follows a bad row but the list of all the problems."""
+        """Each chunk with its results. Without `keep_going`, bad rows end in a DataError."""
         problems = Problems(self.source.name, self.source.header)
         notes: dict[str, None] = {}
         negative = 0
@@ -78,7 +78,7 @@ class Job:
         return chunk, batch, rated
 
     def _absent_columns(self) -> Iterator[Diagnostic]:
-        """All at once, though each row only tells of the first that it lacks."""
+        """An error for each needed column that the table lacks, so that all are told at once."""
         found = self.source.locate(self.inputs)
         for each in self._needed:
             if each.name not in found and each.default is None and not each.type.optional:
@@ -100,7 +100,7 @@ def pieces(chunks: Iterable[source.Chunk], rows: int) -> Iterator[source.Chunk]:
 def _piece(chunk: source.Chunk, start: int, size: int, done: float) -> source.Chunk:
     original = None if chunk.original is None else chunk.original.slice(start, size)
     progress = done + (chunk.progress - done) * (start + size) / chunk.size
-    rows = source.Batch(size, {}, lambda row: chunk.row_number(start + row), progress, original)
+    rows = source.CellBatch(size, {}, lambda row: chunk.row_number(start + row), progress, original)
     return source.Chunk(rows, lambda: dict(Taken(chunk.columns, np.arange(start, start + size))))
 
 

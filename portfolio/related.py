@@ -10,7 +10,7 @@ from ..runtime.batch import Batch
 from ..runtime.faults import needs_table
 from ..runtime.model import Example, Input, Tariff
 from ..runtime.related import RelatedTable, inputs_read, roles_needed
-from ..runtime.scalars import constant, exact_values, spell
+from ..runtime.scalars import constant, exact_values, format_value
 from ..runtime.vector.inputs import column_of
 from .reading import ReadOptions, open_table, read_values
 
@@ -42,7 +42,7 @@ class UserTables:
 
     @property
     def sources(self) -> list[object]:
-        """What no output may replace."""
+        """The files and tables that were given, which no output may replace."""
         return [self.policies, *self.related.values()]
 
     def beside(self, tariff: Tariff, values: dict[str, object]) -> "UserTables":
@@ -133,13 +133,13 @@ def _from_rows(
 
 
 def defaults_used(source: "Source", inputs: Sequence[Input]) -> list[Diagnostic]:
-    """A misspelt header would otherwise give every row the default without a word."""
+    """Warns of absent columns that take their default, since a header may only be misspelt."""
     return _defaults(source.name, inputs, source.locate(inputs))
 
 
 def _defaults(table: str, inputs: Sequence[Input], found: Container[str]) -> list[Diagnostic]:
     absent = [
-        f'"{each.header}" ({spell(each.default and constant(each.default))})'
+        f'"{each.header}" ({format_value(each.default and constant(each.default))})'
         for each in inputs
         if each.name not in found and (each.default or each.type.optional)
     ]

@@ -37,7 +37,7 @@ def _array(column: Shown) -> pa.Array:
 
 
 def result_frame(parts: Iterable[Rated], rows: int | None, policies: object) -> "pd.DataFrame":
-    """Where the number of rows is known, each part is copied while the next is computed."""
+    """The results as a DataFrame. Where `rows` is known, each part is copied as it arrives."""
     import pandas as pd
 
     if rows is None:

@@ -40,7 +40,7 @@ def fit_report(outcome: Outcome, has_changed: bool) -> Report:
 
 
 def without_cautions(part: Part) -> Part:
-    """For the command line, whose warnings go to standard error."""
+    """The report without its warnings, which the command line prints on standard error."""
     items = (each for each in part.items if not isinstance(each, Caution))
     kept = [without_cautions(each) if isinstance(each, Section) else each for each in items]
     return replace(part, items=kept)

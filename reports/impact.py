@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
@@ -21,12 +20,12 @@ from ..base.report import (
     Paragraph,
     Section,
     Series,
+    Value,
 )
 from ..comparison.analysis import Effects
 from ..comparison.changes import Versions
-from ..comparison.impact import Impact, Policy, money
-from ..comparison.impact.groups import Total
-from ..comparison.impact.histogram import Histogram
+from ..comparison.impact import Impact, MovedPolicy, money
+from ..comparison.impact.groups import GroupTotal, Histogram, Label
 from ..comparison.meaning import relative_change
 from ..runtime.model import MISSING
 
@@ -51,7 +50,7 @@ def impact_sections(versions: Versions, effects: Effects) -> list[Item]:
     ]
 
 
-def _amounts(old: Decimal, new: Decimal) -> list[Any]:
+def _amounts(old: Decimal, new: Decimal) -> list[Value]:
     return [old, new, new - old, relative_change(old, new)]
 
 
@@ -62,7 +61,7 @@ class _Layout:
     def fields(self, **formats: Format) -> list[Field]:
         return [Field(key, self.say(f"field.{key}"), format) for key, format in formats.items()]
 
-    def figure(self, key: str, value: Any, format: Format, digits: int | None = None) -> Figure:
+    def figure(self, key: str, value: Value, format: Format, digits: int | None = None) -> Figure:
         return Figure(key, self.say(f"figure.{key}"), value, format, digits)
 
     def summary(self, impact: Impact) -> Iterator[Item]:
@@ -130,7 +129,7 @@ class _Layout:
             yield Chart(say("spread.chart"), [series], *axes, guides=guides, remark=note)
         rows = []
         for low, high, count, change in histogram.bins:
-            ends = [self.versions.spell(each, "change", digits) for each in (low, high)]
+            ends = [self.versions.format_value(each, "change", digits) for each in (low, high)]
             label = (
                 say("spread.bin", low=ends[0], high=ends[1]) if low < high else say("spread.same")
             )
@@ -141,7 +140,7 @@ class _Layout:
             if policies:
                 yield self.movers(key, policies)
 
-    def movers(self, key: str, policies: list[Policy]) -> DataTable:
+    def movers(self, key: str, policies: list[MovedPolicy]) -> DataTable:
         keyed = any(each.key for each in policies)
         fields = self.fields(policy="text") if keyed else self.fields(row="text")
         fields += self.fields(
@@ -159,12 +158,12 @@ class _Layout:
             )
         return DataTable(key, self.say(f"spread.{key}"), fields, rows)
 
-    def label(self, level: Any) -> str:
+    def label(self, level: Value) -> str:
         if level is None:
             return self.versions.label(MISSING)
-        return self.versions.spell(level, "number" if isinstance(level, float) else "text")
+        return self.versions.format_value(level, "number" if isinstance(level, float) else "text")
 
-    def totals(self, key: str, title: str, totals: Mapping[Any, Total]) -> DataTable:
+    def totals(self, key: str, title: str, totals: Mapping[Label, GroupTotal]) -> DataTable:
         fields = [Field("level", title)]
         fields += self.fields(
             policies="integer", old="money", new="money", amount="money", rate="change"
@@ -182,7 +181,7 @@ class _Layout:
             for side, total in enumerate((impact.before, impact.after), 1)
         ]
         if covers and any(map(money, outside)):
-            covers[self.say("breakdown.outside")] = Total(len(impact.before), *outside)
+            covers[self.say("breakdown.outside")] = GroupTotal(len(impact.before), *outside)
         if covers:
             yield self.totals("covers", self.say("field.cover"), covers)
         for name, totals in impact.levels.items():

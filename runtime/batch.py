@@ -44,7 +44,7 @@ from .vector.values import Faults, Vector, constant, first_faults
 
 
 class Batch(Evaluator):
-    """Evaluates on demand, and remembers. `columns` may compute its items lazily."""
+    """The vectorised evaluator: computes a value on all rows when first asked, and keeps it."""
 
     def __init__(
         self,
@@ -57,7 +57,7 @@ class Batch(Evaluator):
         self.tables = tables or {}
         self._values: dict[str, Vector] = {}
         self._policies: dict[int, Policy] = {}
-        self._exact: Callable[[int], dict[str, Any]] = lambda row: {}
+        self._exact: Callable[[int], dict[str, Scalar]] = lambda row: {}
         self._unfolded: set[str] = set()
 
     def value(self, name: str) -> Vector:
@@ -72,7 +72,7 @@ class Batch(Evaluator):
         return self._values[name]
 
     def _compute_up_to(self, name: str) -> None:
-        """Stops early if a folded value meets a fault, since the order is then another."""
+        """Computes a value after those it reads. A fault in a folded one stops it early."""
         for current in in_order([name], self._reads, self._values):
             self.where = current
             if keys := self._folding_keys(current):
@@ -223,7 +223,7 @@ class Batch(Evaluator):
         return self.policy(row).evaluate_in(where, node)
 
     def policy(self, row: int) -> Policy:
-        """One row, for the plain evaluator."""
+        """One row, for the exact evaluator."""
         if row not in self._policies:
             self._policies[row] = Policy(
                 self.tariff,

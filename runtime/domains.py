@@ -119,7 +119,7 @@ def _product(a: _End, b: _End) -> _End:
 
 
 def extreme(function: str, x: Domain, y: Domain) -> Domain:
-    """Of `min` or `max`."""
+    """The domain of the `min` or the `max` of two values."""
     pick, dates = min if function == "min" else max, any(part.dates for part in (*x, *y))
 
     def end(a: _End, b: _End) -> _End:
@@ -149,7 +149,7 @@ def after_rounding(function: str, x: Domain, step: Decimal) -> Domain:
 
 
 def between(function: str, start: Type, end: Type) -> Domain:
-    """Of `years`, `months` or `days`, which grow with the end and shrink with the start."""
+    """The domain of `years`, `months` or `days` between two dates."""
 
     def bounds(kind: Type) -> list[date | None]:
         whole = _hull([x for part in within(ANYWHERE, kind) or [ANYWHERE] for x in _ends(part)])

@@ -34,7 +34,7 @@ from .scalars import (
     COMPARISONS,
     constant,
     day_number,
-    spell,
+    format_value,
 )
 
 Compute = Callable[["Policy"], Any]
@@ -57,7 +57,7 @@ class Policy:
         tariff: Tariff,
         cell: Callable[[Input], Scalar | None],
         delegate: Callable[[Expression], Scalar],
-        known: dict[str, Any] | None = None,
+        known: dict[str, Scalar] | None = None,
     ) -> None:
         self.tariff, self.plan = tariff, plan(tariff)
         self.cell, self.delegate = cell, delegate
@@ -116,7 +116,7 @@ class Policy:
 
 
 def _computer(plan: Plan, name: str) -> Compute:
-    """What each value takes is worked out once, since a quote must be quick."""
+    """A function that computes this value for a policy. It is built once, to keep quotes quick."""
     definition, kind = plan.tariff.owner(name), plan.tariff.types[name]
     if definition.missing and not isinstance(definition, Block):
         refuse_drafts([definition])
@@ -151,9 +151,9 @@ def _computer(plan: Plan, name: str) -> Compute:
 def _input(given: Input, policy: Policy) -> Scalar:
     value, kind = policy.cell(given), given.type
     if isinstance(value, str):
-        value, doubt = policy.plan.spellers[given.name](value)
+        value, doubt = policy.plan.normalisers[given.name](value)
         if doubt:
-            raise faults.misspelt(given, value, doubt)
+            raise faults.ambiguous_text(given, value, doubt)
         value = value or None
     if value is None or value is ABSENT:
         if given.default is not None:
@@ -169,7 +169,7 @@ def _input(given: Input, policy: Policy) -> Scalar:
         for part in kind.domain:
             if part.holds(number):
                 return value
-    raise faults.outside(given, spell(value))
+    raise faults.outside(given, format_value(value))
 
 
 def _in_cover(step: Step, formula: Compute, policy: Policy) -> Any:
@@ -304,7 +304,7 @@ def _call(node: Call, operands: list[Compute]) -> Compute:
 
 
 def _chain(first: Compute, rest: list[tuple[str, Compute]], policy: Policy) -> Fraction | int:
-    """On whole numbers, reduced once at the end: a Fraction for each term is far slower."""
+    """A sum or a product, on whole numbers: a Fraction for each term is far slower."""
     top, bottom = first(policy).as_integer_ratio()
     for sign, operand in rest:
         above, below = operand(policy).as_integer_ratio()

@@ -7,7 +7,7 @@ from typing import Literal
 from ..base.diagnostics import DataError, Diagnostic, listing, near_matches
 from .columns import Scalar
 from .model import Input, Name, Segment, Tariff, level_source, quoted
-from .scalars import spell
+from .scalars import format_value
 
 
 @dataclass(unsafe_hash=True)
@@ -73,7 +73,7 @@ def outside(given: Input, value: str) -> Fault:
     )
 
 
-def misspelt(given: Input | None, value: str, why: str) -> Fault:
+def ambiguous_text(given: Input | None, value: str, why: str) -> Fault:
     header = given.header if given else None
     return Fault(
         f'"{value}" {why}',
@@ -85,7 +85,7 @@ def misspelt(given: Input | None, value: str, why: str) -> Fault:
 
 
 def no_row(tariff: Tariff, where: str, keys: tuple[str, ...], values: list[str]) -> Fault:
-    """A table or segment has nothing for these values of its keys."""
+    """The fault of a policy for which a table or a segment has no row."""
     given = tariff.by_name.get(keys[0]) if len(keys) == 1 else None
     pairs = ", ".join(f"{key} = {value}" for key, value in zip(keys, values, strict=True))
     return Fault(
@@ -138,7 +138,7 @@ def needs_table(role: str, block: str) -> DataError:
 
 
 def key_text(value: Scalar | None) -> str:
-    return quoted(value) if isinstance(value, str) else spell(value)
+    return quoted(value) if isinstance(value, str) else format_value(value)
 
 
 def subject_name(segment: Segment) -> tuple[str]:

@@ -107,12 +107,12 @@ def _extreme(pick: Callable[..., Scalar], meaning: str) -> Function:
 
 
 def _left(context: Context, code: str, length: Fraction) -> str:
-    speller = context.plan.spellers[LEFT]
-    if speller.may_lack_a_zero(code, int(length)):
+    normaliser = context.plan.normalisers[LEFT]
+    if normaliser.may_lack_a_zero(code, int(length)):
         context.warnings.append(faults.lost_zero(context.where))
-    start, doubt = speller(code[: int(length)])
+    start, doubt = normaliser(code[: int(length)])
     if doubt:
-        raise faults.misspelt(None, start, doubt)
+        raise faults.ambiguous_text(None, start, doubt)
     return start
 
 

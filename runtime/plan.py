@@ -26,7 +26,7 @@ from .model import (
     names_in,
 )
 from .model.settings import Named
-from .spelling import Speller, spellers
+from .normalising import Normaliser, normalisers
 
 Derived = TypeVar("Derived")
 # Keeping the order of every step of a long chain would take quadratic room.
@@ -53,8 +53,8 @@ class Plan:
         return (self._derived.get(key) or self._derived.keep(key, (part, derive())))[1]
 
     @cached_property
-    def spellers(self) -> dict[str, Speller]:
-        return spellers(self.tariff)
+    def normalisers(self) -> dict[str, Normaliser]:
+        return normalisers(self.tariff)
 
     def formula(self, block: Block, name: str) -> Expression | Table | None:
         return self.once(block, name, lambda: block.formula(name.partition(".")[2]))

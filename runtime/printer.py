@@ -23,7 +23,7 @@ from .model import (
     level_source,
     quoted,
 )
-from .scalars import WIDE, spell
+from .scalars import WIDE, format_value
 
 if TYPE_CHECKING:
     from ..base.wording import Wording
@@ -108,7 +108,7 @@ class Printer:
     def _constant(self, node: Constant) -> str:
         if isinstance(node, Number):
             return f"{node.value.scaleb(2, WIDE):f}%" if node.percent else f"{node.value:f}"
-        return quoted(node.value) if isinstance(node, Text) else spell(node.value)
+        return quoted(node.value) if isinstance(node, Text) else format_value(node.value)
 
     def _negation(self, node: Expression) -> tuple[str, int]:
         if isinstance(node, Within):
@@ -162,7 +162,7 @@ class Formulas(Printer):
             return self._formats.percentage(value)
         written = f"{value:f}"
         year = written.isdigit() and 1900 <= value <= 2100
-        return written if year else self._formats.spell(value, "exact")
+        return written if year else self._formats.format_value(value, "exact")
 
     def level(self, level: Level, subject: str = "") -> str:
         """A label, or the edges of a band around the name of what it divides."""
@@ -170,7 +170,7 @@ class Formulas(Printer):
             return self._say(f"formula.{level.special}")
         if isinstance(level, Interval):
             return self._interval(level, subject)
-        return self._formats.spell(level, "text")
+        return self._formats.format_value(level, "text")
 
     def _interval(self, band: Interval, subject: str) -> str:
         low, high = (self._edge(edge, band.dates) for edge in (band.low, band.high))
@@ -220,7 +220,7 @@ class Formulas(Printer):
             return self.number(node.value, node.percent)
         if isinstance(node, Text):
             return self._say("formula.quoted", text=node.value)
-        return self._formats.spell(node.value)
+        return self._formats.format_value(node.value)
 
     def _negation(self, node: Expression) -> tuple[str, int]:
         return f"{self._word('not')} {self.operand(node, _ATOM)}", _NOT

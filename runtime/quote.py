@@ -17,13 +17,13 @@ from .faults import Fault
 from .model import Decline, Expression, Input, Tariff
 from .rating import LARGEST_PREMIUM, is_priced
 from .related import RelatedTable
-from .scalars import spell, to_decimal
+from .scalars import format_value, to_decimal
 from .trace import Tracer, TraceStep
 from .vector.inputs import column_of
 
 
 class Quote:
-    """Print it for the whole calculation. `quote["glass.net"]` gives any value on the way."""
+    """One policy's premium. Print it for the calculation; `quote["glass.net"]` gives any value."""
 
     def __init__(
         self,
@@ -79,7 +79,7 @@ class Quote:
         return value
 
     def _diagnostics(self, problems: list[Fault]) -> Iterator[Diagnostic]:
-        """Every input at fault is told at once, though a result stops at its first."""
+        """The quote's errors, for every input at fault, though a result stops at its first."""
         inputs = [x for x in self.tariff.needed(self._names, ["policy"]) if isinstance(x, Input)]
         for each in inputs:
             try:
@@ -152,7 +152,11 @@ class Quote:
     def _native(self, name: str, value: Any) -> Any:
         if isinstance(value, bool) or not isinstance(value, Fraction | int):
             return value
-        return Decimal(spell(value, 2, 17)) if name in self.tariff.results else to_decimal(value)
+        return (
+            Decimal(format_value(value, 2, 17))
+            if name in self.tariff.results
+            else to_decimal(value)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -210,7 +214,7 @@ def _lines(step: TraceStep) -> list[str]:
     return lines + [f"    {detail}" for detail in step.details]
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     if isinstance(value, Fraction | Decimal):
         return int(value) if value == int(value) else float(value)
     return str(value) if isinstance(value, date) else value

@@ -63,7 +63,7 @@ def to_decimal(value: Exact, digits: int = 17) -> Decimal:
     return whole if whole == value else Context(prec=digits).divide(numerator, denominator)
 
 
-def spell(value: Scalar | None, places: int = 0, digits: int = 12) -> str:
+def format_value(value: Scalar | None, places: int = 0, digits: int = 12) -> str:
     """A value for a reader, with at least `places` decimals and about `digits` significant ones."""
     if value is None:
         return "missing"

@@ -29,11 +29,11 @@ from .model import (
     quoted,
 )
 from .printer import source
-from .scalars import ROUNDINGS, spell, to_decimal
+from .scalars import ROUNDINGS, format_value, to_decimal
 from .vector.evaluator import Evaluator
 
 
-class Found(NamedTuple):
+class LookedUp(NamedTuple):
     """A table's row (its piece, if it is interpolated), and the number that it gives."""
 
     table: Table
@@ -52,7 +52,7 @@ class Facts:
     # A segment's row.
     band: int = 0
     # A table's lookup, or one for each factor of a GLM.
-    lookups: tuple[Found, ...] = ()
+    lookups: tuple[LookedUp, ...] = ()
     # Each slope of a GLM as a formula, and the multiplier that it gives.
     slopes: tuple[tuple[Expression, Fraction], ...] = ()
 
@@ -85,7 +85,7 @@ def _is_an_edge(value: Fraction, segment: Segment) -> bool:
 
 
 class _Witness(Policy):
-    """Notes the names that each value really reads: a branch not taken reads none."""
+    """An evaluator that records the names that each value reads: a branch not taken reads none."""
 
     def __init__(self, policy: Policy) -> None:
         super().__init__(policy.tariff, policy.cell, policy.delegate)
@@ -132,7 +132,7 @@ class Tracer:
             return fault
 
     def _reads(self, name: str) -> list[str]:
-        """A method or a law reads through the vector evaluator, which keeps no list."""
+        """The names that a value read. For a method or a law, those that it could have read."""
         self._value(self._name(name))
         definition = self._tariff.owner(name)
         reads = list(self._policy.used.get(name, ()))
@@ -158,7 +158,7 @@ class Tracer:
             text = "missing" if value.kind == "missing" else "not needed"
             return TraceStep(name, definition.kind, None, text)
         is_law = self._tariff.types[name].kind == "law"
-        text = "a law" if is_law else spell(value, self._places(name))
+        text = "a law" if is_law else format_value(value, self._places(name))
         if isinstance(definition, Input) and isinstance(value, Fraction):
             text = f"{to_decimal(value):f}"
         facts = self._facts(name, definition)
@@ -189,8 +189,8 @@ class Tracer:
     def _facts(self, name: str, definition: Definition) -> Facts:
         policy = self._policy
 
-        def found(*tables: Table) -> tuple[Found, ...]:
-            return tuple(Found(each, policy.row(each), policy.look_up(each)) for each in tables)
+        def found(*tables: Table) -> tuple[LookedUp, ...]:
+            return tuple(LookedUp(each, policy.row(each), policy.look_up(each)) for each in tables)
 
         match definition:
             case Input():
@@ -217,7 +217,7 @@ class Tracer:
                 assert_never(definition)
 
     def _places(self, name: str) -> int:
-        """Amounts keep their cents."""
+        """The decimals to show at least, so that an amount keeps its cents."""
         definition = self._tariff.owner(name)
         match definition:
             case Step(formula=Number(percent=False) as written):
@@ -235,7 +235,7 @@ class Tracer:
         return quoted(step.value) if isinstance(step.value, str) else step.text
 
     def _working(self, node: Expression) -> str:
-        """With its values in full, where their 12 digits would fall across an edge."""
+        """The formula with values for names: in full, where 12 digits would fall across an edge."""
         steps = (self._steps.get(name) for name in names_in(node))
         numbers = [x for x in steps if x and isinstance(x.value, Fraction)]
         cut = {x.name: x for x in numbers if Fraction(x.text) != x.value}
@@ -269,7 +269,7 @@ class Tracer:
         band = segment.bands[position]
         if segment.subject is not None:
             key = self._policy.key(segment.subject, True)
-            value = spell(key)
+            value = format_value(key)
             if isinstance(key, Fraction) and _is_an_edge(Fraction(value), segment):
                 value = _in_full(key)
             levels = ", ".join(map(level_label, band.levels[:8])) + ", …" * (len(band.levels) > 8)
@@ -286,7 +286,7 @@ class Tracer:
         levels = zip(table.keys, table.rows[position].levels, strict=True)
         return ", ".join(f"{key} {level_label(level)}" for key, level in levels)
 
-    def _looked_up(self, found: Found, prefix: str = "") -> tuple[str, str]:
+    def _looked_up(self, found: LookedUp, prefix: str = "") -> tuple[str, str]:
         """The row in words, and its number."""
         table, first, last = found.table, found.position, found.position
         if table.interpolated is not None:
@@ -294,12 +294,12 @@ class Tracer:
         if first == last:
             return prefix + self._row(table, first), f"{table.rows[first].value:f}"
         ends = [f"{self._row(table, at)} ({table.rows[at].value:f})" for at in (first, last)]
-        return f"interpolated between {ends[0]} and {ends[1]}", spell(found.value)
+        return f"interpolated between {ends[0]} and {ends[1]}", format_value(found.value)
 
     def _terms(self, glm: Glm, facts: Facts) -> tuple[str, ...]:
         lines = [("base", f"{glm.base:f}"), *map(self._looked_up, facts.lookups)]
         for term, value in facts.slopes:
-            lines.append((f"{source(term)} = {source(term, self._shown)}", spell(value)))
+            lines.append((f"{source(term)} = {source(term, self._shown)}", format_value(value)))
         width = max(len(number) for _, number in lines)
         return tuple(
             f"{'*' if at else ' '} {number:<{width}}  {what}"

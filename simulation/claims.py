@@ -11,9 +11,8 @@ from ..runtime.batch import Batch
 from ..runtime.columns import Column
 from ..runtime.model import Expression, Glm, GraveBlock, Input, Name, names_in
 from ..runtime.related import roles_needed
-from .costs import Costs, with_grave_claims
 from .numbers import fitted
-from .policies import Columns, Population
+from .policies import Columns, PolicyDrawer
 from .roles import Peril, Roles, predicted
 
 # For what the tariff does not model, or only as a draft.
@@ -29,17 +28,38 @@ _LARGEST_COST = 1e12
 _TRIES = 200
 
 
-class Claims(NamedTuple):
+class DrawnClaims(NamedTuple):
     # Each claim's row among the policies, and the inputs that are its own.
     owner: np.ndarray
     columns: Columns
 
 
-class Experience:
+class CostModel(NamedTuple):
+    """The parameters of each row's claim costs. Without a threshold, all claims are ordinary."""
+
+    ordinary_mean: np.ndarray
+    grave_chance: np.ndarray
+    threshold: np.ndarray | None = None
+    # The mean excess of a grave claim, in thresholds.
+    excess: np.ndarray | None = None
+
+    def draw(self, generator: np.random.Generator, owner: np.ndarray) -> np.ndarray:
+        mean, size = self.ordinary_mean[owner], len(owner)
+        if self.threshold is None or self.excess is None:
+            return generator.gamma(_SHAPE, mean / _SHAPE)
+        threshold = self.threshold[owner]
+        # Much like the gamma law, but never above the threshold.
+        ordinary = threshold * generator.beta(_SHAPE, _SHAPE * (threshold - mean) / mean)
+        spread = generator.lognormal(-(_EXCESS_SIGMA**2) / 2, _EXCESS_SIGMA, size)
+        grave = threshold * (1 + self.excess[owner] * spread)
+        return np.where(generator.random(size) < self.grave_chance[owner], grave, ordinary)
+
+
+class ClaimDrawer:
     """Draws the claims of some rows, and fills in their counts and costs."""
 
     def __init__(
-        self, roles: Roles, population: Population, batch: Batch, generator: np.random.Generator
+        self, roles: Roles, population: PolicyDrawer, batch: Batch, generator: np.random.Generator
     ) -> None:
         self._roles, self._population = roles, population
         self._batch, self._generator = batch, generator
@@ -47,8 +67,8 @@ class Experience:
         for given in (*roles.counts, *roles.costs):
             self.columns[given.name] = Column(np.zeros(batch.size))
 
-    def draw(self, peril: Peril, risk: np.ndarray, past: bool) -> Claims:
-        """`risk` is what sets each policy apart from its like, with a mean of 1."""
+    def draw(self, peril: Peril, risk: np.ndarray, past: bool) -> DrawnClaims:
+        """Draws the rows' claims. `risk`, of mean 1, multiplies each policy's frequency."""
         roles, generator = self._roles, self._generator
         mean = np.clip(self._model(peril.severity, MEAN_COST), 0.01, _LARGEST_COST)
         costs, expected = self._costs(peril, mean), self._expected(peril, mean, risk, past)
@@ -72,10 +92,10 @@ class Experience:
         for given in roles.costs:
             total = np.bincount(owner, columns[given.name].values, len(counts))
             self.columns[given.name] = Column(np.round(total + self.columns[given.name].values, 2))
-        return Claims(owner, columns)
+        return DrawnClaims(owner, columns)
 
     def value(self, expression: Expression | None, otherwise: float) -> np.ndarray:
-        """On each row; `otherwise` where the tariff cannot say."""
+        """The expression's value on each row, or `otherwise` where the tariff gives none."""
         if expression is None or not self._population.computable(expression):
             return np.full(self._batch.size, otherwise)
         vector = self._batch.evaluate(expression)
@@ -93,10 +113,10 @@ class Experience:
             (each for each in self._roles.tariff.all(GraveBlock) if each.name in named), None
         )
 
-    def _costs(self, peril: Peril, mean: np.ndarray) -> Costs:
+    def _costs(self, peril: Peril, mean: np.ndarray) -> CostModel:
         rule = self._grave(peril.severity or peril.frequency)
         if rule is None:
-            return Costs(mean, np.zeros(len(mean)))
+            return CostModel(mean, np.zeros(len(mean)))
         threshold = self.value(Name(name=f"{rule.name}.threshold"), 0)
         loading = self.value(Name(name=f"{rule.name}.loading"), _LOADING)
         return with_grave_claims(mean, threshold, loading, removes(rule))
@@ -180,3 +200,32 @@ class Experience:
 
     def _tells_claims_apart(self, where: Expression) -> bool:
         return any(each.name in self._read(where) for each in self._roles.claim_traits)
+
+
+_SHAPE = 1.2
+
+
+# The share of the capped cost that comes from claims above the threshold.
+_GRAVE_SHARE = 0.1
+
+
+# A claim that is removed whole costs this many thresholds on average.
+_REMOVED_COST = 3
+
+
+_EXCESS_SIGMA = 1.0
+
+
+def with_grave_claims(
+    mean: np.ndarray, threshold: np.ndarray, loading: np.ndarray, removed: bool
+) -> CostModel:
+    """Costs that include grave claims. `mean` is that of the claims once capped, or not removed."""
+    # A draft has no threshold yet, and needs large claims to find one.
+    threshold = np.where(threshold > mean, threshold, 20 * mean)
+    surplus = np.maximum(loading - 1, 0)
+    if removed:
+        odds = surplus * mean / (_REMOVED_COST * threshold)
+        return CostModel(mean, odds / (1 + odds), threshold, np.full(len(mean), _REMOVED_COST - 1))
+    chance = _GRAVE_SHARE * mean / threshold
+    ordinary = (mean - chance * threshold) / (1 - chance)
+    return CostModel(ordinary, chance, threshold, surplus / _GRAVE_SHARE)

@@ -23,7 +23,7 @@ _LARGEST = 1e12
 _DAYS = (day_number(date(1850, 1, 1)), day_number(date(2150, 1, 1)))
 
 
-class Numbers:
+class NumberDrawer:
     def __init__(
         self, tariff: Tariff, given: Input, use: Use, candidates: Sequence[Profile] = ()
     ) -> None:
@@ -47,7 +47,7 @@ class Numbers:
             raise TariffError(f"the domain of `{given.name}` only holds numbers too large to draw")
 
     def draw(self, generator: np.random.Generator, ages: np.ndarray) -> np.ndarray:
-        """`ages` holds each driver's age as a standard normal score."""
+        """Draws the input. `ages` holds each driver's age as a standard normal score."""
         size = len(ages)
         low, high = self._bands[generator.integers(len(self._bands), size=size)].T
         values = generator.uniform(low, high)
@@ -72,7 +72,7 @@ class Numbers:
         return fitted(self._given, np.array(self._profile.quantiles[-1:], float), 2)[0]
 
     def _fits(self, profile: Profile) -> bool:
-        """Whether the name has not misled: the domain and the bands are of the same order."""
+        """Whether the profile suggested by the name is of the order of the domain and bands."""
         if self._whole and profile.places > 0 and profile.quantiles[-1] < 10:
             return False
         first, last = _shares_inside(profile, self._given)

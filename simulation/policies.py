@@ -23,7 +23,7 @@ from ..runtime.model import (
 )
 from ..runtime.related import RelatedTable
 from . import profiles
-from .numbers import Numbers
+from .numbers import NumberDrawer
 from .roles import Roles
 from .texts import levels_and_shares
 from .uses import uses
@@ -38,25 +38,25 @@ _DRAWS = 20_000
 _PATIENCE = 300
 
 
-class Population:
+class PolicyDrawer:
     def __init__(self, roles: Roles) -> None:
         self.tariff = tariff = roles.tariff
         self._roles, used = roles, uses(tariff)
         self._texts: dict[str, tuple[list[str], np.ndarray]] = {}
-        self._numbers: dict[str, Numbers] = {}
+        self._numbers: dict[str, NumberDrawer] = {}
         for given in tariff.all(Input):
             if given.type.textual:
                 self._texts[given.name] = levels_and_shares(given, used[given.name])
             elif given.type.kind != "boolean":
                 usual = (profiles.PREMIUM,) if given in roles.premiums else ()
                 usual = profiles.EXPOSURES[:1] if given in roles.exposures else usual
-                self._numbers[given.name] = Numbers(tariff, given, used[given.name], usual)
+                self._numbers[given.name] = NumberDrawer(tariff, given, used[given.name], usual)
         self._combinations = list(self._find_combinations())
         self.out_of_reach = _out_of_reach(tariff)
         self._checks = self._find_checks()
 
     def draw(self, generator: np.random.Generator, inputs: Iterable[Input], size: int) -> Columns:
-        """With no regard for whether the values go together."""
+        """Draws each input by itself, whether or not the values go together."""
         ages = generator.standard_normal(size)
         columns = {given.name: self._column(given, generator, ages) for given in inputs}
         for names, codes in self._combinations:
@@ -89,7 +89,7 @@ class Population:
     def batch(
         self, columns: Mapping[str, Column], size: int, **tables: RelatedTable | None
     ) -> Batch:
-        """A policy has no past unless one is given."""
+        """A batch on these columns. A policy has no history or claims unless they are given."""
         related = {
             role: tables.get(role)
             or RelatedTable(Batch(self.tariff, _none(columns), 0), role, role, int)

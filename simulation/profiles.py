@@ -75,14 +75,14 @@ _TEXTS = (
 _KEY = r"^(id|policy|police|contract|contrat)( (id|no|number|pol))?$|^(no|num|numero|id) \w+$"
 
 
-def _spellings(given: Input) -> list[str]:
+def _words(given: Input) -> list[str]:
     """The input's name and its header, as lower-case words."""
     spaced = (re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", each) for each in (given.name, given.header))
     return [fold(each[:200]) for each in spaced]
 
 
 def _named(given: Input, pattern: str) -> bool:
-    return any(re.search(pattern, spelling) for spelling in _spellings(given))
+    return any(re.search(pattern, spelling) for spelling in _words(given))
 
 
 def number_profiles(given: Input) -> tuple[Profile, ...]:

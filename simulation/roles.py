@@ -104,7 +104,7 @@ class Roles:
         return {each.name for each in inputs_needed(self.tariff, names)}
 
     def _perils(self) -> list[Peril]:
-        """Of several models of the same claims, the first is taken as the truth."""
+        """The kinds of claim to draw. Of several models of the same claims, the first is used."""
         models, readers = self.tariff.all(Glm), self.readers.get("history", ())
         kinds: dict[tuple[Expression | None, Expression | None], list[Glm]] = {}
         for glm in filter(predicted, models):
@@ -123,7 +123,7 @@ class Roles:
 
 
 def predicted(glm: Glm) -> str | None:
-    """A model that is only used for rating need not say what it predicts."""
+    """What a GLM predicts: its setting, or else a guess from its family or its name."""
     return glm.predicts or _USUAL.get(glm.family or glm.name)
 
 

@@ -15,9 +15,9 @@ from ..runtime.model import Input, Tariff
 from ..runtime.related import RelatedTable
 from ..runtime.scalars import day_number, from_day_number
 from . import profiles
-from .claims import Claims, Experience
+from .claims import ClaimDrawer, DrawnClaims
 from .numbers import fitted, inside
-from .policies import Columns, Population
+from .policies import Columns, PolicyDrawer
 from .roles import Roles
 
 _FIRST_PART, _PART_ROWS, _PART_CLAIMS = 500, 100_000, 300_000
@@ -34,7 +34,7 @@ class Simulation:
         if not tariff.all(Input):
             raise TariffError("the tariff has no inputs to draw", "declare them in `inputs { … }`")
         self.roles = roles = Roles(tariff)
-        self._population = Population(roles)
+        self._population = PolicyDrawer(roles)
         # A row's total cost is of no use where claims can only be counted in their own table.
         apart = roles.keys and not roles.counts and not roles.premiums
         of_claims = [*roles.claim_traits, *(roles.costs if apart else ())]
@@ -121,7 +121,7 @@ class Simulation:
         if not readers:
             return np.ones(size)
         batch = self._population.batch(policies, size)
-        rows = Experience(self.roles, self._population, batch, generator)
+        rows = ClaimDrawer(self.roles, self._population, batch, generator)
         exposure = np.maximum(rows.value(self.roles.perils[0].exposure, 1), 1)
         # A fleet's vehicles even out one another.
         shape = exposure * rows.value(self.roles.setting("shape", *readers), 1 / _RISK_VARIANCE)
@@ -160,8 +160,8 @@ class Simulation:
     ) -> tuple[Columns, Columns]:
         """The rows with their counts and costs, and their claims. Past rows have no `related`."""
         batch = self._population.batch(rows, len(risk), **related or {})
-        experience = Experience(self.roles, self._population, batch, generator)
-        drawn: list[Claims] = [
+        experience = ClaimDrawer(self.roles, self._population, batch, generator)
+        drawn: list[DrawnClaims] = [
             experience.draw(peril, risk, past=related is None) for peril in self.roles.perils
         ]
         order = np.argsort(np.concatenate([each.owner for each in drawn]), kind="stable")

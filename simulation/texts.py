@@ -15,7 +15,7 @@ _POSTCODE_DIGITS = 5
 
 
 def levels_and_shares(given: Input, use: Use) -> tuple[list[str], np.ndarray]:
-    """They do not depend on the seed, so that two samples come from the same population."""
+    """A text input's levels and their shares, which are the same for every seed."""
     generator = np.random.default_rng(zlib.crc32(given.name.encode()))
     levels = list(given.type.levels or _met(given, use, generator))
     levels = [each for each in levels if use.only is None or each in use.only] or levels

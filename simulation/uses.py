@@ -28,7 +28,7 @@ class Use:
 
 
 def uses(tariff: Tariff) -> dict[str, Use]:
-    """By input."""
+    """What the tariff says of each input's values, by the input's name."""
     found: dict[str, Use] = defaultdict(Use)
     for subject, levels, closed in _tests(tariff):
         for name, scale, route in sources(tariff, subject):

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Never
 
 import pyarrow as pa
 
@@ -30,8 +30,8 @@ def rate(
     dataframe: "DataFrame",
     *,
     show: str | Iterable[str] = (),
-    history: "DataFrame | list[Any] | None" = None,
-    claims: "DataFrame | list[Any] | None" = None,
+    history: "DataFrame | list[Never] | None" = None,
+    claims: "DataFrame | list[Never] | None" = None,
     keep_going: bool = False,
     options: ReadOptions | None = None,
 ) -> "DataFrame":
@@ -78,11 +78,11 @@ def _is_nothing(frame: object) -> bool:
     return frame is None or (isinstance(frame, list) and not frame)
 
 
-def _no_rows(frame: Any) -> pa.Table:
+def _no_rows(frame: "DataFrame") -> pa.Table:
     return pa.Table.from_arrays([pa.array([], pa.string())] * len(frame.columns), frame.columns)
 
 
-def _numbered(frame: Any) -> "DataFrame":
+def _numbered(frame: "DataFrame") -> "DataFrame":
     return frame.toDF(*(f"c{at}" for at in range(len(frame.columns))))
 
 

@@ -2,7 +2,10 @@
 
 import sys
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
 
 _MOST = 20
 
@@ -25,7 +28,7 @@ class _Told:
         return told.union(new)
 
 
-def messenger(frame: Any) -> Callable[[set[str]], None]:
+def messenger(frame: "DataFrame") -> Callable[[set[str]], None]:
     """What an executor calls with its warnings. Spark Connect has only the executors' logs."""
     context = getattr(frame.sparkSession, "sparkContext", None)
     return _tell if context is None else context.accumulator(set(), _Told()).add

@@ -48,13 +48,13 @@ class Work:
     ) -> "Work":
         return cls(dumps(job.tariff), headers, tuple(job.tables), job.show, keep_going, options)
 
-    def _source(self, columns: list[Any], role: str) -> Source:
+    def _source(self, columns: list[pa.Array], role: str) -> Source:
         source = open_table(pa.Table.from_arrays(columns, self.headers[role]), self.options)
         # Another batch could show that "1.250" means 1250, so this one must not presume.
         source.name, source.presumed = role, ()
         return source
 
-    def _job(self, columns: list[Any], past: dict[str, Any]) -> Job:
+    def _job(self, columns: list[pa.Array], past: dict[str, Any]) -> Job:
         tables: dict[str, Any] = {role: past.get(role, []) for role in self.roles}
         source, tariff = self._source(columns, "policies"), _tariff(self.stored)
         return Job(

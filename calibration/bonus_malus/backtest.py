@@ -13,8 +13,7 @@ from ...runtime.model import BonusMalusBlock, Name
 from ...runtime.scalars import from_day_number
 from ..experience.cells import ratio
 from .estimates import estimate, free_settings
-from .observed import Observed, ThinHistoryError, observe
-from .portfolio import replayed
+from .observed import Observed, ThinHistoryError, observe, replayed
 from .refinement import glm_behind, refitted
 from .situation import Situation, blocks_of
 
@@ -57,11 +56,11 @@ def backtest(case: Situation, observed: Observed) -> Section:
 def _with_earlier_prior(
     case: Situation, observed: Observed, on: np.ndarray
 ) -> tuple[Observed, str]:
-    glm = glm_behind(case.data.tariff, case.lender) if case.lender else None
+    glm = glm_behind(case.data.tariff, case.prior_block) if case.prior_block else None
     if glm is not None and not glm.fixed:
         how = f"The GLM {glm.name} is fitted again on the earlier periods, by Poisson likelihood."
         return observed.with_prior(refitted(glm, observed, on)), how
-    if case.lender is case.block and case.block.method != "buhlmann_straub":
+    if case.prior_block is case.block and case.block.method != "buhlmann_straub":
         return observed, "The prior is taken as the tariff gives it."
     level = observed.claims[on].sum() / observed.expected[on].sum()
     return observed.with_prior(
@@ -71,7 +70,7 @@ def _with_earlier_prior(
 
 def _comparable(case: Situation, block: BonusMalusBlock, observed: Observed) -> bool:
     """Whether the block counts the same claims on the same rows, against the same prior."""
-    prior = case.lender.prior if case.lender else None
+    prior = case.prior_block.prior if case.prior_block else None
     if block.method not in STEPWISE and block.prior != prior:
         return False
     theirs = observe(block, case.data)

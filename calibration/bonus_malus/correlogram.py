@@ -42,7 +42,7 @@ class Moments:
 
 
 def moments(panel: Panel, claims: np.ndarray, expected: np.ndarray) -> Moments:
-    """Lags are differences of periods, so a gap in a history is a longer lag."""
+    """The covariances by lag. Lags are differences of periods, so a gap makes a longer lag."""
     panel, (claims, expected) = panel.by_period(claims, expected)
     most = int(min(_MOST_LAGS, np.ptp(panel.period)))
     residuals, width = claims - expected, most + 1

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ...runtime.bonus_malus import correlogram
 from ...runtime.bonus_malus.settings import variance_of
 from ...runtime.bonus_malus.weighted import mean_sizes
 from ...runtime.model import BonusMalusBlock, Name, Number, Setting, Tariff
-from ..results.fitted import spell
+from ..results.fitted import format_estimate
 from . import variance as estimators
 from .correlogram import Moments, moments, repaired
 from .observed import Observed
@@ -23,10 +22,10 @@ _STRUCTURE = ("collective", "variance_between", "variance_within")
 
 
 @dataclass
-class Estimate:
+class Parameters:
     # By setting, only those that `fit` may write.
     settings: dict[str, float | list[float]] = field(default_factory=dict)
-    statistics: dict[str, Any] = field(default_factory=dict)
+    statistics: dict[str, object] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     moments: Moments | None = None
 
@@ -34,7 +33,10 @@ class Estimate:
         """The block as it would be once fitted."""
         settings = dict(block.settings)
         for key, value in self.settings.items():
-            numbers = (Number(value=Decimal(spell(each))) for each in np.atleast_1d(value).tolist())
+            numbers = (
+                Number(value=Decimal(format_estimate(each)))
+                for each in np.atleast_1d(value).tolist()
+            )
             settings[key] = Setting(values=tuple(numbers))
         return block.model_copy(update={"settings": settings, "missing": ()})
 
@@ -44,7 +46,7 @@ def spread_key(block: BonusMalusBlock) -> str:
 
 
 def free_settings(block: BonusMalusBlock) -> list[str]:
-    """Those that hold a number to estimate: not fixed, and not a formula."""
+    """The settings that `fit` estimates: those that are neither `fixed` nor a formula."""
     method = block.method
     # A fleet's shape is that of one vehicle, best estimated on vehicles' own counts.
     if block.fixed or (method == "fleet" and not block.missing and not block.estimator):
@@ -63,9 +65,9 @@ def free_settings(block: BonusMalusBlock) -> list[str]:
     ]
 
 
-def estimate(tariff: Tariff, block: BonusMalusBlock, observed: Observed) -> Estimate:
+def estimate(tariff: Tariff, block: BonusMalusBlock, observed: Observed) -> Parameters:
     observed.check()
-    found, free = Estimate(), free_settings(block)
+    found, free = Parameters(), free_settings(block)
     if block.method == "buhlmann_straub":
         _buhlmann_straub(block, observed, found, free)
     else:
@@ -78,7 +80,7 @@ def estimate(tariff: Tariff, block: BonusMalusBlock, observed: Observed) -> Esti
     return found
 
 
-def _check_balance(block: BonusMalusBlock, observed: Observed, found: Estimate) -> None:
+def _check_balance(block: BonusMalusBlock, observed: Observed, found: Parameters) -> None:
     claims, expected = observed.claims.sum(), observed.expected.sum()
     found.statistics |= {"policies": len(observed.by_policy()[0]), "expected_claims": expected}
     # Past both a tenth and what chance explains.
@@ -91,7 +93,7 @@ def _check_balance(block: BonusMalusBlock, observed: Observed, found: Estimate) 
         )
 
 
-def _set_spread(block: BonusMalusBlock, variance: float, found: Estimate) -> float:
+def _set_spread(block: BonusMalusBlock, variance: float, found: Parameters) -> float:
     if variance <= 0:
         found.warnings.append(
             "claims vary no more between policies than chance explains"
@@ -104,7 +106,7 @@ def _set_spread(block: BonusMalusBlock, variance: float, found: Estimate) -> flo
     return variance
 
 
-def _constant(block: BonusMalusBlock, observed: Observed, found: Estimate) -> None:
+def _constant(block: BonusMalusBlock, observed: Observed, found: Parameters) -> None:
     panel, (claims, expected) = observed.panel, observed.by_policy()
     if len(claims) < 2:
         raise observed.refusal("the history holds a single policy")
@@ -119,11 +121,11 @@ def _constant(block: BonusMalusBlock, observed: Observed, found: Estimate) -> No
         "likelihood": estimators.by_likelihood(claims, expected, sizes),
     }
     found.statistics |= {f"variance_by_{key}": value for key, value in variances.items()}
-    _set_spread(block, variances[block.estimator], found)
+    _set_spread(block, variances[block.estimator or "moments"], found)
 
 
 def _dynamic(
-    tariff: Tariff, block: BonusMalusBlock, observed: Observed, found: Estimate, free: list[str]
+    tariff: Tariff, block: BonusMalusBlock, observed: Observed, found: Parameters, free: list[str]
 ) -> None:
     period = observed.panel.period
     observed.rows.refuse(period != np.floor(period), "the period is not a whole number")
@@ -167,9 +169,9 @@ def _dynamic(
 
 
 def _incoherence(variance: float, correlations: np.ndarray) -> str | None:
-    """Judged on the numbers as the file would hold them."""
-    variance = float(spell(variance))
-    correlations = np.array([float(spell(each)) for each in correlations.tolist()])
+    """Why no risk can have these correlations, once they are rounded as the file holds them."""
+    variance = float(format_estimate(variance))
+    correlations = np.array([float(format_estimate(each)) for each in correlations.tolist()])
     lag = correlogram.first_incoherent_lag(correlations)
     on_logs = correlogram.first_incoherent_lag(correlogram.to_log_scale(variance, correlations))
     first = min(filter(None, (lag, on_logs)), default=None)
@@ -183,14 +185,14 @@ def _incoherence(variance: float, correlations: np.ndarray) -> str | None:
 
 
 def _coherent_once_written(variance: float, correlations: np.ndarray) -> np.ndarray:
-    """Six digits can tip a process that is close to the edge over it; a shorter one is not."""
+    """The correlations, cut to the longest order that stays coherent at six digits."""
     while _incoherence(variance, correlations):
         correlations = correlations[:-1]
     return correlations
 
 
 def _buhlmann_straub(
-    block: BonusMalusBlock, observed: Observed, found: Estimate, free: list[str]
+    block: BonusMalusBlock, observed: Observed, found: Parameters, free: list[str]
 ) -> None:
     panel, (claims, weights) = observed.panel.by_period(observed.claims, observed.expected)
     weighed = weights > 0

@@ -6,7 +6,7 @@ from ...base.diagnostics import TariffError
 from ...grammar.rewriter import Edit, SetSetting
 from ...runtime.model import BonusMalusBlock
 from ..experience.data import Data
-from ..results.fitted import Fitted, changed, spell
+from ..results.fitted import Fitted, changed, format_estimate
 from .estimates import estimate, free_settings
 from .observed import observe
 from .refinement import glm_behind, refine
@@ -45,4 +45,4 @@ def _edit(block: BonusMalusBlock, key: str, values: list[float]) -> list[Edit]:
     old = block.numbers(key)
     if len(old) == len(values) and not any(map(changed, values, old)):
         return []
-    return [SetSetting(block.name, key, ", ".join(map(spell, values)))]
+    return [SetSetting(block.name, key, ", ".join(map(format_estimate, values)))]

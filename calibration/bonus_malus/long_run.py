@@ -20,11 +20,9 @@ from ...base.report import (
 from ...runtime.bonus_malus.clause import ClausePeriod
 from ...runtime.model import Interval
 from ..experience.cells import ratio
-from .markov import Chain
-from .observed import Observed
-from .population import Outlook, outlook, population
-from .portfolio import replayed
-from .projection import project
+from .markov import MarkovChain
+from .observed import Observed, replayed
+from .population import Outlook, outlook, population, project
 from .situation import Situation
 
 # A clause has hundreds of coefficients. Its tables end a band at each of these.
@@ -75,7 +73,7 @@ def _bands(people: Outlook, grouped: bool, clause: bool) -> tuple[list[str], np.
     return ["-".join(each) for each in ends], members.astype(float)
 
 
-def _driver(case: Situation, chain: Chain, driver: Outlook, shared: float) -> list[Item]:
+def _driver(case: Situation, chain: MarkovChain, driver: Outlook, shared: float) -> list[Item]:
     figures = [
         Figure(
             "mean_coefficient", "Long-run mean coefficient", driver.mean_coefficient[-1], "factor"

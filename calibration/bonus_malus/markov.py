@@ -10,9 +10,8 @@ from scipy import sparse, special, stats
 from scipy.sparse import csgraph, linalg
 
 from ...base.diagnostics import TariffError
-from ...runtime.bonus_malus.clause import ClausePeriod, Standing
+from ...runtime.bonus_malus.clause import ClausePeriod, ScalePeriod, Standing
 from ...runtime.bonus_malus.replay import States
-from ...runtime.bonus_malus.scale import ScalePeriod
 
 MOST_STATES = 5_000
 # More claims in a period count as this many. The French clause is at its cap from 18.
@@ -20,7 +19,7 @@ _MOST_CLAIMS = 40
 
 
 @dataclass(frozen=True)
-class Chain:
+class MarkovChain:
     states: list[Any]
     # Each state's coefficient, and the level that a reader knows it by.
     coefficients: np.ndarray
@@ -101,18 +100,22 @@ def _solve(matrix: Any, right: np.ndarray) -> np.ndarray:
 
 def scale_chain(
     terms: ScalePeriod, coefficients: Mapping[int, float], start: Mapping[int, float]
-) -> Chain:
+) -> MarkovChain:
     periods = [replace(terms, claims=count, earns_bonus=True) for count in range(_MOST_CLAIMS + 1)]
     # Every level is a state, so that one which is never reached shows with a share of 0.
     start = dict.fromkeys(coefficients, 0.0) | dict(start)
     levels, first, targets = _explore(start, lambda level: (each.step(level) for each in periods))
     values = np.array([coefficients[level] for level in levels])
     counts = np.arange(len(periods))
-    return Chain(levels, values, np.array(levels), first, targets, counts, np.ones(len(counts)))
+    return MarkovChain(
+        levels, values, np.array(levels), first, targets, counts, np.ones(len(counts))
+    )
 
 
-def clause_chain(terms: ClausePeriod, start: Mapping[Standing, float], shared: float = 0) -> Chain:
-    """`shared` is the chance that a claim is one of shared liability."""
+def clause_chain(
+    terms: ClausePeriod, start: Mapping[Standing, float], shared: float = 0
+) -> MarkovChain:
+    """The clause as a Markov chain. `shared` is the chance that a claim is of shared liability."""
     outcomes = [(count, part) for count in range(_MOST_CLAIMS + 1) for part in range(count + 1)]
     counts, parts = np.array(outcomes).T
     splits = stats.binom.pmf(parts, counts, shared)
@@ -142,7 +145,9 @@ def clause_chain(terms: ClausePeriod, start: Mapping[Standing, float], shared: f
         first[terms.forget(standing)] = first.get(terms.forget(standing), 0) + share
     standings, shares, targets = _explore(first, following)
     values = np.array([float(standing.coefficient) for standing in standings])
-    return Chain(standings, values, values, shares, targets, counts[possible], splits[possible])
+    return MarkovChain(
+        standings, values, values, shares, targets, counts[possible], splits[possible]
+    )
 
 
 def _explore(

@@ -162,9 +162,9 @@ def _responses(case: Situation, years: int) -> list[Item]:
 
 
 def _frequency(case: Situation, block: BonusMalusBlock) -> float:
-    """The study's, unless the block has another prior."""
+    """The claim frequency to assume: the study's, unless the block has another prior."""
     prior = block.prior
-    same = block is case.block or (case.lender and prior == case.lender.prior)
+    same = block is case.block or (case.prior_block and prior == case.prior_block.prior)
     if same or case.asked is not None or block.method in STEPWISE:
         return case.frequency
     return float((case.typical.setting(block, "prior", AMOUNT) or 1) * collective_of(block))

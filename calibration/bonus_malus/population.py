@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
-from .markov import Chain
+from .markov import MarkovChain
 
 _MOST_CLASSES = 100
 # Outside these frequencies a chain no longer moves, so the tails are placed on them.
@@ -89,7 +89,7 @@ class Outlook(NamedTuple):
         return float((self.mean_coefficient[-1] - low) / (high - low)) if high > low else np.nan
 
 
-def outlook(chain: Chain, people: Population, years: int) -> Outlook:
+def outlook(chain: MarkovChain, people: Population, years: int) -> Outlook:
     levels, first, level_of = np.unique(chain.levels, return_index=True, return_inverse=True)
     frequencies, node = np.unique(people.frequencies, return_inverse=True)
     by_level = np.zeros((len(frequencies), years + 2, len(levels)))
@@ -99,3 +99,50 @@ def outlook(chain: Chain, people: Population, years: int) -> Outlook:
     weights = (people.shares, people.risks, people.priors, people.claims)
     sums = (np.tensordot(np.bincount(node, each), by_level, 1) for each in weights)
     return Outlook(levels, chain.coefficients[first], *sums)
+
+
+_NODES = 16
+
+
+# True frequencies, 5% apart. A policy's is shared between the two that surround it.
+_GRID = np.append(0, np.exp(np.arange(np.log(1e-3), np.log(40), 0.05)))
+
+
+def project(
+    chain: MarkovChain,
+    state: np.ndarray,
+    prior: np.ndarray,
+    claims: np.ndarray,
+    expected: np.ndarray,
+    variance: float,
+    years: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean coefficient, and the same weighted by the priors, after 0 to `years` periods.
+
+    Each policy's hidden risk follows its gamma law, given its own claims and those expected.
+    """
+    size = len(chain.states)
+    mass = np.zeros((2, len(_GRID) * size))
+    for count in np.unique(claims).tolist():
+        alike = claims == count
+        means = prior[alike] * (1 + variance * count) / (1 + variance * expected[alike])
+        for risk, chance in zip(*_gamma_nodes(variance / (1 + variance * count)), strict=True):
+            place = np.interp(means * risk, _GRID, np.arange(len(_GRID)))
+            below = np.minimum(place.astype(np.intp), len(_GRID) - 2)
+            for node, share in ((below, 1 + below - place), (below + 1, place - below)):
+                for total, weight in zip(mass, (1, prior[alike]), strict=True):
+                    np.add.at(total, node * size + state[alike], chance * share * weight)
+    mass /= mass.sum(axis=1, keepdims=True)
+    sums = np.zeros((years + 1, 2))
+    for frequency, start in zip(_GRID.tolist(), mass.T.reshape(-1, size, 2), strict=True):
+        if start.any():
+            sums += chain.coefficients @ chain.years(frequency, years, start)
+    return sums[:, 0], sums[:, 1]
+
+
+def _gamma_nodes(variance: float) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss's nodes and weights for a gamma law of mean 1. scipy's overflow for a large shape."""
+    ranks = np.arange(_NODES) * variance
+    beside = np.sqrt(ranks[1:] * (1 + ranks[:-1]))
+    nodes, vectors = linalg.eigh_tridiagonal(1 + 2 * ranks, beside)
+    return nodes, vectors[0] ** 2

@@ -2,19 +2,19 @@
 
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...grammar.rewriter import Edit, SetRow, SetSetting, SetSlope
 from ...runtime.batch import Batch
-from ...runtime.bonus_malus.dynamic import ages
+from ...runtime.bonus_malus.dynamic import Ageing, ages
+from ...runtime.bonus_malus.panel import Panel
 from ...runtime.bonus_malus.weighted import ageing_of
 from ...runtime.model import BonusMalusBlock, Chain, Glm, Name, Tariff, level_label
-from ..results.fitted import changed, spell
-from .estimates import Estimate, estimate
-from .estimating_equations import scoring_step
+from ..results.fitted import changed, format_estimate
+from .estimates import Parameters, estimate
 from .observed import Observed
 
 _MOST_STEPS = 40
@@ -43,7 +43,7 @@ class Refinement:
     # Of the log coefficients: those that allow for the hidden risk, and those that ignore it.
     errors: np.ndarray
     poisson_errors: np.ndarray
-    estimate: Estimate
+    estimate: Parameters
 
     def edits(self) -> list[Edit]:
         name, edits = self.glm.name, []
@@ -51,11 +51,11 @@ class Refinement:
             if not changed(value, old):
                 continue
             if index is None:
-                edits.append(SetSetting(name, "base", spell(value)))
+                edits.append(SetSetting(name, "base", format_estimate(value)))
             elif factor is None:
-                edits.append(SetSlope(name, index, spell(value)))
+                edits.append(SetSlope(name, index, format_estimate(value)))
             else:
-                edits.append(SetRow(name, factor, index, spell(value)))
+                edits.append(SetRow(name, factor, index, format_estimate(value)))
         return edits
 
 
@@ -79,7 +79,7 @@ def refine(tariff: Tariff, block: BonusMalusBlock, glm: Glm, observed: Observed)
         why = f"the history does not determine every number of `{glm.name}`"
         raise observed.refusal(why, "fit both on the same rows, or use `estimator: moments`")
     change = np.zeros(len(parameters))
-    found = Estimate()
+    found = Parameters()
     for count in range(_MOST_STEPS):
         current = observed.with_prior(observed.prior * np.exp(design @ change))
         if count < _STEPS_WITH_NEW_RISK:
@@ -146,3 +146,33 @@ def _design(
             columns.append(sparse.csc_array(rows.numbers(slope.variable)[:, None]))
     empty = sparse.csc_array((rows.size, 0))
     return parameters, sparse.csr_array(sparse.hstack([empty, *columns]))
+
+
+def scoring_step(
+    panel: Panel, design: Any, claims: np.ndarray, expected: np.ndarray, risk: Ageing
+) -> tuple[np.ndarray, np.ndarray]:
+    """The change in the log coefficients, and their robust standard errors.
+
+    With Λ a policy's expected claims and Σ the covariances of its risk, the equation is
+    Σ Xᵀ (I + ΛΣ)⁻¹ (n − λ) = 0 over policies. Two rows of one period share their risk.
+    """
+    span = panel.period - panel.period[panel.starts[panel.owner]]
+    covariances = risk.covariances(int(span.max()))
+    information = np.zeros((design.shape[1], design.shape[1]))
+    spread, score = np.zeros_like(information), np.zeros(len(information))
+    for policies, rows in panel.rectangles():
+        count, length = rows.shape
+        times = span[rows].astype(np.intp)
+        system = covariances[np.abs(times[:, :, None] - times[:, None, :])]
+        inverse = np.linalg.inv(expected[rows][:, :, None] * system + np.eye(length))
+        piece = design[rows.ravel()]
+        places = np.arange(count + 1)
+        weights = sparse.bsr_array((inverse * expected[rows][:, None, :], places[:-1], places))
+        information += (piece.T @ (weights.tocsr() @ piece)).toarray()
+        residuals = (inverse @ (claims - expected)[rows][:, :, None]).ravel()
+        by_policy = (residuals, np.arange(rows.size), places * length)
+        scores = sparse.csr_array(by_policy, shape=(len(policies), rows.size)) @ piece
+        score += scores.sum(axis=0)
+        spread += (scores.T @ scores).toarray()
+    bread = np.linalg.inv(information)
+    return bread @ score, np.sqrt(np.diag(bread @ spread @ bread))

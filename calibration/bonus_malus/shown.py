@@ -8,7 +8,7 @@ from ...runtime.bonus_malus import correlogram
 from ...runtime.bonus_malus.weighted import ageing_of
 from ...runtime.model import BonusMalusBlock, Tariff
 from .correlogram import Moments, log_partials
-from .estimates import Estimate
+from .estimates import Parameters
 from .refinement import Refinement
 
 _LABELS = {
@@ -25,7 +25,7 @@ _LABELS = {
 _Z = 1.959964
 
 
-def estimate_items(tariff: Tariff, block: BonusMalusBlock, found: Estimate) -> list[Item]:
+def estimate_items(tariff: Tariff, block: BonusMalusBlock, found: Parameters) -> list[Item]:
     values = found.statistics | found.settings
     figures = [Figure(key, label, values[key]) for key, label in _LABELS.items() if key in values]
     items: list[Item] = [Figures(figures)]

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
 from ...base.diagnostics import BaremeError, DataError, Diagnostic, TariffError, UsageError
+from ...base.types import PerRow
 from ...portfolio.reading import read_values
 from ...runtime.batch import Batch
 from ...runtime.bonus_malus.settings import AMOUNT, STEPWISE, variance_of
@@ -28,7 +28,7 @@ def blocks_of(tariff: Tariff) -> list[BonusMalusBlock]:
 
 
 def _frequency_blocks(tariff: Tariff) -> list[BonusMalusBlock]:
-    """Those whose prior and variance are a driver's, the one with a lasting risk first."""
+    """The blocks that describe one driver's frequency, those with a lasting risk first."""
     methods = ("poisson_gamma", "dynamic", *STEPWISE)
     found = [each for each in blocks_of(tariff) if each.method in methods]
     return sorted(found, key=lambda each: methods.index(each.method))
@@ -41,7 +41,7 @@ class Situation:
     typical: Typical
     observed: Observed | None
     # The block whose `prior` is used: a clause or a scale need not have one.
-    lender: BonusMalusBlock | None
+    prior_block: BonusMalusBlock | None
     # What the user asked for, if anything.
     asked: float | None
     priors: np.ndarray = field(default_factory=lambda: np.ones(1))
@@ -53,24 +53,27 @@ class Situation:
         return float(np.average(self.priors, weights=self.weights))
 
     def find_priors(self) -> None:
-        data, lender, observed = self.data, self.lender, self.observed
-        named = f"the prior of {lender.name}" if lender else ""
+        data, prior_block, observed = self.data, self.prior_block, self.observed
+        named = f"the prior of {prior_block.name}" if prior_block else ""
         if self.asked is not None:
             self._set(self.asked, "as given")
         elif observed is not None and observed.expected.any():
             self.weights = observed.exposure
             rebalanced = (
-                f"that of the history, shared out by {named}" if lender else "that of the history"
+                f"that of the history, shared out by {named}"
+                if prior_block
+                else "that of the history"
             )
             self._set(
-                observed.prior, f"{named}, on the history" if lender is self.block else rebalanced
+                observed.prior,
+                f"{named}, on the history" if prior_block is self.block else rebalanced,
             )
-        elif lender and data.has("policies"):
-            priors = priors_of(lender, data.rows("policies"))
+        elif prior_block and data.has("policies"):
+            priors = priors_of(prior_block, data.rows("policies"))
             self.weights = np.ones(len(priors))
             self._set(priors, f"{named}, on the portfolio")
-        elif lender or self.block.method not in STEPWISE:
-            prior = self.typical.setting(lender or self.block, "prior", AMOUNT)
+        elif prior_block or self.block.method not in STEPWISE:
+            prior = self.typical.setting(prior_block or self.block, "prior", AMOUNT)
             self._set(1.0 if prior is None else float(prior), named or "the collective")
         else:
             self._set(
@@ -79,7 +82,7 @@ class Situation:
         if not self.weights.any() or not self.frequency > 0:
             raise TariffError("the prior expects no claim", "give a frequency with `frequency=…`")
 
-    def _set(self, priors: Any, source: str) -> None:
+    def _set(self, priors: PerRow, source: str) -> None:
         collective = float(collective_of(self.block)) if self.asked is None else 1
         self.priors, self.source = np.atleast_1d(priors) * collective, source
 
@@ -106,7 +109,7 @@ class Situation:
 
 
 def situation(block: BonusMalusBlock, data: Data) -> Situation:
-    """Its priors are still to be found, since a draft is estimated first."""
+    """What the study assumes, but for the priors, which wait until a draft is estimated."""
     tariff = data.tariff
     given = read_values(tariff.all(Input), data.arguments.inputs(), data.options)
     tables = [data.rows(role).whole for role in ("policies", "history") if data.has(role)]
@@ -118,17 +121,17 @@ def situation(block: BonusMalusBlock, data: Data) -> Situation:
     period = tariff.experience.period
     dated = data.has("policies") and reads_from(data.rows("policies"), period)
     observed = observe(block, data) if data.has("history") or dated else None
-    lender = block if block.prior else None
-    if stepwise and lender is None:
-        lender = _lender(tariff, typical, observed, data)
+    prior_block = block if block.prior else None
+    if stepwise and prior_block is None:
+        prior_block = _block_with_prior(tariff, typical, observed, data)
         if observed is not None:
-            shares = priors_of(lender, observed.rows) if lender else observed.prior
+            shares = priors_of(prior_block, observed.rows) if prior_block else observed.prior
             level = observed.claims.sum() / max(shares @ observed.exposure, 1e-300)
             observed = observed.with_prior(shares * level)
-    return Situation(data, block, typical, observed, lender, asked)
+    return Situation(data, block, typical, observed, prior_block, asked)
 
 
-def _lender(
+def _block_with_prior(
     tariff: Tariff, typical: Typical, observed: Observed | None, data: Data
 ) -> BonusMalusBlock | None:
     """The first block whose prior can be had from what the study was given."""

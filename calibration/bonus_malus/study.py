@@ -21,7 +21,7 @@ from ...runtime.bonus_malus.settings import STEPWISE
 from ...runtime.bonus_malus.weighted import collective_of, predict
 from ...runtime.model import BonusMalusBlock, Interval
 from ...runtime.plan import refuse_drafts
-from ...runtime.scalars import spell
+from ...runtime.scalars import format_value
 from ..experience.data import Data
 from ..experience.findings import data_section
 from . import long_run, paths
@@ -64,7 +64,7 @@ def study(block: BonusMalusBlock, data: Data) -> Report:
             items += _policies(case, case.observed)
         items += [backtest(case, case.observed), data_section(case.observed.rows)]
     if assumed := case.typical.assumed:
-        pairs = ", ".join(f"{name} = {spell(value)}" for name, value in assumed.items())
+        pairs = ", ".join(f"{name} = {format_value(value)}" for name, value in assumed.items())
         words += f" The policy studied has {pairs}."
     items = [Figures(figures), Paragraph(words), *items]
     return Report(f"Study of {block.name}", items, subtitle=_METHODS[block.method])
@@ -79,7 +79,7 @@ def _check_range(frequency: float, variance: float) -> None:
 
 
 def _estimates(case: Situation, observed: Observed) -> Section:
-    """A draft takes these estimates for the rest of the study; any other block keeps its own."""
+    """The section of estimates. A draft uses them for the rest of the study."""
     tariff, block, title = case.data.tariff, case.block, "What the history gives"
     try:
         found = estimate(tariff, block, observed)
@@ -91,7 +91,7 @@ def _estimates(case: Situation, observed: Observed) -> Section:
     if block.missing:
         words = "The block is a draft: the rest of the study uses these estimates."
         case.block = found.applied_to(block)
-        case.lender = case.block if case.lender else None
+        case.prior_block = case.block if case.prior_block else None
     items = [*map(Caution, found.warnings), *estimate_items(tariff, block, found)]
     return Section(title, [*items, Paragraph(words, "remark")], key="estimates")
 

@@ -9,8 +9,7 @@ import numpy as np
 
 from ...base.diagnostics import TariffError
 from ...runtime.batch import Batch
-from ...runtime.bonus_malus.clause import ClausePeriod, Standing
-from ...runtime.bonus_malus.scale import ScalePeriod
+from ...runtime.bonus_malus.clause import ClausePeriod, ScalePeriod, Standing
 from ...runtime.bonus_malus.settings import (
     COUNT,
     POSITIVE,
@@ -27,14 +26,14 @@ from ...runtime.model import BonusMalusBlock, Input, Tariff, names_in
 from ...runtime.related import inputs_needed
 from ...runtime.scalars import constant
 from ...runtime.vector.inputs import cell, column_of
-from .markov import Chain, clause_chain, scale_chain
+from .markov import MarkovChain, clause_chain, scale_chain
 
 # A study varies these itself.
 _VARIED = ("claims", "shared_claims")
 
 
 class Typical:
-    """An input takes the value given, else its commonest in the `tables`, else its default."""
+    """One policy, each of whose inputs is as given, else the commonest, else the default."""
 
     def __init__(
         self, tariff: Tariff, given: Mapping[str, Scalar | None] | None = None, *tables: Batch
@@ -108,7 +107,7 @@ class Typical:
         return period_of(block, terms)
 
     def coefficient(self, block: BonusMalusBlock, claims: list[int]) -> float:
-        """That of a clause or a scale, after periods with these claims."""
+        """The coefficient of a clause or a scale after periods with these claims."""
         state: Any = self.start(block)
         period: Any = self.period(block)
         levels = levels_of(block)
@@ -118,7 +117,7 @@ class Typical:
 
     def chain(
         self, block: BonusMalusBlock, shared: float = 0, start: Mapping[Any, float] | None = None
-    ) -> Chain:
+    ) -> MarkovChain:
         period, start = self.period(block), start or {self.start(block): 1.0}
         if isinstance(period, ClausePeriod):
             return clause_chain(period, start, shared)
@@ -126,7 +125,9 @@ class Typical:
         return scale_chain(period, coefficients, start)
 
 
-def chain_of(tariff: Tariff, block: BonusMalusBlock) -> tuple[Chain, dict[str, Scalar | None]]:
+def chain_of(
+    tariff: Tariff, block: BonusMalusBlock
+) -> tuple[MarkovChain, dict[str, Scalar | None]]:
     """The chain of a new policy whose inputs take their defaults, and those inputs."""
     typical = Typical(tariff)
     return typical.chain(block), typical.assumed

@@ -9,7 +9,8 @@ from ...runtime.bonus_malus.panel import Panel
 
 
 def by_moments(claims: np.ndarray, expected: np.ndarray, sizes: np.ndarray | float = 1) -> float:
-    """Pinquet's equation 2.10. It is negative where claims vary less than Poisson counts.
+    """The variance by moments (Pinquet, 2.10). It is negative where claims vary less than
+    Poisson's.
 
     A fleet's risk is the mean of its vehicles', so its variance is this one over its size.
     """

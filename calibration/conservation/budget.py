@@ -1,11 +1,11 @@
 """What the client pays in all, by the tariff's own formula, at other shares and loadings."""
 
 from collections import ChainMap
-from typing import Any
 
 import numpy as np
 
 from ...base.diagnostics import UsageError, near_matches
+from ...base.types import PerRow
 from ...runtime.batch import Batch
 from ...runtime.blocks.conservation import TABLE
 from ...runtime.columns import Column
@@ -73,7 +73,7 @@ class Budget:
         return None
 
     def _freeze(self) -> None:
-        """What the terms do not change is computed once: it may take a distribution a fleet."""
+        """Computes once the values that the conservation leaves alone, as they can be slow."""
         moving, read = {self._share, self._loading}, set()
         for each in self._tariff.needed([self.name or ""]):
             if any(self._tariff.owner(name).name in moving for name in each.reads()):
@@ -88,7 +88,7 @@ class Budget:
                     self._columns[name] = Column(values)
         self._tariff = _with(self._tariff, *(Input(name=n, type=_NUMBER) for n in self._columns))
 
-    def _batch(self, shares: Any, loadings: Any) -> Batch:
+    def _batch(self, shares: PerRow, loadings: PerRow) -> Batch:
         batch = self.fleets.batch
         terms = {
             name: Column(np.nan_to_num(np.full(batch.size, values, float)))
@@ -97,8 +97,8 @@ class Budget:
         columns = ChainMap(terms, self._columns, batch.columns)  # pyright: ignore[reportArgumentType]
         return Batch(self._tariff, columns, batch.size, batch.tables)
 
-    def at(self, shares: Any, loadings: Any, *, checked: bool = False) -> np.ndarray:
-        """NaN where the tariff gives none, unless `checked` makes that an error."""
+    def at(self, shares: PerRow, loadings: PerRow, *, checked: bool = False) -> np.ndarray:
+        """Each fleet's budget at these terms. NaN where there is none; with `checked`, an error."""
         batch = self._batch(shares, loadings)
         values, faults = batch.numbers(self.name or "")
         if checked:
@@ -106,13 +106,13 @@ class Budget:
         known = ~np.isnan(loadings) & (True if faults is None else faults == 0)
         return np.where(known, values, np.nan)
 
-    def from_table(self, shares: Any) -> np.ndarray:
+    def from_table(self, shares: PerRow) -> np.ndarray:
         """The loadings of the block's table. NaN where it has no row."""
         batch = self._batch(shares, 0.0)
         found = batch.look_up(self.block.tables[TABLE])
         return np.where(True if found.faults is None else found.faults == 0, found.floats, np.nan)
 
-    def largest_loading(self, shares: Any) -> np.ndarray:
+    def largest_loading(self, shares: PerRow) -> np.ndarray:
         """Up to this loading, the budget is no more than with no conservation. NaN for no limit."""
         size, before = self.fleets.size, self.at(0.0, 0.0)
         low, high = np.full(size, -1.0), np.full(size, _HIGHEST)

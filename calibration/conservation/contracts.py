@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.diagnostics import TariffError
-from ...runtime.aggregate.contract import Contract
-from ...runtime.aggregate.measures import Measure, Terms
+from ...runtime.aggregate.measures import Contract, Measure, Terms
 from ...runtime.blocks.conservation import levels_of, terms_of
 from ...runtime.model import ConservationBlock
 from ...runtime.vector.settings import percent

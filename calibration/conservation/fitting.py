@@ -23,7 +23,7 @@ from ...runtime.vector.settings import percent
 from ..experience.data import Data
 from ..experience.findings import counted
 from ..fleets.selection import Fleets
-from ..results.fitted import Fitted, changed, spell
+from ..results.fitted import Fitted, changed, format_estimate
 from .contracts import SHARES, Contracts
 
 
@@ -49,7 +49,8 @@ def fit(block: ConservationBlock, data: Data) -> Fitted:
     for at, (row, share, chosen) in enumerate(zip(rows, shares, members, strict=True)):
         own = loadings[chosen, distinct.index(share)]
         labels = [
-            _spelt(each) if n == axis else level_label(each) for n, each in enumerate(row.levels)
+            _formatted(each) if n == axis else level_label(each)
+            for n, each in enumerate(row.levels)
         ]
         if not len(own) and share > 0:
             message = f"no fleet falls in the row {', '.join(labels)} of `{block.name}`"
@@ -63,7 +64,7 @@ def fit(block: ConservationBlock, data: Data) -> Fitted:
             warnings.append(f"the mean loading at {', '.join(labels)} is {mean:.2%}: 0 is written")
         # Four decimals are all that the fleets' loadings are checked to.
         value = round(value, 4)
-        text = f"{spell(100 * value)}%"
+        text = f"{format_estimate(100 * value)}%"
         if not table.rows:
             keys = [labels[n] if n == axis else level_source(x) for n, x in enumerate(row.levels)]
             edits.append(AddRow(block.name, TABLE, ", ".join(keys), text))
@@ -93,7 +94,7 @@ def _first_rows(fleets: Fleets, table: Table, axis: int) -> tuple[Row, ...]:
 
 
 def _share(block: ConservationBlock, level: Level, fleets: Fleets, key: str) -> float:
-    """A band takes the loading of its largest share, which is enough for all of it."""
+    """The share at which a row is priced: the largest of its band, so that the loading suffices."""
     domain = fleets.tariff.types[key].domain
     ends = [
         level.high if isinstance(level, Interval) else None,
@@ -106,7 +107,7 @@ def _share(block: ConservationBlock, level: Level, fleets: Fleets, key: str) -> 
     return float(share)
 
 
-def _spelt(share: Level) -> str:
+def _formatted(share: Level) -> str:
     if isinstance(share, Interval) and share.is_point:
         return percent(float(share.low or 0))
     return level_label(share)

@@ -74,7 +74,7 @@ def _from_block(contracts: Contracts, block: CredibilityBlock) -> Weights | None
 
 
 def _from_losses(contracts: Contracts, order: tuple[float, float]) -> Weights | None:
-    """On the part with the most claims: grave claims are pooled, whatever the fleet's size."""
+    """Credibility from the part with the most claims, since grave ones are pooled."""
     fleets, totals = contracts.fleets, contracts.totals
     node = fleets.tariff.experience.exposure
     if node is None or not fleets.data.has("history"):

@@ -73,7 +73,7 @@ def study(block: ConservationBlock, data: Data) -> Report:
 
 
 def _measures(contracts: Contracts, asked: dict[str, list[float]]) -> list[Yardstick]:
-    """The block's own first, then those asked for or else the usual ones."""
+    """The risk measures to show: the block's own, then those asked for or else the usual ones."""
     size, usual = contracts.fleets.size, not any(asked.values())
     found = [contracts.measure] if contracts.measure else []
     for name, levels in (_MEASURES if usual else asked).items():

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...runtime.aggregate.contract import Contract
-from ...runtime.aggregate.measures import Measure
+from ...runtime.aggregate.measures import Contract, Measure
 from ...runtime.aggregate.pool import Pool
 from ...runtime.laws import LawError
 from .contracts import Contracts, Yardstick
@@ -97,7 +96,7 @@ class Survey:
 
     @property
     def premiums(self) -> tuple[float, float, float]:
-        """The portfolio's: with no conservation, with them, and once loaded."""
+        """The portfolio's premium: with no conservation, with them, and once loaded."""
         after = self.terms.premium
         return self.terms.without.premium.sum(), after.sum(), (after * (1 + self.charged)).sum()
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal, InvalidOperation
-from typing import Any
 
 from ...base.diagnostics import UsageError, listing, near_matches
 from ...base.texts import fold
@@ -11,13 +10,13 @@ from ...runtime.model import Input, Interval
 
 
 class Arguments:
-    """Remembers what the study asked for, so that a pair that it ignores is refused."""
+    """A study's arguments. It notes which are read, so that one that is ignored can be refused."""
 
-    def __init__(self, values: Mapping[str, Any], inputs: Iterable[Input]) -> None:
+    def __init__(self, values: Mapping[str, object], inputs: Iterable[Input]) -> None:
         self._values, self._inputs = dict(values), list(inputs)
         self._asked: dict[str, None] = {}
 
-    def _get(self, name: str) -> Any:
+    def _get(self, name: str) -> object:
         self._asked[name] = None
         return self._values.get(name)
 
@@ -40,7 +39,7 @@ class Arguments:
         return None if number is None else int(number)
 
     def numbers(self, name: str, within: Interval | None = None) -> list[float]:
-        """Separated by semicolons or, where there is none, by commas."""
+        """An argument's numbers, separated by semicolons or, where there is none, by commas."""
         value = self._get(name)
         if isinstance(value, str):
             value = value.split(";" if ";" in value else ",")
@@ -48,7 +47,7 @@ class Arguments:
             value = [] if value is None else [value]
         return [_number(name, each, within) for each in value]
 
-    def inputs(self) -> dict[str, Any]:
+    def inputs(self) -> dict[str, object]:
         """The pairs that name an input of the tariff, or its column."""
         names = {fold(word) for each in self._inputs for word in (each.name, each.header)}
         self._asked |= dict.fromkeys(each.name for each in self._inputs)
@@ -63,7 +62,7 @@ class Arguments:
                 raise UsageError(f"the study of `{study}` has no argument `{name}`", hint)
 
 
-def _number(name: str, value: Any, within: Interval | None) -> float:
+def _number(name: str, value: object, within: Interval | None) -> float:
     text = re.sub(r"[\s_]", "", str(value))
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
         raise UsageError(f'`{name}`: "{value}" can be read in two ways', "write it with no comma")

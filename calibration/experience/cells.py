@@ -72,7 +72,7 @@ def ratio(above: np.ndarray | float, below: np.ndarray | float) -> np.ndarray:
 
 
 def bands(
-    values: np.ndarray, weights: np.ndarray | None, spell: Callable[[float], str] | None = None
+    values: np.ndarray, weights: np.ndarray | None, text_of: Callable[[float], str] | None = None
 ) -> tuple[np.ndarray, list[str]]:
     """The upper edges that cut values into bands of about equal weight, and the bands' labels."""
     distinct, codes = np.unique(values, return_inverse=True)
@@ -81,9 +81,9 @@ def bands(
     if len(distinct) > _BANDS:
         cuts = np.searchsorted(running, np.arange(1, _BANDS) / _BANDS * running[-1])
         ends = np.unique([*cuts, len(distinct) - 1])
-    spell = spell or (lambda value: f"{value:.0f}" if abs(value) >= 1e4 else f"{value:.5g}")
+    text_of = text_of or (lambda value: f"{value:.0f}" if abs(value) >= 1e4 else f"{value:.5g}")
     pairs = zip(distinct[np.append(0, ends[:-1] + 1)], distinct[ends], strict=True)
     labels = [
-        spell(low) if low == high else f"{spell(low)} to {spell(high)}" for low, high in pairs
+        text_of(low) if low == high else f"{text_of(low)} to {text_of(high)}" for low, high in pairs
     ]
     return distinct[ends[:-1]], labels

@@ -32,7 +32,7 @@ class Claims(FindingLog):
         return replace(self, **arrays, rows=self.rows.take(kept))
 
     def positive(self) -> Self:
-        """Without the zero and negative amounts, which are counted."""
+        """These claims without the zero and negative amounts, whose number is reported."""
         return self.without_negative().without_zero()
 
     def without_zero(self) -> Self:
@@ -77,7 +77,7 @@ class Claims(FindingLog):
 
 
 def note_recoveries(notes: FindingLog, amounts: np.ndarray) -> None:
-    """For a method that keeps negative amounts."""
+    """Reports the negative amounts, for a method that keeps them."""
     count, total = np.count_nonzero(amounts < 0), amounts[amounts < 0].sum()
     message = f"{counted(count, 'negative amount')}, {total:,.2f} in all: netted with the rest"
     notes.note("negative_amounts", count, message, False)

@@ -12,9 +12,8 @@ from ...runtime.batch import Batch
 from ...runtime.model import ALL_SCOPES, Input, Tariff
 from ...runtime.related import RelatedTable
 from .arguments import Arguments
-from .files import File
 from .joining import Join, Keys, join
-from .rows import Rows
+from .rows import File, Rows
 
 if TYPE_CHECKING:
     from ...portfolio.reading import Source
@@ -28,7 +27,7 @@ HOW_TO_GIVE = {
 
 
 class Data:
-    """`names` are the values that will be needed: their inputs are read in a single pass."""
+    """The tariff and the user's tables. The inputs behind `names` are read in one pass."""
 
     def __init__(
         self,

@@ -27,7 +27,7 @@ class FindingLog:
         *,
         warning: bool = True,
     ) -> None:
-        """Nothing is noted for a count of 0. Without `warning`, it is what the tariff asked for."""
+        """Records a finding, unless its count is 0. Without `warning`, it is only a remark."""
         if count:
             found = Finding(
                 code=code,

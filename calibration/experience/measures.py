@@ -13,10 +13,9 @@ from ...runtime.vector.settings import period_label
 from ..results.statistics import DataSummary, Finding
 from .cells import cells_of
 from .claims import Claims
-from .files import File
 from .findings import FindingLog
 from .joining import Keys, reads_from
-from .rows import Rows
+from .rows import File, Rows
 
 _MEANINGS = {
     "claims": "the row's number of claims; or give a claims file with --claims",
@@ -142,7 +141,7 @@ class Experience(Rows, FindingLog):
 
     @cached_property
     def claims(self) -> np.ndarray:
-        """Without those that a grave block removes."""
+        """Each row's number of claims, less those that a grave block removes."""
         if not removes(self.reading.grave):
             return self.all_claims
         gone = np.bincount(self.uncapped.owner, self.uncapped.count * self.removed, self.size)

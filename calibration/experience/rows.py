@@ -1,13 +1,25 @@
 """Some rows of a user's table, and the tariff's values on them."""
 
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...base.types import PerRow
+from ...runtime.columns import Column
+from ...runtime.model import Input
+from ..results.statistics import DataFile
+
+if TYPE_CHECKING:
+    from ...portfolio.reading import Chunk, Source
+
 import re
 from collections.abc import Sequence
 from copy import copy
 from decimal import Decimal
-from functools import cached_property
 from typing import Any, NamedTuple, Self
-
-import numpy as np
 
 from ...base.diagnostics import DataError, Diagnostic
 from ...base.texts import fold
@@ -16,7 +28,65 @@ from ...runtime.model import MISSING, Expression, Interval, Level, Table, Type, 
 from ...runtime.problems import Problems
 from ...runtime.vector.values import Faults
 from .cells import cells_of
-from .files import File
+
+
+class File(Mapping[str, Column]):
+    """The columns by input name. The inputs that are `expected` are all read in one pass."""
+
+    def __init__(
+        self, source: "Source", role: str, inputs: list[Input], expected: Iterable[str]
+    ) -> None:
+        self.source = source
+        self.name = source.name if source.path else f"the {role}"
+        # Findings go into the statistics file, which must not depend on the user's folders.
+        self.short_name = source.path.name if source.path else self.name
+        self.headers = source.locate(inputs)
+        self._inputs = {each.name: each for each in inputs}
+        first = self._read(expected)
+        self.size: int = first.size
+        self.row_number: Callable[[int], int] = first.row_number
+        self._columns = dict(first.columns)
+
+    def _read(self, names: Iterable[str]) -> "Chunk":
+        wanted = [
+            self._inputs[name].model_copy(update={"column": self.headers[name]})
+            for name in names
+            if name in self.headers
+        ]
+        return self.source.read(wanted)
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self._columns and name in self.headers:
+            self._columns |= self._read([name]).columns
+        return self._columns[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.headers
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.headers)
+
+    def __len__(self) -> int:
+        return len(self.headers)
+
+    @property
+    def description(self) -> DataFile:
+        path = self.source.path
+        return DataFile(name=path and path.name, rows=self.size)
+
+    @cached_property
+    def sha256(self) -> str:
+        """The hash of the file or, for a table in memory, of the columns read."""
+        path = self.source.path
+        if path is not None and path.is_file():
+            with path.open("rb") as stored:
+                return hashlib.file_digest(stored, "sha256").hexdigest()
+        digest = hashlib.sha256()
+        for name, column in sorted(self._columns.items()):
+            digest.update("\0".join([name, *column.levels]).encode(errors="replace"))
+            for values in (column.values, column.empty):
+                digest.update(b"" if values is None else np.ascontiguousarray(values).data)
+        return digest.hexdigest()
 
 
 class Levels(NamedTuple):
@@ -31,7 +101,7 @@ class Levels(NamedTuple):
 
 
 class Rows:
-    """Values are computed on the whole file, once; only these rows' faults count."""
+    """Some rows of a file. Values are computed on all of it, but only their faults count."""
 
     def __init__(self, whole: Batch, file: File, positions: np.ndarray | None = None) -> None:
         self.whole, self.file, self.positions = whole, file, positions
@@ -55,7 +125,7 @@ class Rows:
         taken.positions = rows if self.positions is None else self.positions[rows]
         return taken
 
-    def own(self, values: Any) -> np.ndarray:
+    def own(self, values: PerRow) -> np.ndarray:
         """These rows' share of an array over the whole file."""
         values = self.whole.spread(values)
         return values if self.positions is None else values[self.positions]
@@ -96,7 +166,7 @@ class Rows:
         return faults is None or not absent[faults].any()
 
     def numbers(self, node: Expression | str) -> np.ndarray:
-        """Not to be written to."""
+        """The expression's value on each row. The array is shared: do not change it."""
         vector = self.whole.evaluate(node)
         if vector.faithful:
             self.check_whole(vector.faults)
@@ -123,7 +193,7 @@ class Rows:
         return self.own(positions)
 
     def levels(self, name: str) -> Levels:
-        """An optional input left empty is the level `missing`."""
+        """Each row's level of a value. An optional input left empty has the level `missing`."""
         vector, kind = self.whole.value(name), self.tariff.types[name]
         missing, faults = self.whole.split_missing(vector.faults)
         self.check_whole(faults)

@@ -11,7 +11,7 @@ from ...runtime.batch import Batch
 from ...runtime.columns import Taken
 from ...runtime.model import Call, Configured, Expression, Name, Step, Tariff, names_in
 from ...runtime.related import inputs_needed
-from ...runtime.scalars import constant, spell
+from ...runtime.scalars import constant, format_value
 from .claims import Claims
 from .data import HOW_TO_GIVE, Data
 from .findings import counted
@@ -169,13 +169,13 @@ def _note_orphans(experience: Experience, claims: Rows, orphans: np.ndarray, joi
 
 
 def _note_defaults(experience: Experience) -> None:
-    """A misspelt header would otherwise give every row the default without a word."""
+    """Warns of absent columns that take their default, since a header may only be misspelt."""
     reading = experience.reading
     settings = filter(None, map(reading.setting, (*reading.needs, "where", "holdout")))
     names = [*names_in(*settings), *reading.block.reads(["policy"])]
     names += names_in(*filter(None, map(reading.block.expression, ["offset"])))
     absent = [
-        f'"{each.header}" ({spell(each.default and constant(each.default))})'
+        f'"{each.header}" ({format_value(each.default and constant(each.default))})'
         for each in inputs_needed(experience.tariff, names)
         if (each.default or each.type.optional)
         and not any(each.name in file for file in reading.files.values())

@@ -236,7 +236,7 @@ def _value(level: Level) -> Any:
 
 
 def _merged(table: Table, members: Rows, new: set[tuple[Level, ...]]) -> list[Line]:
-    """Each new row goes before the first old one that sorts after it."""
+    """The old rows and the new, each new one before the first old one that sorts after it."""
     orders = [Order(members.tariff.types[key].levels) for key in table.keys]
 
     def rank(levels: tuple[Level, ...]) -> list[Any]:

@@ -14,9 +14,8 @@ from ..experience.measures import Experience
 from ..experience.rows import Levels
 from ..experience.selection import select
 from ..grave.fitting import capping_of
-from .keys import MOST_LEVELS, grouped
 from .maps import correspondence_map, principal_map
-from .measures import one_way, overall, two_way
+from .measures import MOST_LEVELS, grouped, one_way, overall, two_way
 from .quality import quality
 
 _MEASURES = ("policy", "exposure", "claims", "cost", "premium", "holdout")
@@ -116,7 +115,7 @@ def _numeric_inputs(experience: Experience) -> list[str]:
 
 
 def _segments(experience: Experience, keys: dict[str, Levels]) -> dict[str, Levels]:
-    """With fewer than two segments, the other keys join them."""
+    """The keys for the MCA: the segments, joined by the other keys where there are under two."""
     names = [
         each.name for each in experience.tariff.all(Segment) if _is_ready(experience, each.name)
     ]

@@ -1,11 +1,10 @@
 """What each column holds, and what is wrong with it."""
 
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
-from ...base.report import Caution, DataTable, Field, Item, Paragraph, Section
+from ...base.report import Caution, DataTable, Field, Item, Paragraph, Section, Value
 from ...runtime.model import Input
 from ...runtime.problems import Problems
 from ...runtime.scalars import from_day_number
@@ -42,7 +41,7 @@ def quality(data: Data) -> Section:
     return Section("Data quality", items, key="quality")
 
 
-def _described(rows: Rows, given: Input) -> tuple[Any, ...]:
+def _described(rows: Rows, given: Input) -> tuple[Value, ...]:
     vector, column = rows.whole.value(given.name), rows.file[given.name]
     empty = np.zeros(rows.size, bool) if column.empty is None else column.empty
     if given.type.textual and column.levels:

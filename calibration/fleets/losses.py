@@ -1,7 +1,6 @@
 """A year's total: its moments and tail by fleet, and the other methods as cross-checks."""
 
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
@@ -16,11 +15,12 @@ from ...base.report import (
     Report,
     Section,
     Series,
+    Value,
 )
 from ...runtime.aggregate.approximations import SKEWNESS_RANGE
 from ...runtime.aggregate.distribution import Reading
 from ...runtime.aggregate.simulation import DRAWS, FEWEST_DRAWS, MOST_DRAWS
-from ...runtime.aggregate.total import METHODS, Estimate, Total
+from ...runtime.aggregate.total import METHODS, Total, WithError
 from ...runtime.blocks.losses import METHOD_NAMES, beyond_range, method_text
 from ...runtime.model import Interval, LossesBlock
 from ...runtime.vector.settings import percent
@@ -119,12 +119,12 @@ def _cross_check(
         simulated = simulated.by("monte_carlo", draws=affordable, seed=fleets.data.seed)
     simulated = simulated.by("monte_carlo", draws=draws) if draws else simulated
 
-    def estimate(method: str, reading: Reading) -> Estimate:
+    def estimate(method: str, reading: Reading) -> WithError:
         law = simulated if method == "monte_carlo" else total.by(method)
         found = fleets.attempt(row, law.estimate, reading)
-        return found if isinstance(found, Estimate) else Estimate(np.nan, np.nan)
+        return found if isinstance(found, WithError) else WithError(np.nan, np.nan)
 
-    rows: list[list[Any]] = []
+    rows: list[list[Value]] = []
     for (_, label), reading in _readings(levels).items():
         fft, drawn, *others = (estimate(method, reading) for method in METHODS)
         rows.append([label, fft.value, *drawn, *(each.value for each in others)])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...base.diagnostics import DataError, Diagnostic, UsageError, listing
-from ...base.report import Caution, DataTable, Field, Format
+from ...base.report import Caution, DataTable, Field, Format, Value
 from ...base.texts import fold
 from ...portfolio.reading import read_values
 from ...runtime.aggregate.total import Total
@@ -18,7 +18,7 @@ from ...runtime.laws import LawError
 from ...runtime.model import Expression, Input, Name
 from ...runtime.problems import Problems
 from ...runtime.related import RelatedTable
-from ...runtime.scalars import spell
+from ...runtime.scalars import format_value
 from ...runtime.vector.inputs import column_of
 from ...runtime.vector.settings import is_sound
 from ...runtime.vector.values import Faults
@@ -31,7 +31,7 @@ Column = tuple[str, str, Format, Any]
 
 
 class Fleets:
-    """`name=value` replaces a column. With a table, the policy's key picks a fleet instead."""
+    """The fleets of a study. `name=value` replaces a column, or picks a fleet if it is the key."""
 
     def __init__(self, data: Data) -> None:
         self.data, self.tariff = data, data.tariff
@@ -67,7 +67,7 @@ class Fleets:
     def _table(self, given: dict[str, Scalar | None]) -> Batch:
         batch, key = self.data.rows("policies").batch, self.tariff.experience.policy
         if isinstance(key, Name) and key.name in given:
-            wanted, labels = spell(given.pop(key.name)), self._labels(batch)
+            wanted, labels = format_value(given.pop(key.name)), self._labels(batch)
             self._positions = np.flatnonzero([fold(label) == fold(wanted) for label in labels])
             if not len(self._positions):
                 raise UsageError(f'there is no fleet "{wanted}"', f"there are {listing(labels)}")
@@ -109,7 +109,7 @@ class Fleets:
         problems.raise_any()
 
     def numbers(self, node: Expression | str) -> np.ndarray:
-        """NaN where the value is missing."""
+        """Each fleet's value, or NaN where it is missing."""
         values, faults = self.batch.numbers(node)
         missing, faults = self.batch.split_missing(faults)
         self.check(faults)
@@ -166,7 +166,7 @@ class Fleets:
         title: str,
         columns: Sequence[Column],
         *,
-        total: Mapping[str, Any] | None = None,
+        total: Mapping[str, Value] | None = None,
         remark: str = "",
     ) -> DataTable:
         """One row for each fleet. `total` holds the portfolio's values, by the columns' keys."""

@@ -23,7 +23,7 @@ class Test(NamedTuple):
 
 
 def chi_square(observed: np.ndarray, expected: np.ndarray, estimated: int) -> Test:
-    """`estimated` counts the law's parameters: 1 for Poisson, 2 for the negative binomial."""
+    """Pearson's χ² test, for a law with so many `estimated` parameters."""
     some = expected > 0
     statistic = ((observed - expected)[some] ** 2 / expected[some]).sum()
     return Test(float(statistic), int(some.sum()) - 1 - estimated)

@@ -35,7 +35,7 @@ class Bundle(NamedTuple):
 
 @dataclass(frozen=True)
 class Design:
-    """Parameters are numbered from 0: the base, the levels, then the slopes."""
+    """The design matrix. Parameters count from 0: the base, the levels, then the slopes."""
 
     # Each row's cell.
     cell: np.ndarray
@@ -85,7 +85,7 @@ class Design:
         return bool(self.levels) and first.indicators.indptr[1] == first.size
 
     def take(self, rows: np.ndarray) -> "Design":
-        """On these row positions."""
+        """The same design on these rows."""
         return replace(self, cell=self.cell[rows], slopes=self.slopes.take(rows, axis=1))
 
     def without(self, parameters: np.ndarray) -> "Design":
@@ -119,13 +119,13 @@ class Design:
 
     def gram(self, weights: np.ndarray) -> np.ndarray:
         """X'WX."""
-        totals = Totals(self)
+        totals = NormalEquations(self)
         for rows in self.blocks:
             totals.add_weights(rows, weights[rows])
         return totals.gram()
 
 
-class Totals:
+class NormalEquations:
     """X'v and X'WX, gathered block by block."""
 
     def __init__(self, design: Design) -> None:

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from ...base.diagnostics import DataError, Diagnostic, TariffError, listing
 from ...base.limits import GLM_PARAMETERS
 from ...runtime.model import Name, Slope
 from ...runtime.printer import source
 from ..experience.tabulation import by
-from ..results.fitted import spell
-from .aliasing import aliases
+from ..results.fitted import format_estimate
 from .constraints import Constraints
 from .design import KNOWN, Design
 from .newton import NoConvergence, Problem
-from .sample import Part, Sample
+from .sample import GlmData, Subset
 from .solution import Solution, solve
 from .terms import Term, centrality, settle_empty, terms_of
 
@@ -32,7 +32,7 @@ LEAST_SQUARES_HINT = (
 class Model:
     """Which numbers are estimated. Parameters are the base, the lines, then the slopes."""
 
-    sample: Sample
+    sample: GlmData
     terms: dict[int, Term]
     # None where it is estimated.
     base: float | None
@@ -85,7 +85,7 @@ class Model:
                     floors.append(known[low] - known[high])
         return Constraints(np.reshape(rows, (len(rows), self.size)), np.array(floors))
 
-    def problem(self, part: Part) -> Problem:
+    def problem(self, part: Subset) -> Problem:
         offset, slopes = part.offset, part.slopes
         if len(self.slope_columns) < len(self.slopes):
             known = np.array([each or 0.0 for each in self.slopes]) @ slopes
@@ -130,7 +130,7 @@ class Estimate:
         return np.where(term.free, np.exp(np.append(self.solution.beta, 0)[columns]), term.known)
 
 
-def estimate(sample: Sample) -> Estimate:
+def estimate(sample: GlmData) -> Estimate:
     block, terms = sample.block, terms_of(sample)
     errors, warnings = settle_empty(sample, terms)
 
@@ -205,7 +205,7 @@ def _centring(model: Model, solution: Solution) -> str | None:
     at = int(np.abs(centres * coefficients).argmax())
     node, centre = model.sample.block.slopes[at].variable, float(f"{centres[at]:.4g}")
     variable = source(node) if isinstance(node, Name) else f"({source(node)})"
-    shifted = f"{variable} {'-' if centre > 0 else '+'} {spell(abs(centre))}"
+    shifted = f"{variable} {'-' if centre > 0 else '+'} {format_estimate(abs(centre))}"
     return f"bring the slope's variable near 0, which is the same model: `slope {shifted}`"
 
 
@@ -246,7 +246,7 @@ def _identified(model: Model) -> Model:
 
 
 def _precedence(model: Model) -> np.ndarray:
-    """Of parameters that repeat each other, the last in this order gives way."""
+    """The order of the parameters. Of two that the data cannot tell apart, the later is dropped."""
     ranks = np.zeros((2, model.size))
     for at, term in model.terms.items():
         columns = model.columns[at][term.free]
@@ -270,3 +270,36 @@ def _aliased(model: Model, lost: list[int], causes: set[int]) -> Diagnostic:
     if min(lost) >= model.levels and max(causes, default=-1) >= model.levels:
         hint += "; for powers of a large variable, first bring it near 0, as in `year - 2020`"
     return Diagnostic(message, hint)
+
+
+# The share of a column's sum of squares that earlier columns must leave unexplained.
+_INDEPENDENT = 1e-10
+
+
+def aliases(gram: np.ndarray, order: np.ndarray) -> dict[int, list[int]]:
+    """Each parameter that earlier ones in `order` determine, with those that determine it."""
+    scale = np.sqrt(np.diag(gram))[order]
+    scale[scale == 0] = 1
+    matrix = gram[np.ix_(order, order)] / np.outer(scale, scale)
+    try:
+        if (np.diag(np.linalg.cholesky(matrix)) ** 2 > _INDEPENDENT).all():
+            return {}
+    except np.linalg.LinAlgError:
+        pass
+
+    # Cholesky's method again, stepping over each column that adds nothing.
+    root = np.zeros_like(matrix)
+    kept: list[int] = []
+    for column in range(len(matrix)):
+        rank = len(kept)
+        left = matrix[column:, column] - root[column:, :rank] @ root[column, :rank]
+        if left[0] > _INDEPENDENT:
+            root[column:, rank] = left / np.sqrt(left[0])
+            kept.append(column)
+    lost = np.setdiff1d(np.arange(len(matrix)), kept)
+    rank = len(kept)
+    shares = linalg.solve_triangular(root[kept, :rank], root[lost, :rank].T, lower=True, trans=1)
+    return {
+        int(order[column]): order[kept][np.abs(share) > 1e-6].tolist()
+        for column, share in zip(lost, shares.T, strict=True)
+    }

@@ -35,7 +35,7 @@ class Family:
         return True
 
     def variance(self, w: np.ndarray, mean: np.ndarray) -> np.ndarray:
-        """Of `y`, at a dispersion of 1."""
+        """The variance of `y`, at a dispersion of 1."""
         return (mean if self.power == 1 else mean**self.power) / w
 
     def information(self, w: np.ndarray, mean: np.ndarray) -> np.ndarray:
@@ -70,7 +70,7 @@ class Family:
     def log_likelihood(
         self, y: np.ndarray, w: np.ndarray, mean: np.ndarray, dispersion: float
     ) -> float | None:
-        """None for marginal totals, a method that assumes no law."""
+        """The log-likelihood, or None for marginal totals, which assume no law."""
         if self.counts:
             some = np.flatnonzero(y != 0)
             counts, expected = y[some] * w[some], mean[some] * w[some]

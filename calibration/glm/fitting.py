@@ -8,7 +8,7 @@ from ...grammar.rewriter import Edit, SetSetting, SetSlope
 from ...runtime.model import Glm
 from ..experience.data import Data
 from ..experience.tabulation import Line, by
-from ..results.fitted import Fitted, changed, spell
+from ..results.fitted import Fitted, changed, format_estimate
 from ..results.statistics import GlmResults
 from .estimation import LEAST_SQUARES_HINT, estimate
 from .results import Results
@@ -22,7 +22,7 @@ _ASTRAY = 0.25
 
 
 def estimable(block: Glm) -> bool:
-    """A GLM with all its numbers and no `predicts` is only a way to write a product."""
+    """Whether there is anything to fit. A complete GLM with no `predicts` is only a product."""
     return bool(block.predicts or block.family or block.missing)
 
 
@@ -47,7 +47,7 @@ def _edits(block: Glm, results: Results, written: list[str]) -> Iterator[Edit]:
     for key in written:
         number = record.base.value if key == "base" else record.shape or 0
         if changed(number, block.number(key)):
-            yield SetSetting(block.name, key, spell(number))
+            yield SetSetting(block.name, key, format_estimate(number))
     for at, term in model.terms.items():
         values = results.estimate.values(at)
         # Of the cells of an interaction that are held at 1, only one can be its `reference`.
@@ -58,7 +58,7 @@ def _edits(block: Glm, results: Results, written: list[str]) -> Iterator[Edit]:
         yield from term.factor.edits(block.name, at, texts)
     for at, (slope, found) in enumerate(zip(block.slopes, record.slopes, strict=True)):
         if not found.mark and changed(found.value, slope.coefficient):
-            yield SetSlope(block.name, at, spell(found.value))
+            yield SetSlope(block.name, at, format_estimate(found.value))
 
 
 def _text(line: Line, value: float, mark: str, is_reference: bool) -> str | None:
@@ -66,7 +66,7 @@ def _text(line: Line, value: float, mark: str, is_reference: bool) -> str | None
         return None
     if is_reference:
         return "reference"
-    return spell(value) if changed(value, line.value) else None
+    return format_estimate(value) if changed(value, line.value) else None
 
 
 def key_figures(record: GlmResults) -> Figures:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import cho_solve
 
 from .constraints import Constraints
-from .design import Design, Totals
+from .design import Design, NormalEquations
 from .families import Family
 
 _ITERATIONS = 200
@@ -85,7 +85,7 @@ class Problem:
 
 
 class NoConvergence(Exception):
-    """`step` is how each parameter was still moving."""
+    """Newton's method did not settle. `step` is how each parameter was still moving."""
 
     def __init__(self, step: np.ndarray) -> None:
         super().__init__()
@@ -128,8 +128,10 @@ def newton(problem: Problem, family: Family, beta: np.ndarray, rough: bool = Fal
     raise NoConvergence(step)
 
 
-def _derivatives(problem: Problem, family: Family, beta: np.ndarray, curved: bool) -> Totals:
-    totals = Totals(problem.design)
+def _derivatives(
+    problem: Problem, family: Family, beta: np.ndarray, curved: bool
+) -> NormalEquations:
+    totals = NormalEquations(problem.design)
     for rows, mean in problem.means(beta):
         score, curvature = family.derivatives(problem.y[rows], problem.w[rows], mean)
         totals.add_values(rows, score)

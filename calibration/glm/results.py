@@ -20,12 +20,12 @@ from .design import Design
 from .estimation import Estimate, slope_name, unconstrained
 from .families import Lognormal, NegativeBinomial
 from .newton import Problem
-from .sample import Part
+from .sample import Subset
 from .solution import solve
 from .validation import ranking
 
 
-def without_terms(part: Part) -> Problem:
+def without_terms(part: Subset) -> Problem:
     """The same observations, with a base alone."""
     seen, first = part.observations, np.zeros(1, np.intp)
     cell, slopes = np.zeros(len(seen.y), np.intp), np.zeros((0, len(seen.y)))
@@ -40,14 +40,14 @@ class Results:
 
     @cached_property
     def expected(self) -> np.ndarray:
-        """By class."""
+        """The expected claims of each class."""
         return self.sample.sum(self.sample.fitted.observations.w * self.solution.mean)
 
     @cached_property
     def _freed(self) -> Estimate | None:
         return unconstrained(self.estimate)
 
-    def mean_on(self, part: Part) -> np.ndarray:
+    def mean_on(self, part: Subset) -> np.ndarray:
         if part is self.sample.fitted:
             return self.solution.mean
         return self.model.problem(part).mean(self.solution.beta)
@@ -59,13 +59,13 @@ class Results:
             return self.sample.actual.sum() / self.sample.weight.sum()
         return float(np.exp(solve(without_terms(part), self.family, hold=True).beta[0]))
 
-    def null_deviance(self, part: Part) -> float:
+    def null_deviance(self, part: Subset) -> float:
         seen = part.observations
         multiplier = 1 if part.offset is None else np.exp(part.offset)
         mean = np.broadcast_to(self._constant * multiplier, seen.y.shape)
         return self.family.deviance(seen.y, seen.w, mean)
 
-    def validation(self, part: Part) -> Validation:
+    def validation(self, part: Subset) -> Validation:
         seen, mean = part.observations, self.mean_on(part)
         return Validation(
             rows=len(mean),

@@ -1,13 +1,16 @@
 """A GLM's data, classed by its factors: all that does not depend on which numbers are free."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from ...base.diagnostics import DataError, TariffError, listing
 from ...runtime.model import Glm
 from ..experience.cells import cells_of
+from ..experience.claims import Claims, note_recoveries
 from ..experience.data import Data
 from ..experience.findings import counted
 from ..experience.measures import Experience, removes
@@ -16,7 +19,80 @@ from ..experience.tabulation import NO_LINE, Tabulation, by, classes_of, tabulat
 from ..grave.fitting import capping_of
 from ..results.statistics import DataSummary
 from .families import Family, NegativeBinomial, family_named
-from .observations import Observations, observe
+
+
+@dataclass(frozen=True)
+class Observations:
+    experience: Experience
+    # Each one's row in the experience; None where they are the rows themselves.
+    owner: np.ndarray | None
+    y: np.ndarray
+    w: np.ndarray
+    # y × w: claims for a frequency, costs otherwise.
+    actual: np.ndarray
+    summary: Callable[[], DataSummary]
+
+    def of(self, by_row: np.ndarray) -> np.ndarray:
+        return by_row if self.owner is None else by_row[self.owner]
+
+    def take(self, kept: np.ndarray) -> Self:
+        owner = self.of(np.arange(self.experience.size))[kept]
+        return replace(self, owner=owner, y=self.y[kept], w=self.w[kept], actual=self.actual[kept])
+
+
+def observe(experience: Experience, predicts: str, family: Family) -> Observations:
+    if predicts == "severity":
+        claims = _usable(experience, family)
+        y = claims.amount / claims.count
+        return Observations(
+            experience, claims.owner, y, claims.count, claims.amount, claims.summary
+        )
+    actual = experience.claims if predicts == "frequency" else _costs(experience, family)
+    w = experience.exposure
+    return Observations(experience, None, actual / w, w, actual, experience.summary)
+
+
+def _usable(experience: Experience, family: Family) -> Claims:
+    claims = experience.amounts
+    if not experience.has("claims"):
+        message = "`claims` is not set, so each row that has a cost counts for one claim"
+        experience.note("claims_not_set", len(claims.amount), message, False)
+    uncounted = (claims.count == 0) & (claims.amount != 0)
+    count, total = np.count_nonzero(uncounted), claims.amount[uncounted].sum()
+    claims = claims.take(claims.count > 0)
+    message = f"{counted(count, 'row')} with a cost but no claim, {total:,.2f} in all: left out"
+    claims.note("cost_without_claim", count, message)
+    if family.name == "lognormal":
+        count = np.count_nonzero(claims.count > 1)
+        message = f"{counted(count, 'row')} with several claims: their mean is taken as lognormal"
+        claims.note("mean_costs", count, message, False, "give single claims with --claims")
+    if family.amounts == "positive":
+        return claims.positive()
+    _note_kept(experience, claims.amount, negative=family.amounts == "any")
+    return claims if family.amounts == "any" else claims.without_negative()
+
+
+def _costs(experience: Experience, family: Family) -> np.ndarray:
+    cost = experience.cost
+    _note_kept(experience, experience.amounts.amount, negative=True)
+    if family.amounts == "positive":
+        hint = "a pure premium by policy needs the family `tweedie` or `marginal_totals`"
+        experience.refuse(cost <= 0, f"the family `{family.name}` needs a cost above 0", hint)
+    if family.amounts == "any":
+        return cost
+    count, total = np.count_nonzero(cost < 0), cost[cost < 0].sum()
+    message = f"{counted(count, 'row')} with a negative total, {total:,.2f} in all: taken as 0"
+    experience.note("negative_totals", count, message, hint="`marginal_totals` keeps recoveries")
+    return np.maximum(cost, 0)
+
+
+def _note_kept(experience: Experience, amounts: np.ndarray, negative: bool) -> None:
+    count = np.count_nonzero(amounts == 0)
+    message = f"{counted(count, 'claim')} with an amount of zero: kept"
+    experience.note("zero_amounts", count, message, False)
+    if negative:
+        note_recoveries(experience, amounts)
+
 
 _NEEDS = {
     "frequency": ("exposure", "claims"),
@@ -26,7 +102,7 @@ _NEEDS = {
 
 
 @dataclass(frozen=True)
-class Part:
+class Subset:
     """The observations to fit on, or those held out."""
 
     observations: Observations
@@ -39,7 +115,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Sample:
+class GlmData:
     block: Glm
     predicts: str
     family: Family
@@ -48,8 +124,8 @@ class Sample:
     size: int
     # The class of each row of the experience.
     of_row: np.ndarray
-    fitted: Part
-    held_out: Part | None
+    fitted: Subset
+    held_out: Subset | None
 
     @property
     def experience(self) -> Experience:
@@ -95,7 +171,7 @@ class Sample:
         return summary.model_copy(update={"findings": (*summary.findings, *more)})
 
 
-def sample_of(block: Glm, data: Data) -> Sample:
+def sample_of(block: Glm, data: Data) -> GlmData:
     predicts, family = _choices(block)
     grave, needs = capping_of(data.tariff, block), _NEEDS[predicts]
     if predicts == "frequency":
@@ -136,7 +212,7 @@ def sample_of(block: Glm, data: Data) -> Sample:
         if len((seen := observe(held, predicts, family)).y):
             held_out = _part(block, seen, of_held[kept])
     fitted = _part(block, observations, of_row)
-    return Sample(block, predicts, family, factors, classes.size, of_row, fitted, held_out)
+    return GlmData(block, predicts, family, factors, classes.size, of_row, fitted, held_out)
 
 
 def _choices(block: Glm) -> tuple[str, Family]:
@@ -156,7 +232,7 @@ def _choices(block: Glm) -> tuple[str, Family]:
     return predicts, family
 
 
-def _part(block: Glm, observations: Observations, of_row: np.ndarray) -> Part:
+def _part(block: Glm, observations: Observations, of_row: np.ndarray) -> Subset:
     rows = observations.experience
     rows = rows if observations.owner is None else rows.take(observations.owner)
     multipliers = []
@@ -178,4 +254,4 @@ def _part(block: Glm, observations: Observations, of_row: np.ndarray) -> Part:
     slopes = np.empty((len(block.slopes), rows.size))
     for line, slope in zip(slopes, block.slopes, strict=True):
         line[:] = rows.doubles(slope.variable)
-    return Part(observations, observations.of(of_row), offset, slopes)
+    return Subset(observations, observations.of(of_row), offset, slopes)

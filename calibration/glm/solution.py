@@ -18,7 +18,7 @@ _STARTING_ROWS = 80_000
 
 @dataclass(frozen=True)
 class Solution:
-    """Every measure is taken on the problem's rows, also where the estimates came from cells."""
+    """The estimates, and the measures of fit, taken on rows even where cells were fitted."""
 
     problem: Problem
     family: Family
@@ -39,7 +39,7 @@ class Solution:
 
     @property
     def parameters(self) -> int:
-        """Levels that a constraint ties count as one."""
+        """The number of parameters. Levels that a constraint ties together count as one."""
         return len(self.beta) - self._spread[1]
 
     @property
@@ -78,7 +78,7 @@ class Solution:
 
 
 def solve(problem: Problem, family: Family, *, hold: bool = False) -> Solution:
-    """With `hold`, a negative binomial keeps its shape and a lognormal its spread."""
+    """Fits a model. With `hold`, the family keeps its own shape or spread."""
     if hold or not isinstance(family, NegativeBinomial | Lognormal):
         return Solution(problem, family, _maximum(problem, family), int(not family.counts))
     beta = _maximum(problem, POISSON if family.counts else family)

@@ -11,7 +11,7 @@ from ...base.diagnostics import Diagnostic, TariffError
 from ...runtime.model import Level, Special
 from ..experience.rows import Order
 from ..experience.tabulation import Tabulation, by
-from .sample import Sample
+from .sample import GlmData
 
 
 @dataclass
@@ -47,7 +47,7 @@ class Term:
         return int(np.argmax((self.marks == "fixed") * (self.weight > 0) * (self.volume + 1)))
 
 
-def terms_of(sample: Sample) -> dict[int, Term]:
+def terms_of(sample: GlmData) -> dict[int, Term]:
     terms = {at: _term(sample, factor) for at, factor in sample.factors.items()}
     # Main effects first, since an interaction takes its reference from them.
     for term in sorted(terms.values(), key=lambda term: len(term.keys)):
@@ -56,7 +56,7 @@ def terms_of(sample: Sample) -> dict[int, Term]:
     return terms
 
 
-def _term(sample: Sample, factor: Tabulation) -> Term:
+def _term(sample: GlmData, factor: Tabulation) -> Term:
     lines, whole = factor.lines, sample.block.fixed
     marks = np.array([line.mark or "fixed" * whole for line in lines], "U9")
     known = np.array([np.nan if line.value is None else float(line.value) for line in lines])
@@ -102,8 +102,8 @@ def centrality(term: Term, terms: dict[int, Term]) -> np.ndarray:
     return counts
 
 
-def _rises(sample: Sample, factor: Tabulation) -> Iterator[tuple[int, int]]:
-    """A trend runs along the first key, for each level of the others."""
+def _rises(sample: GlmData, factor: Tabulation) -> Iterator[tuple[int, int]]:
+    """The pairs of lines that a trend orders: along the first key, for each level of the others."""
     table = factor.table
     if table.trend is None:
         return
@@ -120,7 +120,7 @@ def _rises(sample: Sample, factor: Tabulation) -> Iterator[tuple[int, int]]:
         yield from pairwise(chain if table.trend == "increasing" else chain[::-1])
 
 
-def settle_empty(sample: Sample, terms: dict[int, Term]) -> tuple[list[Diagnostic], list[str]]:
+def settle_empty(sample: GlmData, terms: dict[int, Term]) -> tuple[list[Diagnostic], list[str]]:
     """The errors and the warnings about levels that have no exposure, or no claim."""
     errors: list[Diagnostic] = []
     warnings: list[str] = []

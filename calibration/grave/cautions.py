@@ -10,9 +10,8 @@ from ...runtime.model import Glm, Tariff
 from ..experience.findings import counted
 from ..experience.measures import removes
 from ..law.costs import FEWEST_CLAIMS
-from .classes import is_otherwise
 from .local import RiskClass
-from .rule import Rule, single_costs
+from .rule import Rule, is_otherwise, single_costs
 
 # Beyond this share of the claims, they are ordinary ones.
 _TOO_MANY = 0.1
@@ -99,7 +98,7 @@ def _classes(rule: Rule) -> Iterator[str]:
 
 
 def _unsteady(rule: Rule) -> Iterator[str]:
-    """The bound is wide where the next classes are far dearer, even through a claim of theirs."""
+    """Warns of classes whose threshold is unstable, because the next classes are far dearer."""
     assert rule.classes is not None
     codes, count = rule.classes.of_policy[rule.claims.owner], len(rule.classes.rows)
     largest = np.zeros(count)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
@@ -11,14 +10,14 @@ from ...grammar.rewriter import AddRow, Edit, SetRow, SetSetting, SetTable
 from ...runtime.model import Configured, GraveBlock, Tariff, level_label, level_source
 from ..experience.data import Data
 from ..experience.measures import Capping, Experience
-from ..results.fitted import Fitted, changed, spell
+from ..results.fitted import Fitted, changed, format_estimate
 from .cautions import cautions
-from .classes import is_otherwise
 from .rule import (
     Rule,
     indicated_by_class,
     indicated_threshold,
     is_fixed,
+    is_otherwise,
     retained,
     rule_on,
     thresholds_in_force,
@@ -56,9 +55,9 @@ def fit(block: GraveBlock, data: Data) -> Fitted:
     if "threshold" in written and rule.overall and _differs(rule.overall, block.threshold):
         edits.append(SetSetting(block.name, "threshold", _amount(rule.overall)))
     if "loading" in written and changed(rule.loading, block.loading):
-        edits.append(SetSetting(block.name, "loading", spell(rule.loading)))
+        edits.append(SetSetting(block.name, "loading", format_estimate(rule.loading)))
     figures = key_figures(rule)
-    results: dict[str, Any] = {figure.key: figure.value for figure in figures.items}
+    results: dict[str, object] = {figure.key: figure.value for figure in figures.items}
     if block.method in ("quantile", "boxplot"):
         results["threshold"] = indicated_threshold(block, rule.claims)
     if rule.classes:
@@ -74,7 +73,7 @@ def fit(block: GraveBlock, data: Data) -> Fitted:
 
 
 def _amount(amount: float) -> str:
-    """To the cent, since a claim a cent above its threshold is grave."""
+    """A threshold written to the cent, since a claim a cent above it is grave."""
     return f"{amount:_.2f}".removesuffix(".00")
 
 

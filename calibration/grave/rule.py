@@ -1,19 +1,81 @@
 """A grave block applied to the claims: each claim's threshold, and what is left of its cost."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import ceil
+from itertools import product
+from math import ceil, prod
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...base.diagnostics import DataError
-from ...runtime.model import GraveBlock
+from ...runtime.model import OTHERWISE, GraveBlock, Level, Row, Table, Type, level_label
+from ..experience.cells import cells_of
 from ..experience.claims import Claims
 from ..experience.data import Data
 from ..experience.measures import Experience, removes
+from ..experience.rows import Rows
 from ..experience.selection import claim_costs, select
-from .classes import Classes, classes_of
 from .local import RiskClass, local_rule
+
+MOST_CLASSES = 5_000
+
+
+class Classes(NamedTuple):
+    keys: Sequence[str]
+    # The rows that the table has, then those that it lacks, which have no value.
+    rows: list[Row]
+    of_policy: np.ndarray
+
+    def label(self, code: int) -> str:
+        levels = self.rows[code].levels
+        return "otherwise" if is_otherwise(levels) else " / ".join(map(level_label, levels))
+
+
+def is_otherwise(levels: Sequence[Level]) -> bool:
+    return all(level == OTHERWISE for level in levels)
+
+
+def classes_of(policies: Rows, keys: Sequence[str], table: Table | None = None) -> Classes:
+    """Every combination of the keys' levels, with `otherwise` where they are not listed."""
+    found = [policies.levels(key) for key in keys]
+    cells = cells_of([each.codes for each in found], policies.size)
+    if cells.size > MOST_CLASSES:
+        message = (
+            f"{', '.join(keys)} make {cells.size:,} classes, and the limit is {MOST_CLASSES:,}"
+        )
+        raise DataError(message, "group their values with a `segment`")
+    columns = [
+        [each.levels[at] for at in codes] for each, codes in zip(found, cells.codes, strict=True)
+    ]
+    occurring: list[tuple[Level, ...]] = list(zip(*columns, strict=True))
+    possible = _possible([policies.tariff.types[key] for key in keys])
+    rows, places = list(table.rows if table else ()), np.full(cells.size, -1)
+    if table and (table.fixed or table.file):
+        rows = [row._replace(mark="fixed") for row in rows]
+    if table and rows:
+        positions, faults = policies.batch.rows_of(table)
+        places[cells.of_row] = positions if faults is None else np.where(faults, -1, positions)
+        lookup = policies.whole.plan.lookup(table)
+        possible = possible and [each for each in possible if lookup.find_one(each) < 0]
+    unplaced = {occurring[cell]: cell for cell in np.flatnonzero(places < 0)}
+    for levels in dict.fromkeys([*(possible or ()), *unplaced]):
+        if levels in unplaced:
+            places[unplaced[levels]] = len(rows)
+        rows.append(Row(levels, None))
+    # A table that lacks nothing needs no `otherwise`, and may lie in a file.
+    complete = table and table.rows and not table.missing and not unplaced
+    if possible is None and not complete and not any(is_otherwise(row.levels) for row in rows):
+        rows.append(Row((OTHERWISE,) * len(keys), None))
+    return Classes(keys, rows, places[cells.of_row])
+
+
+def _possible(types: list[Type]) -> list[tuple[Any, ...]] | None:
+    listed = [(False, True) if each.kind == "boolean" else each.levels or () for each in types]
+    if any(each.optional for each in types) or not 0 < prod(map(len, listed)) <= MOST_CLASSES:
+        return None
+    return list(product(*listed))
 
 
 @dataclass
@@ -41,7 +103,7 @@ class Rule:
 
     @property
     def loading(self) -> float:
-        """NaN where nothing is retained."""
+        """The total cost over the retained cost, or NaN where nothing is retained."""
         return float(self.claims.amount.sum() / (self.retained.sum() or np.nan))
 
     def by_policy(self, amounts: np.ndarray) -> np.ndarray:
@@ -50,7 +112,7 @@ class Rule:
 
 
 def retained(block: GraveBlock, claims: Claims, thresholds: np.ndarray | float) -> np.ndarray:
-    """An amount that is the total of several claims has a threshold for each."""
+    """What capping leaves of each amount. A total of claims has a threshold for each."""
     limits = thresholds * np.maximum(claims.count, 1)
     return np.where(claims.amount > limits, 0 if removes(block) else limits, claims.amount)
 
@@ -66,7 +128,7 @@ def is_fixed(block: GraveBlock, key: str) -> bool:
 
 
 def rule_on(block: GraveBlock, data: Data, *, refit: bool, exposure: bool = False) -> Rule:
-    """With `refit`, only `fixed` thresholds are taken from the file; without, all that it has."""
+    """Applies the block to the data. `refit` estimates each threshold that is not `fixed`."""
     method = block.method
     experience = None
     if method == "local" or data.has("policies"):
@@ -90,7 +152,7 @@ def rule_on(block: GraveBlock, data: Data, *, refit: bool, exposure: bool = Fals
 def thresholds_in_force(
     block: GraveBlock, experience: Experience | None, claims: Claims
 ) -> np.ndarray:
-    """Each claim's, as the tariff gives it on the claim's policy."""
+    """Each claim's threshold, as the tariff gives it on the claim's policy."""
     policies = experience.take(claims.owner) if experience else claims.rows
     thresholds = policies.numbers(f"{block.name}.threshold")
     policies.refuse(thresholds <= 0, f"the threshold of `{block.name}` is not above 0")
@@ -107,7 +169,7 @@ def indicated_threshold(block: GraveBlock, claims: Claims) -> float:
 
 
 def _to_the_cent(amount: float) -> float:
-    """Upwards, so that the claim which sets a threshold never lies above it."""
+    """Rounds up to the cent, so that the claim which sets a threshold never lies above it."""
     return max(ceil(round(amount * 100, 4)), 1) / 100
 
 

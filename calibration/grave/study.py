@@ -25,14 +25,13 @@ from ...runtime.model import Glm, GraveBlock, Interval
 from ..experience.data import Data
 from ..experience.findings import counted, data_section
 from ..experience.measures import removes
-from ..law.charts import tail_chart
+from ..law.cost_study import tail_chart
 from ..law.costs import FEWEST_CLAIMS
 from ..results.statistics import NORMAL_95
 from .cautions import cautions
-from .classes import classes_of
-from .rule import Rule, rank_classes, retained, rule_on, single_costs
+from .rule import Rule, classes_of, rank_classes, retained, rule_on, single_costs
 from .tables import class_section, key_figures
-from .tail import Tail, candidates, mean_excess_curve, tail_above
+from .tail import Exceedances, candidates, mean_excess_curve, tail_above
 
 _THRESHOLD = Axis("Threshold", "number", log=True)
 
@@ -67,7 +66,7 @@ def study(block: GraveBlock, data: Data) -> Report:
 
 
 def _class_keys(block: GraveBlock, data: Data) -> list[str]:
-    """As asked, else the block's, else the first factor of a model that names the block."""
+    """The keys of the classes: as asked, else the block's, else a model's first factor."""
     tariff = data.tariff
     if block.method == "local":
         return block.classes
@@ -85,7 +84,9 @@ def _class_keys(block: GraveBlock, data: Data) -> list[str]:
     return list(dict.fromkeys(keys)) or block.classes or next(factors, [])
 
 
-def _choice(rule: Rule, tails: list[Tail], chosen: float | None, guides: list[Guide]) -> Section:
+def _choice(
+    rule: Rule, tails: list[Exceedances], chosen: float | None, guides: list[Guide]
+) -> Section:
     total, claims = rule.claims.amount.sum(), len(single_costs(rule.claims))
     amounts = [tail.threshold for tail in tails]
     kept = np.array([retained(rule.block, rule.claims, amount).sum() for amount in amounts])
@@ -121,7 +122,7 @@ def _choice(rule: Rule, tails: list[Tail], chosen: float | None, guides: list[Gu
 
 
 def _tail(
-    costs: np.ndarray, tails: list[Tail], chosen: float | None, guides: list[Guide]
+    costs: np.ndarray, tails: list[Exceedances], chosen: float | None, guides: list[Guide]
 ) -> Section:
     items: list[Item] = []
     own = next((tail for tail in tails if tail.threshold == chosen), None)
@@ -143,7 +144,7 @@ def _tail(
         items.append(Chart("Mean excess", series, *axes, guides=guides, remark=remark))
     fitted = [tail for tail in tails if np.isfinite(tail.shape)]
     if len(fitted) > 1:
-        columns = dict(zip(Tail._fields, np.array(fitted).T, strict=True))
+        columns = dict(zip(Exceedances._fields, np.array(fitted).T, strict=True))
         remark = "With its 95% interval. Choose the lowest threshold above which it stays level."
         for key, label in (("shape", "Shape ξ"), ("modified_scale", "Scale σ − ξ × threshold")):
             series = [_band("", columns["threshold"], columns[key], columns[f"{key}_error"])]
@@ -163,7 +164,7 @@ def _band(
     return Series(label, x.tolist(), y.tolist(), "line", low=low.tolist(), high=high.tolist())
 
 
-def _pareto(costs: np.ndarray, tail: Tail) -> list[Item]:
+def _pareto(costs: np.ndarray, tail: Exceedances) -> list[Item]:
     if tail.claims < FEWEST_CLAIMS:
         few = f"{counted(tail.claims, 'claim')} above the threshold"
         return [Caution(f"{few}: a generalised Pareto fit needs at least {FEWEST_CLAIMS}")]

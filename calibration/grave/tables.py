@@ -118,7 +118,7 @@ def class_section(rule: Rule) -> Section:
 def _chart(
     labels: list[str], before: np.ndarray, errors: np.ndarray, after: np.ndarray, mean: float
 ) -> Chart:
-    """On a log scale, since one claim can make a small class a hundred times the others."""
+    """Each class's pure premium, on a log scale, since one claim can dwarf a small class."""
     before, after = (np.where(each > 0, each, np.nan) for each in (before, after))
     spread = np.exp(NORMAL_95 * errors / before)
     low, high = (before / spread).tolist(), (before * spread).tolist()

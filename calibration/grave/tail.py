@@ -11,7 +11,7 @@ _ROUND = (1, 1.5, 2, 3, 5, 7.5)
 _MOST_CANDIDATES = 24
 
 
-class Tail(NamedTuple):
+class Exceedances(NamedTuple):
     """The claims above a threshold. What they are too few to give is NaN."""
 
     threshold: float
@@ -26,12 +26,12 @@ class Tail(NamedTuple):
     modified_scale_error: float = np.nan
 
 
-def tail_above(amounts: np.ndarray, threshold: float) -> Tail:
+def tail_above(amounts: np.ndarray, threshold: float) -> Exceedances:
     excess = amounts[amounts > threshold] - threshold
     n = len(excess)
     if n < 2:
-        return Tail(threshold, n, excess[0] if n else np.nan)
-    found = Tail(threshold, n, excess.mean(), excess.std(ddof=1) / n**0.5)
+        return Exceedances(threshold, n, excess[0] if n else np.nan)
+    found = Exceedances(threshold, n, excess.mean(), excess.std(ddof=1) / n**0.5)
     if n < FEWEST_CLAIMS:
         return found
     try:

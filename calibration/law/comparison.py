@@ -8,9 +8,9 @@ from typing import NamedTuple
 from ...base.diagnostics import DataError
 from ...base.report import Bullets, Caution, DataTable, Field, Figure, Figures, Item
 from ...runtime.laws import Law, LawError
-from ...runtime.laws.described import MIXTURE
+from ...runtime.laws.build import MIXTURE
 from ...runtime.model import LawBlock
-from ..results.fitted import spell
+from ..results.fitted import format_estimate
 from .samples import fixed_parameters
 from .solving import Parameters
 
@@ -98,7 +98,7 @@ def _parameters(found: list[Candidate]) -> DataTable:
         Field("value", "Value", "exact", 0),
     ]
     rows = [
-        (each.family, key, Decimal(spell(value)))
+        (each.family, key, Decimal(format_estimate(value)))
         for each in found
         for key, value in each.parameters.items()
     ]

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import optimize, special
 
 from ...runtime.laws import Law, LawError
-from ...runtime.laws.described import MIXTURE, PARAMETERS, plain
+from ...runtime.laws.build import MIXTURE, PARAMETERS, plain
 from .mixture import fit_mixture
-from .pareto import fit_generalised_pareto
-from .solving import Parameters, root
+from .solving import Parameters, fit_generalised_pareto, root
 
 FEWEST_CLAIMS = 10
 # A parameter that moves by this many powers of e from its start is on its way to 0 or infinity.
@@ -62,7 +61,7 @@ def _by_formula(name: str, x: np.ndarray, method: str, fixed: Parameters) -> Par
 
 
 def _by_moments(name: str, mean: float, spread: float) -> tuple[float, ...]:
-    """`spread` is the variance over the square of the mean."""
+    """The parameters by moments. `spread` is the variance over the square of the mean."""
     match name:
         case "exponential":
             return (mean,)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...base.report import Axis, Chart, DataTable, Field, Item, Section, Series
-from ...runtime.laws.described import plain
+from ...runtime.laws.build import plain
 from ...runtime.model import LawBlock
 from ..experience.data import Data
 from ..experience.findings import data_section

@@ -9,10 +9,10 @@ from ...base.diagnostics import DataError
 from ...base.report import Figure, Figures
 from ...grammar.rewriter import SetSetting
 from ...runtime.laws import COUNTS, Law, LawError
-from ...runtime.laws.described import MIXTURE, PARAMETERS, described, plain
+from ...runtime.laws.build import MIXTURE, PARAMETERS, described, plain
 from ...runtime.model import LawBlock
 from ..experience.data import Data
-from ..results.fitted import Fitted, spell
+from ..results.fitted import Fitted, format_estimate
 from ..results.statistics import DataSummary
 from .costs import FEWEST_CLAIMS, fit_costs
 from .counts import fit_counts, log_likelihood
@@ -87,7 +87,7 @@ def _doubts(
 
 
 def whole_law(costs: Costs, family: str, parameters: Parameters) -> Law:
-    """With the block's thresholds and its flat amounts."""
+    """The fitted law, with the block's thresholds and its flat amounts."""
     block = costs.block
     shares = costs.flat_shares if "flat_shares" in _settings(block) else block.flat_shares
     flat = list(zip(map(float, block.flat), map(float, shares), strict=True))
@@ -109,7 +109,7 @@ def _fitted(
     for key in written:
         values, old = shares if key == "flat_shares" else [parameters[key]], block.numbers(key)
         before = old if len(old) == len(values) else [None] * len(values)
-        texts = list(map(spell, values, before))
+        texts = list(map(format_estimate, values, before))
         if list(map(float, texts)) != list(map(float, old)):
             edits.append(SetSetting(block.name, key, ", ".join(texts)))
     mean = None

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special, stats
 
 from ...runtime.laws import Law, LawError
-from ...runtime.laws.described import MIXTURE, plain
+from ...runtime.laws.build import MIXTURE, plain
 from .costs import fit_costs
 from .counts import Tally, fit_counts, over, simulate
 from .solving import Parameters
@@ -20,7 +20,7 @@ _LEAST_EXPECTED = 5
 _HOPELESS = 1e-6
 
 
-class Statistics(NamedTuple):
+class Distances(NamedTuple):
     chi2: float
     ks: float
     ad: float
@@ -31,7 +31,7 @@ def cost_cells(size: int) -> int:
     return max(2, min(round(2 * size**0.4), size // _LEAST_EXPECTED, 50))
 
 
-def cost_statistics(law: Law, amounts: np.ndarray) -> Statistics:
+def cost_statistics(law: Law, amounts: np.ndarray) -> Distances:
     """χ², Kolmogorov-Smirnov and Anderson-Darling, on sorted amounts."""
     n, cells = len(amounts), cost_cells(len(amounts))
     ranks = np.arange(1, n + 1)
@@ -39,7 +39,7 @@ def cost_statistics(law: Law, amounts: np.ndarray) -> Statistics:
         below, above = law.cdf(amounts), law.survival(amounts)
     observed = np.bincount(np.minimum(below * cells, cells - 1).astype(int), minlength=cells)
     logs = np.log(np.maximum(below, 1e-300)) + np.log(np.maximum(above[::-1], 1e-300))
-    return Statistics(
+    return Distances(
         chi2=float(((observed - n / cells) ** 2).sum() * cells / n),
         ks=float(max((ranks / n - below).max(), (below - (ranks - 1) / n).max())),
         ad=float(-n - ((2 * ranks - 1) * logs).sum() / n),
@@ -59,9 +59,9 @@ def anderson_darling_p(statistic: float) -> float:
     return float(np.clip(((-1.0) ** (k + 1) * terms).sum() / 64, 0, 1))
 
 
-def known_law_p(found: Statistics, size: int) -> Statistics:
+def known_law_p(found: Distances, size: int) -> Distances:
     """The p-values that would hold if no parameter had been estimated."""
-    return Statistics(
+    return Distances(
         float(special.chdtrc(cost_cells(size) - 1, found.chi2)),
         float(stats.kstwo.sf(found.ks, size)),
         anderson_darling_p(found.ad),
@@ -95,7 +95,7 @@ class CostTests:
         parameters = fit_costs(self.name, amounts, below=self.below, fixed=fixed)
         return plain(self.name, parameters, self.below)
 
-    def half_sample(self, seed: int) -> Statistics | None:
+    def half_sample(self, seed: int) -> Distances | None:
         """Fitted on a random half and tested on all, KS and A² have the laws of a known law."""
         n = len(self.amounts)
         # Half the time, the least claim would lie under the `minimum` of the half.
@@ -108,7 +108,7 @@ class CostTests:
             return None
         return known_law_p(cost_statistics(law, self.amounts), n)
 
-    def bootstrap(self, parameters: Parameters, seed: int, draws: int) -> tuple[Statistics, int]:
+    def bootstrap(self, parameters: Parameters, seed: int, draws: int) -> tuple[Distances, int]:
         law, n = plain(self.name, parameters, self.below), len(self.amounts)
         observed = cost_statistics(law, self.amounts)
         bound = known_law_p(observed, n)
@@ -123,7 +123,7 @@ class CostTests:
                 return np.array(cost_statistics(self.refit(sample, fixed), sample))
 
         p_values, done = bootstrap(np.array(observed), replicate, draws)
-        return Statistics(*map(float, p_values)), done
+        return Distances(*map(float, p_values)), done
 
 
 def expected_rows(name: str, parameters: Parameters, tally: Tally, tops: np.ndarray) -> np.ndarray:

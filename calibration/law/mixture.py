@@ -65,13 +65,13 @@ def _best(climbs: list[Climb]) -> Climb:
 
 
 def _under(x: np.ndarray, amount: float) -> float:
-    """Midway between two claims, since the likelihood also spikes where x0 nears a claim."""
+    """A start x0 midway between two claims, since the likelihood spikes where x0 nears a claim."""
     place = int(np.searchsorted(x, amount))
     return float(f"{(x[max(place - 1, 0)] + x[place]) / 2:.6g}")
 
 
 def _under_a_flat_amount(x: np.ndarray, x0: float) -> bool:
-    """From there, the second law can pile its density on that amount, whatever its sigma."""
+    """Whether x0 lies just under a flat amount, on which the second law could pile its density."""
     close = x[(x > x0) & (x < 1.01 * x0)]
     tied = np.unique(close, return_counts=True)[1].max(initial=0)
     return bool(tied >= max(5, 0.02 * np.count_nonzero(x > x0)))

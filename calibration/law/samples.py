@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.diagnostics import DataError, listing
-from ...runtime.laws.described import PARAMETERS, origin
+from ...runtime.laws.build import PARAMETERS, origin
 from ...runtime.model import Configured, LawBlock
 from ..experience.claims import Claims
 from ..experience.data import Data

@@ -1,4 +1,4 @@
-"""What the estimators share."""
+"""Numerical searches: a root, a peak, and the likeliest generalised Pareto law."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +11,7 @@ from ...runtime.laws import LawError
 Parameters = dict[str, float]
 
 
-def root(falling: Callable[[float], Any], near: float = 1.0) -> float:
+def root(falling: Callable[[float], float], near: float = 1.0) -> float:
     """The positive number at which a function goes from above 0 to below."""
     low = high = near
     for _ in range(25):
@@ -27,7 +27,7 @@ def root(falling: Callable[[float], Any], near: float = 1.0) -> float:
     raise LawError("its parameters have no finite estimate on these claims")
 
 
-def peak(function: Callable[[float], Any], grid: np.ndarray) -> float | None:
+def peak(function: Callable[[float], float], grid: np.ndarray) -> float | None:
     """Where a function is highest, or None if that is at an end of the grid."""
     values = np.array([function(each) for each in grid])
     best = int(np.argmax(np.where(np.isnan(values), -np.inf, values)))
@@ -40,3 +40,25 @@ def peak(function: Callable[[float], Any], grid: np.ndarray) -> float | None:
         options={"xatol": 1e-10},
     )
     return float(found.x)
+
+
+def fit_generalised_pareto(excesses: np.ndarray) -> tuple[float, float]:
+    """Shape and scale. Under a shape of −1 the likelihood has no maximum."""
+    largest = excesses.max()
+    relative = excesses / largest
+
+    def best_for(place: float) -> tuple[float, float]:
+        ratio = np.expm1(place)
+        shape = float(np.log1p(ratio * relative).mean())
+        return shape, float(largest * (shape / ratio if ratio else relative.mean()))
+
+    def likelihood(place: float) -> float:
+        shape, scale = best_for(place)
+        return -np.log(scale) - shape
+
+    grid = np.sinh(np.linspace(-3.6, 4.8, 29))
+    inside = next(i for i, place in enumerate(grid) if best_for(place)[0] > -1)
+    place = peak(likelihood, grid[inside:])
+    if place is None:
+        raise LawError("no `generalised_pareto` law fits best: the claims stop too abruptly")
+    return best_for(place)

@@ -21,13 +21,12 @@ from ...base.report import (
 )
 from ...runtime.batch import Batch
 from ...runtime.laws import COSTS, COUNTS, Law, LawError
-from ...runtime.laws.described import MIXTURE
+from ...runtime.laws.build import MIXTURE
 from ...runtime.model import Input, Interval, LawBlock, Step
 from ..experience.data import Data
 from ..experience.findings import data_section
 from ..fleets.selection import Fleets
-from .charts import qq_chart, tail_chart
-from .cost_study import compare_costs
+from .cost_study import compare_costs, qq_chart, tail_chart
 from .count_study import compare_counts
 from .samples import single_claims
 

@@ -16,7 +16,7 @@ from ..experience.measures import Experience
 from ..experience.selection import select
 from ..experience.tabulation import Classes, Tabulation, classes_of, tabulate
 from ..grave.fitting import capping_of
-from ..results.fitted import Fitted, changed, spell
+from ..results.fitted import Fitted, changed, format_estimate
 from ..results.statistics import NORMAL_95, LossRatioResults, LossRatioRow
 
 
@@ -39,7 +39,7 @@ def estimable(block: Table) -> bool:
 def fit(block: Table, data: Data) -> Fitted:
     found = ratios(block, data)
     texts = [
-        spell(row.value) if not line.mark and changed(row.value, line.value) else None
+        format_estimate(row.value) if not line.mark and changed(row.value, line.value) else None
         for line, row in zip(found.table.lines, found.results.rows, strict=True)
     ]
     edits = list(found.table.edits(block.name, None, texts))

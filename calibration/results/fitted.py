@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 
 from pydantic import BaseModel
 
@@ -20,7 +19,7 @@ DIGITS = 6
 class Fitted:
     edits: Sequence[Edit]
     # For the statistics file.
-    results: Mapping[str, Any] | BaseModel
+    results: Mapping[str, object] | BaseModel
     data: DataSummary
     warnings: Sequence[str] = ()
     # Printed under the block's title.
@@ -37,7 +36,7 @@ def changed(number: float, old: Decimal | None) -> bool:
     return abs(float(old) - number) > (0.501 * last_digit if number else 0)
 
 
-def spell(number: float, old: Decimal | None = None) -> str:
+def format_estimate(number: float, old: Decimal | None = None) -> str:
     """Six significant digits, as a tariff file writes them: 1_608.59."""
     if not math.isfinite(number):
         raise DataError("the data give no finite estimate")

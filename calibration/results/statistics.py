@@ -181,7 +181,7 @@ class LossRatioResults(Record):
     rows: tuple[LossRatioRow, ...]
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """JSON's own types. Nine digits leave out the noise in which two machines would differ."""
     if isinstance(value, BaseModel):
         value = vars(value)

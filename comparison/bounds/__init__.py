@@ -8,13 +8,14 @@ from math import inf
 from typing import Any
 
 from ...base.formats import as_decimal, trimmed
+from ...base.report import Value
 from ...runtime.model import MISSING, OTHERWISE, Glm, Input, Table, level_label
 from ...runtime.scalars import from_day_number
 from ..atoms import ANY_OTHER
 from ..changes import Versions
-from ..changes.cells import Cell, pair
+from ..changes.cells import RowPair, pair
 from ..changes.tables import place, shared_levels
-from .candidates import Candidate
+from .candidates import TrialValue
 from .elimination import TooEntangled
 from .search import Profile, Search
 
@@ -24,7 +25,7 @@ class Extreme:
     # Relative: 0.066 is +6.6%. Infinite where nothing bounds it.
     change: float
     # Only the values that matter: any other input may be anything.
-    profile: dict[str, Any]
+    profile: dict[str, Value]
     description: str
 
 
@@ -74,7 +75,7 @@ def _bound(versions: Versions, old: Glm | Table, new: Glm | Table, slopes: bool)
 
 
 def _by_rows(versions: Versions, old: Table, new: Table) -> Bound:
-    """A sparse table on inputs has far fewer rows than combinations, and each row is a profile."""
+    """The bounds of a sparse table, from its rows, which are far fewer than its combinations."""
     sides = [
         [tariff.owner(key) for key in x.keys]
         for tariff, x in ((versions.old, old), (versions.new, new))
@@ -93,7 +94,7 @@ def _by_rows(versions: Versions, old: Table, new: Table) -> Bound:
     if not found:
         return Bound(new.name, None, None)
 
-    def extreme(change: float, cell: Cell) -> Extreme:
+    def extreme(change: float, cell: RowPair) -> Extreme:
         profile = dict(zip(pairing.keys, map(level_label, shared_levels(cell)), strict=True))
         return Extreme(round(change, 12), profile, place(versions, pairing.keys, cell))
 
@@ -110,7 +111,7 @@ def _extreme(versions: Versions, search: Search, change: float, profile: Profile
         if variable.types[0].kind == "date" and value is not None:
             value = from_day_number(int(value))
         values[name] = value
-        texts.append(_spell(versions, name, value, candidate))
+        texts.append(_format(versions, name, value, candidate))
     # Noise of the logarithms would show an exact rebasing as a change.
     change = round(change, 12) + 0.0
     return Extreme(
@@ -118,13 +119,13 @@ def _extreme(versions: Versions, search: Search, change: float, profile: Profile
     )
 
 
-def _spell(versions: Versions, name: str, value: Any, candidate: Candidate) -> str:
+def _format(versions: Versions, name: str, value: Value, candidate: TrialValue) -> str:
     if value is None or value == ANY_OTHER:
         return versions.level(name, MISSING if value is None else OTHERWISE)
     number = as_decimal(candidate.edge if candidate.approach else value)
     if number is None or isinstance(value, date):
-        return f"{name} = {versions.spell(value, 'text')}"
+        return f"{name} = {versions.format_value(value, 'text')}"
     text = versions.formulas.number(trimmed(number))
     if candidate.approach:
         return versions.say(f"approach.{candidate.approach}", name=name, edge=text)
-    return f"{name} = {text if len(text) < 12 else versions.spell(number)}"
+    return f"{name} = {text if len(text) < 12 else versions.format_value(number)}"

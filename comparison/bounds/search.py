@@ -13,12 +13,12 @@ from ...runtime.vector.values import Faults
 from .. import terms
 from ..atoms import Example
 from ..changes import Versions
-from .candidates import Candidate, around, candidates
+from .candidates import TrialValue, around, candidates
 from .elimination import MOST_COMBINATIONS, TooEntangled, largest
-from .variables import Variable, View
+from .variables import Dependencies, Variable
 
-Values = dict[Variable, list[Candidate]]
-Profile = dict[Variable, Candidate]
+Values = dict[Variable, list[TrialValue]]
+Profile = dict[Variable, TrialValue]
 _ZOOMS = 8
 # What stands for zero, so that a rise from it is huge rather than undefined.
 _TINY = 1e-300
@@ -33,7 +33,7 @@ class _Part:
 
 
 class Search:
-    """The sum of the parts is the logarithm of a GLM's ratio, or a table's relative change."""
+    """Finds a change's extremes. Its parts add up to a GLM's log ratio, or a table's change."""
 
     def __init__(
         self, versions: Versions, old: Table | Glm, new: Table | Glm, *, slopes: bool = True
@@ -41,7 +41,7 @@ class Search:
         shared: dict[Hashable, Variable] = {}
         tariffs = versions.old, versions.new
         self._views = [
-            View(versions, *each, shared) for each in zip(tariffs, (old, new), strict=True)
+            Dependencies(versions, *each, shared) for each in zip(tariffs, (old, new), strict=True)
         ]
         self._logs, self._constant = isinstance(old, Glm), 0.0
         pairs: Sequence[tuple[Table | Slope | None, Table | Slope | None]] = []
@@ -119,7 +119,7 @@ class Search:
         return total, {each: values[each][positions[each]] for each in self.variables}
 
     def _grid(self, part: _Part, values: Values) -> np.ndarray:
-        """NaN where one of the versions has no value."""
+        """A part's change on every combination of values; NaN where a version has no value."""
         axes = {each: [candidate.value for candidate in values[each]] for each in part.scope}
         shape = [len(each) for each in axes.values()]
         if prod(shape) > MOST_COMBINATIONS:
@@ -132,7 +132,7 @@ class Search:
         return np.clip(grid, -1e200, 1e200).reshape(shape)
 
     def _term(
-        self, view: View, axes: dict[Variable, list[Example]], term: Table | Slope | None
+        self, view: Dependencies, axes: dict[Variable, list[Example]], term: Table | Slope | None
     ) -> np.ndarray:
         batch = view.grid(axes)
         if term is None:
@@ -146,11 +146,11 @@ class Search:
                 numbers = np.log(np.maximum(found.floats, _TINY)) if self._logs else found.floats
         return np.where(_faulty(batch, found.faults), np.nan, numbers)
 
-    def _possible(self, variable: Variable) -> list[Candidate]:
+    def _possible(self, variable: Variable) -> list[TrialValue]:
         return self._allowed(variable, candidates(variable))
 
-    def _allowed(self, variable: Variable, found: list[Candidate]) -> list[Candidate]:
-        """Those that both versions accept."""
+    def _allowed(self, variable: Variable, found: list[TrialValue]) -> list[TrialValue]:
+        """The combinations of values that both versions accept."""
         refused = np.zeros(len(found), bool)
         for view in self._views if found else ():
             batch = view.grid({variable: [each.value for each in found]})
@@ -158,7 +158,7 @@ class Search:
                 refused |= _faulty(batch, batch.split_missing(batch.value(name).faults)[1])
         return [each for each, out in zip(found, refused.tolist(), strict=True) if not out]
 
-    def _distinct(self, variable: Variable, found: list[Candidate]) -> list[Candidate]:
+    def _distinct(self, variable: Variable, found: list[TrialValue]) -> list[TrialValue]:
         """One value for each combination of levels: 36,000 towns may make only twenty zones."""
         columns = []
         for side, view in enumerate(self._views):
@@ -177,7 +177,7 @@ class Search:
         return [found[at] for at in sorted(firsts.tolist())]
 
 
-def _scope(view: View, term: Table | Slope | None) -> frozenset[Variable]:
+def _scope(view: Dependencies, term: Table | Slope | None) -> frozenset[Variable]:
     if isinstance(term, Slope):
         return view.curved(term.variable)
     if term is None:

@@ -66,7 +66,7 @@ def count(given: Type) -> float:
     return sum(inf if a is None or b is None else float(b - a) + 1 for a, b in ends)
 
 
-class View:
+class Dependencies:
     """One version's way from the variables to a definition. Both views share `variables`."""
 
     def __init__(
@@ -134,7 +134,7 @@ class View:
         variable.may_be_empty |= given.type.optional or given.default is not None
 
     def _cut_loose(self, name: str, node: Expression, given: Type | None = None) -> Variable:
-        """Both versions share the variable only if they compute it alike."""
+        """Makes a computed value a free variable, shared if both versions compute it alike."""
         tariff, given = self._source, given or self._types[name]
         behind = tariff.needed(names_in(node))
         inputs = {each.header if isinstance(each, Input) else each.name for each in behind}
@@ -222,7 +222,7 @@ class View:
                     for x in values[variable]
                 ]
                 # The cut-down tariff lacks the table itself, and so its spellings.
-                if given.type.textual and (speller := plan(self._source).spellers.get(name)):
-                    cells = [speller(x)[0] if isinstance(x, str) else x for x in cells]
+                if given.type.textual and (normaliser := plan(self._source).normalisers.get(name)):
+                    cells = [normaliser(x)[0] if isinstance(x, str) else x for x in cells]
                 columns[name] = column_of(given, cells).take(positions[variable])
         return Batch(self._tariff, columns, prod(shape))

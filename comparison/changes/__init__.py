@@ -105,8 +105,8 @@ def _rated(tariff: Tariff) -> set[str]:
 
 def _twins(tariff: Tariff) -> set[tuple[str, str]]:
     """The texts that the tariff spells in several ways, with their inputs."""
-    spellers = plan(tariff).spellers
-    counts = Counter((name, fold(text)) for name in spellers for text in spellers[name].known)
+    normalisers = plan(tariff).normalisers
+    counts = Counter((name, fold(text)) for name in normalisers for text in normalisers[name].known)
     return {text for text, count in counts.items() if count > 1}
 
 
@@ -151,16 +151,16 @@ def _whole(versions: Versions, definition: Definition, added: bool) -> Iterator[
 
 
 def _content(versions: Versions, tariff: Tariff, definition: Definition) -> str:
-    spell, separator = versions.formulas.expression, versions.say("separator") + " "
+    text_of, separator = versions.formulas.expression, versions.say("separator") + " "
     match definition:
         case Input(type=given):
             values = versions.listing(map(versions.label, given.levels or given.domain))
             texts = [versions.say(f"type.{given.kind}"), values]
             if definition.default:
-                texts.append(f"{versions.say('word.default')} {spell(definition.default)}")
+                texts.append(f"{versions.say('word.default')} {text_of(definition.default)}")
             return separator.join(filter(None, texts))
         case Step():
-            return spell(definition.formula)
+            return text_of(definition.formula)
         case Cover():
             steps = [each for each in tariff.all(Step) if each.cover == definition.name]
             texts = [
@@ -168,16 +168,16 @@ def _content(versions: Versions, tariff: Tariff, definition: Definition) -> str:
                 for each in steps
             ]
             if definition.condition:
-                texts.insert(0, versions.say("when", condition=spell(definition.condition)))
+                texts.insert(0, versions.say("when", condition=text_of(definition.condition)))
             return separator.join(texts)
         case Segment():
             return segment_text(versions, definition)
         case Table():
             return table_text(versions, definition)
         case Glm():
-            texts = [f"base {versions.spell(definition.base, 'exact')}"]
+            texts = [f"base {versions.format_value(definition.base, 'exact')}"]
             texts += [" × ".join(factor.keys) for factor in definition.factors]
-            return separator.join([*texts, *(spell(each.variable) for each in definition.slopes)])
+            return separator.join([*texts, *(text_of(each.variable) for each in definition.slopes)])
         case Block():
             settings = definition.settings.items()
             texts = [f"{key} = {setting_text(versions, each)}" for key, each in settings]

@@ -37,7 +37,7 @@ def segment_changes(versions: Versions, old: Segment, new: Segment) -> Iterator[
         what = versions.say("subject", name=new.name)
         yield versions.formula(new.name, what, old.subject, new.subject)
     named = old.subject.name if isinstance(old.subject, Name) else ""
-    spellings = versions.respelled.get(named, {}) if form(new.subject) == named else {}
+    spellings = versions.renamed_levels.get(named, {}) if form(new.subject) == named else {}
     levels = (x for each in (old, new) for band in each.bands for x in band.levels)
     pieces = atoms((spellings.get(level, level) for level in levels), types)
     as_before = {now: Atom(was, str(was)) for was, now in spellings.items()}
@@ -172,7 +172,7 @@ def _condition_changes(versions: Versions, old: Segment, new: Segment) -> Iterat
 
 
 def _by_occurrence(segment: Segment) -> dict[tuple[str, int], int]:
-    """A label may stand on several rows."""
+    """The bands by label and by rank of occurrence, since a label may stand on several rows."""
     seen: dict[str, int] = defaultdict(int)
     found = {}
     for position, band in enumerate(segment.bands):

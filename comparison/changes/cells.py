@@ -20,8 +20,8 @@ from .change import Versions, in_both
 _MOST_COMBINATIONS = 2_000_000
 
 
-class Cell(NamedTuple):
-    """Both rows have a level for each key of either version. None where no row corresponds."""
+class RowPair(NamedTuple):
+    """An old row and a new one that hold the same policies. Either is None where there is none."""
 
     old: Row | None
     new: Row | None
@@ -32,25 +32,29 @@ class Pairing:
     keys: list[str]
     # For each key, its type in each version that has it.
     types: list[list[Type]]
-    cells: list[Cell]
+    cells: list[RowPair]
 
 
 def pair(versions: Versions, old: Table, new: Table) -> Pairing:
-    """In time proportional to the number of rows: only rows with new levels are looked up."""
+    """Pairs the rows of two tables. Only rows with new levels are looked up, to keep it linear."""
     keys = in_both(old.keys, new.keys)
     sides = (versions.old, old), (versions.new, new)
     types = [[tariff.types[key] for tariff, table in sides if key in table.keys] for key in keys]
     knots = (old.interpolated, new.interpolated)
-    spell = [_as_is if key in knots else _tightener(x) for key, x in zip(keys, types, strict=True)]
+    tighteners = [
+        _as_is if key in knots else _tightener(x) for key, x in zip(keys, types, strict=True)
+    ]
     rows = [_aligned(table, keys) for table in (old, new)]
-    if any(spellings := [versions.respelled.get(key, {}) for key in keys]):
+    if any(spellings := [versions.renamed_levels.get(key, {}) for key in keys]):
         rows[0] = [
             row._replace(levels=tuple(map(dict.get, spellings, row.levels, row.levels)))
             for row in rows[0]
         ]
     index = [
         {
-            tuple([tight(x) for tight, x in zip(spell, row.levels, strict=False)] or row.levels): at
+            tuple(
+                [tight(x) for tight, x in zip(tighteners, row.levels, strict=False)] or row.levels
+            ): at
             for at, row in enumerate(each)
         }
         for each in rows
@@ -72,11 +76,11 @@ def pair(versions: Versions, old: Table, new: Table) -> Pairing:
         pairs |= {(NO_ROW, at) if side else (at, NO_ROW) for at in alone[side] if at not in paired}
     ordered = sorted(pairs, key=lambda each: (each[1] < 0, each[1], each[0]))
     before, after = ([*each, None] for each in rows)
-    return Pairing(keys, types, [Cell(before[a], after[b]) for a, b in ordered])
+    return Pairing(keys, types, [RowPair(before[a], after[b]) for a, b in ordered])
 
 
 def _aligned(table: Table, keys: list[str]) -> Sequence[Row]:
-    """A key that the table lacks makes no difference to it, like `otherwise`."""
+    """The table's rows over the keys of both versions. A key that it lacks acts as `otherwise`."""
     if list(table.keys) == keys:
         return table.rows
     at = [table.keys.index(key) if key in table.keys else -1 for key in keys]

@@ -50,15 +50,15 @@ class Versions:
 
     def __init__(self, old: Tariff, new: Tariff, wording: Wording) -> None:
         self.old, self.new, self.wording = old, new, wording
-        self.formulas, self.spell = Formulas(wording), wording.formats.spell
+        self.formulas, self.format_value = Formulas(wording), wording.formats.format_value
         self.meanings = Meanings()
         # For each segment whose bands were compared: the (old, new) labels that share a value.
         self.overlaps: dict[str, list[tuple[str, str]]] = {}
 
     @cached_property
-    def respelled(self) -> dict[str, dict[Level, Level]]:
+    def renamed_levels(self) -> dict[str, dict[Level, Level]]:
         """For each free text, the new spelling of old levels that match the same data."""
-        before, after = plan(self.old).spellers, plan(self.new).spellers
+        before, after = plan(self.old).normalisers, plan(self.new).normalisers
         found: dict[str, dict[Level, Level]] = {}
         for name in before.keys() & after.keys() & self.old.types.keys():
             if self.old.types[name].levels is None and self.new.types[name].levels is None:
@@ -89,14 +89,14 @@ class Versions:
     def numbers(self, old: Decimal | None, new: Decimal | None) -> tuple[str, str]:
         """Two numbers, with as many decimals each. A draft has none."""
         digits = max((places(each) for each in (old, new) if each is not None), default=0)
-        return self.spell(old, "exact", digits), self.spell(new, "exact", digits)
+        return self.format_value(old, "exact", digits), self.format_value(new, "exact", digits)
 
     def rate(self, change: float | None) -> str:
         """A relative change, with enough decimals not to look like none."""
         if change is None:
             return ""
         digits = next((n for n in range(1, 8) if abs(change) * 10 ** (n + 2) >= 0.95), 1)
-        return self.spell(change, "change", digits)
+        return self.format_value(change, "change", digits)
 
     def added(self, name: str, what: str, content: str = "", **more: Any) -> Change:
         return Change("added", name, self.say("added", what=what, content=content), **more)

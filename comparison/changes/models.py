@@ -64,7 +64,7 @@ def model_changes(versions: Versions, models: Models) -> Iterator[Change]:
         if not (old and new):
             number = match.either.coefficient
             tell, side = (versions.added, "new") if new else (versions.removed, "old")
-            yield tell(name, what, versions.spell(number, "exact"), **{side: number})
+            yield tell(name, what, versions.format_value(number, "exact"), **{side: number})
             continue
         if old.coefficient != new.coefficient:
             yield versions.value(name, what, old.coefficient, new.coefficient)

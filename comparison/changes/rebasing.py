@@ -6,7 +6,7 @@ from math import prod
 
 from ...base.formats import places, rounded, trimmed
 from ...runtime.model import Row
-from .cells import Cell, Pairing
+from .cells import Pairing, RowPair
 
 # A rebased number is rounded when it is written. Trailing zeros may be left out, so at least
 # these digits are taken to be meant.
@@ -24,8 +24,8 @@ class Rebasing:
     # The largest share by which rounding moves a level, and by which it could move the scale.
     residue: Decimal
     doubt: Decimal
-    old_reference: Cell | None
-    new_reference: Cell | None
+    old_reference: RowPair | None
+    new_reference: RowPair | None
 
     @property
     def changes(self) -> int:
@@ -59,7 +59,7 @@ def on_old_scale(base: Decimal, found: dict[str, Rebasing]) -> Decimal:
     return base * prod(each.scale for each in found.values())
 
 
-def _changes(cells: list[Cell]) -> int:
+def _changes(cells: list[RowPair]) -> int:
     return sum(1 for old, new in cells if old and new and old.value != new.value)
 
 
@@ -67,8 +67,8 @@ def _rebasing(pairing: Pairing) -> Rebasing | None:
     common = [(old, new) for old, new in pairing.cells if old and new]
     if len(common) < 2 or not all(old.value and new.value for old, new in common):
         return None
-    was = next((Cell(*each) for each in common if each[0].mark == "reference"), None)
-    now = next((Cell(*each) for each in common if each[1].mark == "reference"), None)
+    was = next((RowPair(*each) for each in common if each[0].mark == "reference"), None)
+    now = next((RowPair(*each) for each in common if each[1].mark == "reference"), None)
     if any(old.mark == new.mark == "reference" for old, new in common):
         return None
     anchor_old, anchor_new = next(
@@ -91,7 +91,7 @@ def _rebasing(pairing: Pairing) -> Rebasing | None:
                 value = rounded(value, max(decimals, 4))
             mark = old.mark if old and "fixed" not in (old.mark, new.mark) else new.mark
             new = new._replace(value=value, mark=mark)
-        cells.append(Cell(old, new))
+        cells.append(RowPair(old, new))
     left = _changes(cells)
     written = _changes(pairing.cells)
     if left >= written or (not now and (left or written < len(common))):

@@ -19,7 +19,7 @@ def header_changes(versions: Versions) -> Iterator[Change]:
     values["protected"] = ", ".join(sorted(old.protected)), ", ".join(sorted(new.protected))
     for key, (a, b) in values.items():
         if a != b:
-            texts = (versions.spell(each, "text") if each else None for each in (a, b))
+            texts = (versions.format_value(each, "text") if each else None for each in (a, b))
             what = versions.say(f"word.{key}")
             change = versions.setting(f"tariff.{key}", what, *texts, effect=key == "currency")
             yield replace(change, old=a or None, new=b or None)
@@ -35,7 +35,7 @@ def input_changes(versions: Versions, old: Input, new: Input) -> Iterator[Change
         (
             "optional",
             old.type.optional != new.type.optional,
-            *map(versions.spell, (old.type.optional, new.type.optional)),
+            *map(versions.format_value, (old.type.optional, new.type.optional)),
         ),
     ):
         if differs:
@@ -87,7 +87,7 @@ def rule_changes(versions: Versions) -> Iterator[Change]:
 def setting_changes(
     versions: Versions, old: Configured, new: Configured, *, but: str = ""
 ) -> Iterator[Change]:
-    """`but` is a setting whose value is compared elsewhere."""
+    """The settings that differ. `but` names one that is compared elsewhere."""
     if old.fixed != new.fixed:
         yield versions.fixing(new.name, new.name, new.fixed)
     for change in _keyed_changes(

@@ -11,7 +11,7 @@ from ...runtime.model import OTHERWISE, Interval, Level, Table, level_label
 from ..atoms import atoms, is_ordered
 from ..meaning import relative_change
 from .bands import band_changes, labels_of
-from .cells import Cell, Pairing
+from .cells import Pairing, RowPair
 from .change import Change, Versions
 
 # A table with more changes than this is summarised.
@@ -28,7 +28,7 @@ def table_changes(
     *,
     whole: str,
 ) -> Iterator[Change]:
-    """`what` precedes a cell's levels (`frequency`); `whole` is the table (`frequency, age`)."""
+    """A table's changes. `what` precedes a cell's levels (`frequency`); `whole` names the table."""
     if set(old.keys) != set(new.keys):
         keys = [", ".join(each.keys) for each in (old, new)]
         yield versions.setting(name, versions.say("keys", name=what), *keys, effect=True)
@@ -71,7 +71,7 @@ def _otherwise(levels: Sequence[Level]) -> list[bool]:
 def _band_changes(
     versions: Versions, name: str, what: str, pairing: Pairing, position: int
 ) -> Iterator[Change]:
-    """The intervals written for a key are its bands, unless they differ from row to row."""
+    """The changes to a key's bands, where all the rows use the same bands."""
     key, types = pairing.keys[position], pairing.types[position]
     if not all(map(is_ordered, types)):
         return
@@ -103,7 +103,7 @@ def _band_changes(
         yield Change("moved", name, text, details={"moves": moves})
 
 
-def shared_levels(cell: Cell) -> list[Level]:
+def shared_levels(cell: RowPair) -> list[Level]:
     """The policies that both rows of a cell hold, in the new version's labels."""
     rows = [row for row in cell if row]
     return [
@@ -116,7 +116,7 @@ def shared_levels(cell: Cell) -> list[Level]:
     ]
 
 
-def place(versions: Versions, keys: Sequence[str], cell: Cell) -> str:
+def place(versions: Versions, keys: Sequence[str], cell: RowPair) -> str:
     """The policies that a cell stands for: `age 81+ (was 71+)`."""
     texts = []
     for position, level in enumerate(shared_levels(cell)):
@@ -127,11 +127,11 @@ def place(versions: Versions, keys: Sequence[str], cell: Cell) -> str:
     return ", ".join(texts)
 
 
-def _numbers(cell: Cell) -> tuple[Decimal | None, Decimal | None]:
+def _numbers(cell: RowPair) -> tuple[Decimal | None, Decimal | None]:
     return cell.old.value if cell.old else None, cell.new.value if cell.new else None
 
 
-def record(keys: Sequence[str], cell: Cell) -> dict[str, Any]:
+def record(keys: Sequence[str], cell: RowPair) -> dict[str, Any]:
     old, new = _numbers(cell)
     levels = [
         dict(zip(keys or ["row"], map(level_label, row.levels), strict=False)) if row else None
@@ -141,7 +141,9 @@ def record(keys: Sequence[str], cell: Cell) -> dict[str, Any]:
     return {"old_row": levels[0], "new_row": levels[1], "old": old, "new": new, "change": change}
 
 
-def _cell_change(versions: Versions, name: str, what: str, keys: list[str], cell: Cell) -> Change:
+def _cell_change(
+    versions: Versions, name: str, what: str, keys: list[str], cell: RowPair
+) -> Change:
     what = f"{what}{', ' if keys else ' '}{place(versions, keys, cell)}"
     old, new = _numbers(cell)
     before, after = versions.numbers(old, new)
@@ -155,7 +157,7 @@ def _cell_change(versions: Versions, name: str, what: str, keys: list[str], cell
 
 
 def _summary(
-    versions: Versions, name: str, what: str, pairing: Pairing, changed: list[Cell]
+    versions: Versions, name: str, what: str, pairing: Pairing, changed: list[RowPair]
 ) -> Change:
     records = [record(pairing.keys, cell) for cell in changed]
     rates = [(each["change"], at) for at, each in enumerate(records) if each["change"] is not None]
@@ -186,7 +188,8 @@ def table_text(versions: Versions, table: Table) -> str:
     """The rows of a table that only one version has."""
     if len(table.rows) <= 8:
         return versions.listing(
-            f"{place(versions, table.keys, Cell(row, row))} = {versions.spell(row.value, 'exact')}"
+            f"{place(versions, table.keys, RowPair(row, row))} = "
+            + versions.format_value(row.value, "exact")
             for row in table.rows
         )
     values = [row.value for row in table.rows if row.value is not None]
@@ -195,5 +198,5 @@ def table_text(versions: Versions, table: Table) -> str:
 
 
 def table_details(table: Table, added: bool) -> dict[str, Any]:
-    cells = (Cell(None, row) if added else Cell(row, None) for row in table.rows)
+    cells = (RowPair(None, row) if added else RowPair(row, None) for row in table.rows)
     return {"cells": [record(table.keys, cell) for cell in cells]}

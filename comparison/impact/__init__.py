@@ -18,10 +18,10 @@ from ...runtime.problems import Problems
 from ...runtime.rating import ERROR, RATED
 from ..changes import Comparison, Versions
 from .causes import Cause, split
-from .groups import Label, Total, groupings, merged
-from .mixtures import Mixer
+from .groups import GroupTotal, Label, groupings, merged
+from .hybrids import HybridMaker
 from .portfolio import Portfolio
-from .rating import MOST_MOVERS, Crossing, Mover, Outcome, rate_chunk
+from .rating import MOST_MOVERS, ChunkImpact, Crossing, Mover, rate_chunk
 from .reuse import UNITS
 from .sharing import Sharer, to_the_cent
 
@@ -35,7 +35,7 @@ class Share(NamedTuple):
     policies: int
 
 
-class Policy(NamedTuple):
+class MovedPolicy(NamedTuple):
     row: int
     key: str | None
     old: float
@@ -49,7 +49,7 @@ def money(units: float) -> Decimal:
 
 
 class Impact:
-    """Totals cover the policies that both versions rate. Arrays have every row, in units."""
+    """The effect on a portfolio. Totals cover the policies that both versions rate."""
 
     def __init__(
         self,
@@ -74,7 +74,7 @@ class Impact:
         self._groupings = groupings((versions.old, versions.new), by)
         shown = [[x.name for x in self._groupings if x.side == side and by] for side in (0, 1)]
         self.portfolio = Portfolio(parts.tariffs, shown, tables)
-        sharer = Sharer(Mixer(parts, versions.meanings))
+        sharer = Sharer(HybridMaker(parts, versions.meanings))
         self.causes = [*sharer.causes, Cause("other", versions.say("other_cause"))]
         self._gather(
             ahead(
@@ -87,7 +87,7 @@ class Impact:
         self.before, self.after = (each[self.compared] for each in self.premiums)
         self.old, self.new = money(self.before.sum()), money(self.after.sum())
 
-    def _gather(self, outcomes: Iterable[Outcome], progress: Progress) -> None:
+    def _gather(self, outcomes: Iterable[ChunkImpact], progress: Progress) -> None:
         source = self.portfolio.source
         # Rows that only the old version, only the new one, or neither can rate.
         problems = [Problems(source.name, source.header) for _ in range(3)]
@@ -133,7 +133,7 @@ class Impact:
         self.premiums, self.statuses = joined[:2], joined[2:]
         self._shares = np.sum(shares, axis=0)
         self.covers = merged(covers, [name for name, _ in covers])
-        self.crossings: dict[Crossing, Total] = merged(crossings, None)
+        self.crossings: dict[Crossing, GroupTotal] = merged(crossings, None)
         self.levels = {
             name: merged(
                 (total for chunk in levels for total in chunk[name]),
@@ -144,19 +144,19 @@ class Impact:
 
     @cached_property
     def shares(self) -> list[Share]:
-        """The largest rise first. They add up to the change in total."""
+        """Each cause's share of the total change, the largest rise first."""
         amounts, alone, counts = self._shares.tolist()
         cents = to_the_cent(amounts, self.new - self.old, UNITS)
         found = [
             Share(cause.name, cause.label, amount, money(own), int(count))
             for cause, amount, own, count in zip(self.causes, cents, alone, counts, strict=True)
-            # What was only spelled otherwise is not a cause.
+            # What was only written otherwise is not a cause.
             if count or amount or cause.name in self._changed or cause.name.endswith(".rebasing")
         ]
         return sorted(found, key=lambda each: (-each.amount, each.name))
 
     @cached_property
-    def movers(self) -> tuple[list[Policy], list[Policy]]:
+    def movers(self) -> tuple[list[MovedPolicy], list[MovedPolicy]]:
         """The policies whose premiums rise most, and those whose premiums fall most."""
         old, new = self.premiums
         chosen = [
@@ -176,10 +176,10 @@ class Impact:
             ):
                 keys = self.portfolio.cells(x, [each.position for each in chosen[0] + chosen[1]])
 
-        def policy(mover: Mover) -> Policy:
+        def policy(mover: Mover) -> MovedPolicy:
             at = mover.position
             cause = self.causes[self.main_causes[at]]
-            return Policy(
+            return MovedPolicy(
                 mover.row, keys.get(at), old[at] / UNITS, new[at] / UNITS, cause, mover.levels
             )
 

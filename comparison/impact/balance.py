@@ -56,7 +56,7 @@ def check_through(tariff: Tariff, names: Sequence[str]) -> None:
 
 
 @dataclass(frozen=True)
-class Capping:
+class RenewalCap:
     rate: Decimal
     policies: int
     cost: Decimal
@@ -74,20 +74,20 @@ class Target:
     reached: Decimal
     # The same under the cap, with what the cap then costs. None where the cap forbids the target.
     capped_factor: float | None = None
-    capped: Capping | None = None
+    capped: RenewalCap | None = None
 
 
 def _ceilings(impact: Impact, cap: Decimal) -> np.ndarray:
-    """Rounded down to the cent, so that no rise is above the cap."""
+    """Each policy's highest premium under the cap, rounded down so that no rise exceeds it."""
     old, (above, below) = impact.before, cap.as_integer_ratio()
     return np.maximum((old * below + np.abs(old) * above) // (below * _CENT) * _CENT, old)
 
 
-def capping(impact: Impact, cap: Decimal, new: np.ndarray | None = None) -> Capping:
+def capping(impact: Impact, cap: Decimal, new: np.ndarray | None = None) -> RenewalCap:
     new = impact.after if new is None else new
     excess = np.maximum(new - _ceilings(impact, cap), 0)
     cost = money(excess.sum())
-    return Capping(cap, int(np.count_nonzero(excess)), cost, money(new.sum()) - cost)
+    return RenewalCap(cap, int(np.count_nonzero(excess)), cost, money(new.sum()) - cost)
 
 
 def targeting(impact: Impact, rate: Decimal, cap: Decimal | None, through: Sequence[str]) -> Target:

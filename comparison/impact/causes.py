@@ -116,7 +116,7 @@ class _Writer:
             self.causes[name] = rebasing
 
     def _multiply(self, name: str, factors: list[str]) -> None:
-        """By halves, so that one term's change leaves most partial products as they are."""
+        """Multiplies by halves, so that a change to one term leaves most products alone."""
         halves = [factors[: len(factors) // 2], factors[len(factors) // 2 :]]
         parts = {" × ".join(half): half for half in halves if half}
         for part, half in parts.items():
@@ -126,7 +126,7 @@ class _Writer:
             self.define(side, name, product(*(Name(name=part) for part in parts)))
 
     def step(self, old: Step, new: Step) -> None:
-        """A new cover or loading is a cause of its own, apart from the formula that takes it in."""
+        """Splits a step, so that a new cover or loading in it is a cause of its own."""
         formulas = self._merged(old.formula, new.formula)
         for side, step in enumerate((old, new)):
             self.definitions[side][step.name] = step.model_copy(update={"formula": formulas[side]})

@@ -19,7 +19,7 @@ _MOST_EFFECTS = 1 << 21
 
 
 class Portfolio:
-    """`shown` names, for each version, the values that are wanted besides premiums."""
+    """The policies, read for both versions. `shown` names the other values wanted of each."""
 
     def __init__(
         self,
@@ -65,7 +65,7 @@ class Portfolio:
         return pieces(self.source.chunks(list(self._inputs.values())), rows)
 
     def batch(self, chunk: Chunk, side: int, tariff: Tariff | None = None) -> Batch:
-        """`tariff` stands in for the version, and reads the same inputs."""
+        """A chunk as one version reads it. `tariff` can stand in for that version."""
         columns = {name: chunk.columns[read] for name, read in self._columns[side].items()}
         return Batch(tariff or self.tariffs[side], columns, chunk.size, self.tables[side])
 

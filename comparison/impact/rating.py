@@ -10,7 +10,7 @@ from ...portfolio.reading import Chunk
 from ...runtime.batch import Batch
 from ...runtime.rating import ERROR, RATED, Rated, rate_batch
 from . import groups
-from .groups import Grouping, Label, Total
+from .groups import Grouping, GroupTotal, Label
 from .portfolio import Portfolio
 from .reuse import UNITS
 from .sharing import Sharer, Shares
@@ -35,22 +35,22 @@ class Crossing(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ChunkImpact:
     chunk: Chunk
     batches: list[Batch]
     rated: list[Rated]
     # For each version: the premiums in units, which are 0 where there is none.
     premiums: list[np.ndarray]
     shares: Shares
-    covers: dict[str, Total]
-    levels: dict[str, list[tuple[Label, Total]]]
-    crossings: list[tuple[Crossing, Total]]
+    covers: dict[str, GroupTotal]
+    levels: dict[str, list[tuple[Label, GroupTotal]]]
+    crossings: list[tuple[Crossing, GroupTotal]]
     movers: list[Mover]
 
 
 def rate_chunk(
     portfolio: Portfolio, sharer: Sharer, groupings: Sequence[Grouping], chunk: Chunk
-) -> Outcome:
+) -> ChunkImpact:
     batches = [portfolio.batch(chunk, side) for side in (0, 1)]
     rated = [rate_batch(batch) for batch in batches]
     has = [each.status == RATED for each in rated]
@@ -67,14 +67,14 @@ def rate_chunk(
         if name != "premium":
             sides = [_units(x, name, left_out) if name in x.values else np.zeros(1) for x in rated]
             count = int(np.count_nonzero((sides[0] != 0) | (sides[1] != 0)))
-            covers[name.partition(".")[0]] = Total(count, sides[0].sum(), sides[1].sum())
+            covers[name.partition(".")[0]] = GroupTotal(count, sides[0].sum(), sides[1].sum())
     coded = {name: groups.levels_of(batches[side], name) for name, side in groupings}
     movers = [
         Mover(at, chunk.row_number(at), {name: x[codes[at]] for name, (codes, x) in coded.items()})
         for change in (new - old, old - new)
         for at in largest(change)
     ]
-    return Outcome(
+    return ChunkImpact(
         chunk,
         batches,
         rated,
@@ -104,7 +104,7 @@ def largest(changes: np.ndarray) -> list[int]:
 
 def _crossings(
     rated: list[Rated], premiums: list[np.ndarray], left_out: np.ndarray
-) -> list[tuple[Crossing, Total]]:
+) -> list[tuple[Crossing, GroupTotal]]:
     found = []
     for side, other in ((0, rated[1]), (1, rated[0])):
         rows = left_out[rated[side].status[left_out] == RATED]
@@ -113,6 +113,6 @@ def _crossings(
         for reason in np.unique(reasons).tolist():
             own = premiums[side][rows[reasons == reason]]
             text = "" if reason < 0 else other.reasons[reason]
-            total = Total(len(own), own.sum() * (side == 0), own.sum() * side)
+            total = GroupTotal(len(own), own.sum() * (side == 0), own.sum() * side)
             found.append((Crossing(_OUTCOMES[side][reason < 0], text), total))
     return found

@@ -1,4 +1,7 @@
-"""Rates a mixture, computing only what neither version has computed."""
+"""Rates a hybrid of the old and new tariffs, to measure one change alone.
+
+Values that the change leaves as they are come from the two ratings already done.
+"""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -12,14 +15,14 @@ from ...runtime.columns import Taken
 from ...runtime.faults import Fault
 from ...runtime.related import RelatedTable
 from ...runtime.vector.values import Vector, at
-from .mixtures import Mixture
+from .hybrids import Hybrid
 
 # Premiums are counted in whole millionths, which doubles add exactly.
 UNITS = 1_000_000
 
 
 def premiums(batch: Batch) -> np.ndarray:
-    """In units. NaN where there is none."""
+    """Each row's premium as a whole number of `UNITS`, or NaN where it has none."""
     vector = batch.value("premium")
     with np.errstate(all="ignore"):
         units = np.rint(batch.spread(vector.floats) * UNITS)
@@ -28,47 +31,47 @@ def premiums(batch: Batch) -> np.ndarray:
     return units
 
 
-def mixed_premiums(
-    mixture: Mixture | None, lenders: Sequence[Batch], rows: np.ndarray | None
+def hybrid_premiums(
+    hybrid: Hybrid | None, versions_rated: Sequence[Batch], rows: np.ndarray | None
 ) -> np.ndarray:
-    """On some rows (None is all) of the two versions' batches."""
-    size = lenders[0].size if rows is None else len(rows)
-    # A version may have read a cell, in its own spelling, that the mixture itself would refuse.
+    """A hybrid's premiums on some rows of the two versions' batches; None means all the rows."""
+    size = versions_rated[0].size if rows is None else len(rows)
+    # A version may have read a cell, in its own spelling, that the hybrid itself would refuse.
     with suppress(Fault):
-        if mixture is not None:
-            return premiums(_Borrower(mixture, lenders, rows, size))
+        if hybrid is not None:
+            return premiums(_Borrower(hybrid, versions_rated, rows, size))
     return np.full(size, np.nan)
 
 
 class _Borrower(Batch):
     def __init__(
-        self, mixture: Mixture, lenders: Sequence[Batch], rows: np.ndarray | None, size: int
+        self, hybrid: Hybrid, versions_rated: Sequence[Batch], rows: np.ndarray | None, size: int
     ) -> None:
         columns = {
-            name: lenders[side].columns[own]
-            for name, (side, own) in mixture.inputs.items()
-            if own in lenders[side].columns
+            name: versions_rated[side].columns[own]
+            for name, (side, own) in hybrid.inputs.items()
+            if own in versions_rated[side].columns
         }
         super().__init__(
-            mixture.tariff,
+            hybrid.tariff,
             columns if rows is None else Taken(columns, rows),
             size,
-            _tables(mixture, [each.tables for each in lenders]),
+            _tables(hybrid, [each.tables for each in versions_rated]),
         )
-        self._values = _Lent(self, mixture, lenders, rows)
+        self._values = _Reused(self, hybrid, versions_rated, rows)
 
 
-class _Lent(dict[str, Vector]):
+class _Reused(dict[str, Vector]):
     """The values of a batch, some of which are fetched when they are first asked for."""
 
     def __init__(
-        self, batch: Batch, mixture: Mixture, lenders: Sequence[Batch], rows: np.ndarray | None
+        self, batch: Batch, hybrid: Hybrid, versions_rated: Sequence[Batch], rows: np.ndarray | None
     ) -> None:
         # A proxy, so that the batch and its arrays are freed as soon as they are done with.
-        self._batch, self._lent, self._lenders, self._rows = (
+        self._batch, self._lent, self._versions_rated, self._rows = (
             proxy(batch),
-            mixture.lent,
-            lenders,
+            hybrid.lent,
+            versions_rated,
             rows,
         )
 
@@ -80,7 +83,7 @@ class _Lent(dict[str, Vector]):
 
     def __missing__(self, name: str) -> Vector:
         side, own = self._lent[name]
-        lender, rows = self._lenders[side], self._rows
+        lender, rows = self._versions_rated[side], self._rows
         vector = lender.value(own)
         if rows is not None:
             vector = vector.replace(
@@ -93,15 +96,13 @@ class _Lent(dict[str, Vector]):
         return vector
 
 
-def _tables(
-    mixture: Mixture, sides: Sequence[Mapping[str, RelatedTable]]
-) -> dict[str, RelatedTable]:
-    """The same history and claims rows, read by the mixture."""
+def _tables(hybrid: Hybrid, sides: Sequence[Mapping[str, RelatedTable]]) -> dict[str, RelatedTable]:
+    """The same history and claims rows, read by the hybrid."""
     found = {}
-    for role, source in {**sides[1 - mixture.joined_by], **sides[mixture.joined_by]}.items():
+    for role, source in {**sides[1 - hybrid.joined_by], **sides[hybrid.joined_by]}.items():
         table = found[role] = copy(source)
         table.columns = {}
-        for name, (side, own) in mixture.inputs.items():
+        for name, (side, own) in hybrid.inputs.items():
             for tables in (sides[1 - side], sides[side]):
                 if role in tables and own in tables[role].columns:
                     table.columns[name] = tables[role].columns[own]

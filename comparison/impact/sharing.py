@@ -17,8 +17,8 @@ import numpy as np
 from ...runtime.batch import Batch
 from ...runtime.model import Block
 from ...runtime.vector import texts
-from .mixtures import Mixer, Mixture
-from .reuse import mixed_premiums
+from .hybrids import Hybrid, HybridMaker
+from .reuse import hybrid_premiums
 
 NO_CAUSE = -1
 # Below this share of the rows, picking them out costs less than rating all.
@@ -27,7 +27,7 @@ _FEW = 0.6
 
 @dataclass(frozen=True)
 class Shares:
-    """In units, for each cause and then for what none explains."""
+    """Each cause's part of the change, in `UNITS`, then the part that no cause explains."""
 
     amounts: np.ndarray
     alone: np.ndarray
@@ -45,15 +45,15 @@ class _Effect:
 
 
 class Sharer:
-    def __init__(self, mixer: Mixer) -> None:
-        self.causes = list(mixer.causes)
-        self._parts = list(mixer.causes.values())
-        self._mixtures = [[mixer.mixture(base, each) for base in (0, 1)] for each in self.causes]
+    def __init__(self, maker: HybridMaker) -> None:
+        self.causes = list(maker.causes)
+        self._parts = list(maker.causes.values())
+        self._hybrids = [[maker.hybrid(base, each) for base in (0, 1)] for each in self.causes]
 
     def share(
         self, batches: Sequence[Batch], old: np.ndarray, new: np.ndarray, compared: np.ndarray
     ) -> Shares:
-        """`old` and `new` are 0 on the rows that are not compared."""
+        """Shares a chunk's change among causes. `old` and `new` are 0 on rows left out."""
         effects = [self._effect(batches, old, new, compared, at) for at in range(len(self.causes))]
         left, gaps = new - old, np.zeros(len(old))
         for effect in effects:
@@ -87,14 +87,14 @@ class Sharer:
         compared: np.ndarray,
         at: int,
     ) -> _Effect:
-        mixtures = self._mixtures[at]
-        touched = compared & _touched(batches, mixtures, self._parts[at])
-        few = np.count_nonzero(touched) < _FEW * len(old) and all(map(_can_pick, mixtures))
+        hybrids = self._hybrids[at]
+        touched = compared & _touched(batches, hybrids, self._parts[at])
+        few = np.count_nonzero(touched) < _FEW * len(old) and all(map(_can_pick, hybrids))
         picked = np.flatnonzero(touched) if few else None
         rows: Any = slice(None) if picked is None else picked
         if few and not touched.any():
             return _Effect(rows, 0, np.zeros(0), np.zeros(0))
-        first, without = (mixed_premiums(each, batches, picked) for each in mixtures)
+        first, without = (hybrid_premiums(each, batches, picked) for each in hybrids)
         alone, last = first - old[rows], new[rows] - without
         if not few and not touched.all():
             alone[~touched] = last[~touched] = 0
@@ -106,16 +106,16 @@ class Sharer:
         return _Effect(rows, total, (alone + last) / 2, np.abs(last - alone))
 
 
-def _can_pick(mixture: Mixture | None) -> bool:
-    """A law is not an array, whose rows could be picked."""
-    return mixture is None or all(mixture.tariff.types[x].kind != "law" for x in mixture.lent)
+def _can_pick(hybrid: Hybrid | None) -> bool:
+    """Whether the hybrid can be rated on some rows alone, which a law does not allow."""
+    return hybrid is None or all(hybrid.tariff.types[x].kind != "law" for x in hybrid.lent)
 
 
-def _touched(batches: Sequence[Batch], mixtures: list[Mixture | None], parts: list[str]) -> Any:
+def _touched(batches: Sequence[Batch], hybrids: list[Hybrid | None], parts: list[str]) -> Any:
     """The rows whose premium the cause may change. All of them, unless it is plain which."""
     touched: Any = np.False_
     for name in parts:
-        lent = [each.lent.get(name) if each else None for each in mixtures]
+        lent = [each.lent.get(name) if each else None for each in hybrids]
         if lent != [(1, name), (0, name)] or any(
             isinstance(each.tariff.by_name[name], Block) for each in batches
         ):

@@ -96,7 +96,7 @@ def build_loss_ratio(block: tree.Block, names: Names, unit: Unit) -> None:
 
 
 def _is_row(entry: tree.Entry) -> bool:
-    """No setting of a loss ratio is a plain number, so a level may share a setting's name."""
+    """Whether a line is a row. It may bear a setting's name, as no setting is a number."""
     if len(entry.keys) > 1 or not isinstance(entry.keys[0], tree.Word):
         return True
     return all(isinstance(value, tree.Number) for value in entry.values)
@@ -158,7 +158,7 @@ def _slopes(reader: BlockReader) -> tuple[Slope, ...]:
     for line in (line for line in reader.syntax.body if isinstance(line, tree.Slope)):
         typed, words = (
             Typer(reader.names).expect(line.variable, "number"),
-            log.spelt(line.variable.span),
+            log.excerpt(line.variable.span),
         )
         if typed is None:
             continue

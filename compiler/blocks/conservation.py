@@ -76,7 +76,7 @@ def _check_table(block: BlockReader, table: Table, share: Typed) -> None:
 
 
 def _implausible(loading: Decimal, shares: Interval) -> bool:
-    """No measure asks for more than the whole premium back: a loading of share / (1 − share)."""
+    """Whether a loading is over ten times share / (1 − share), the most that any measure asks."""
     return (
         shares.high is not None and loading > 1 and loading * (1 - shares.high) > 10 * shares.high
     )

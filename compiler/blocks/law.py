@@ -5,7 +5,7 @@ from decimal import Decimal
 from ...runtime.blocks.law import law_from
 from ...runtime.domains import NOT_NEGATIVE, POSITIVE
 from ...runtime.laws import COUNTS, LawError
-from ...runtime.laws.described import MIXTURE, PARAMETERS
+from ...runtime.laws.build import MIXTURE, PARAMETERS
 from ...runtime.model import Interval
 from .fit_settings import overrides
 from .reader import BlockReader

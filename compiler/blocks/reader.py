@@ -21,6 +21,7 @@ from ...runtime.model import (
     Type,
     Typed,
 )
+from ...runtime.model.levels import Kind
 from .. import literals, shapes, tables
 from ..expressions import Typer
 from ..kinds import suits
@@ -31,7 +32,7 @@ Where = str | Span | None
 
 
 class BlockReader:
-    """A method gives None where its setting is absent, left empty for `fit`, or in error."""
+    """Reads one block's settings. Each method gives None for one that is absent, empty or wrong."""
 
     def __init__(self, names: Names, block: tree.Block, entries: list[tree.Entry]) -> None:
         self.names, self.log, self.syntax = names, names.log, block
@@ -70,7 +71,7 @@ class BlockReader:
             if value is not None:
                 hint = near_matches(word, words) or f"it is one of {listing(words, 20)}"
                 self.error(
-                    value.span, f"`{self.log.spelt(value.span)}` is not a known `{key}`", hint
+                    value.span, f"`{self.log.excerpt(value.span)}` is not a known `{key}`", hint
                 )
             return None
         written, count = call.operands if call else [], (operands or {}).get(word, 0)
@@ -149,7 +150,7 @@ class BlockReader:
         value, kinds = self._one(key, required), [kinds] if isinstance(kinds, str) else kinds
         if value is None:
             return None
-        word = value.text if isinstance(value, tree.Word) else self.log.spelt(value.span)
+        word = value.text if isinstance(value, tree.Word) else self.log.excerpt(value.span)
         known = [unit.name for unit in self.names.units.values() if unit.kind in kinds]
         if word in self.names.units and self.names.units[word].kind == "broken":
             return None
@@ -230,7 +231,7 @@ class BlockReader:
         """Mark the block as a draft, for want of a number that `fit` writes."""
         self.missing.append(what)
 
-    def gives(self, output: str, kind: Any = "number") -> None:
+    def gives(self, output: str, kind: Kind | Type = "number") -> None:
         """Declare the value `name.output`, or the block's own name for ""."""
         name = f"{self.name}.{output}" if output else self.name
         self.types[name] = kind if isinstance(kind, Type) else Type(kind=kind)
@@ -354,7 +355,7 @@ def ranged(
     required: bool = False,
     inherit: bool = False,
 ) -> Typed | None:
-    """An error where no value of the formula keeps the rule. Rating checks each row's."""
+    """Reads a formula, and refuses it if it is never in range. Rating checks each row."""
     typed = block.formula(key, scope=scope, required=required, inherit=inherit)
     if typed and not within(rule[0], typed.type):
         block.error(key, f"`{key}` must be {rule[1]}")

@@ -11,13 +11,13 @@ from ...portfolio.reading.cells.values import BOOLEANS, MISSING_WORDS, NOT_WHOLE
 from ...runtime import faults
 from ...runtime.faults import Fault
 from ...runtime.model import Boolean, Input
-from .context import Context
+from .context import Translation
 from .decimals import largest
 from .doubles import Double
-from .lookups import Key
+from .lookups import LookupKey
+from .normalising import normalised, trimmed
 from .numbers import DOUBLE_DIGITS, FAITHFUL_DIGITS, Number
 from .query import SOURCE
-from .spelling import respelt, trimmed
 from .syntax import TRUE, among, case, identifier, negation, text, when
 from .values import Value, beyond_sql
 
@@ -26,8 +26,8 @@ _DECIMALS = 6
 Cases = list[tuple[str, Fault]]
 
 
-def read(sql: Context, given: Input, header: str | None) -> Value:
-    """`header` is None where the table lacks the column, which only a default can make up for."""
+def read(sql: Translation, given: Input, header: str | None) -> Value:
+    """An input's value and its errors. `header` is None where the table lacks the column."""
     query, dialect, errors = sql.query, sql.query.dialect, sql.errors
     default = given.default and sql.evaluate(given.default)
     if header is None:
@@ -41,7 +41,7 @@ def read(sql: Context, given: Input, header: str | None) -> Value:
     cell = query.read(f"COALESCE({trimmed(stored)}, '')", f"{given.name} cell")
     if given.type.textual:
         empty = f"{cell} = ''"
-        value, cases = respelt(query, cell, sql.plan.spellers[given.name], given)
+        value, cases = normalised(query, cell, sql.plan.normalisers[given.name], given)
         if given.type.levels is not None:
             cases.append((f"{value} IS NULL", faults.outside(given, cell)))
     else:
@@ -63,7 +63,7 @@ def _unreadable(given: Input, cell: str, why: str) -> Fault:
     return faults.unreadable(given, f'"{cell}" {why}')
 
 
-def _boolean(sql: Context, given: Input, cell: str) -> tuple[str, Cases]:
+def _boolean(sql: Translation, given: Input, cell: str) -> tuple[str, Cases]:
     branches = [
         (
             among(f"LOWER({cell})", [text(word) for word, it in BOOLEANS.items() if it == truth]),
@@ -76,13 +76,13 @@ def _boolean(sql: Context, given: Input, cell: str) -> tuple[str, Cases]:
     return value, [(f"{value} IS NULL", _unreadable(given, cell, why))]
 
 
-def _date(sql: Context, given: Input, cell: str) -> tuple[str, Cases]:
+def _date(sql: Translation, given: Input, cell: str) -> tuple[str, Cases]:
     value = sql.query.name(sql.query.dialect.to_date(cell), f"{given.name} read")
     cases = [(f"{value} IS NULL", _unreadable(given, cell, "is not a date (YYYY-MM-DD)"))]
     return value, cases + _outside(sql, given, value, cell)
 
 
-def _number(sql: Context, given: Input, cell: str) -> tuple[str, Cases]:
+def _number(sql: Translation, given: Input, cell: str) -> tuple[str, Cases]:
     dialect = sql.query.dialect
     cast = f"TRY_CAST({cell} AS DOUBLE)" if dialect.digits else f"CAST({cell} AS NUMERIC)"
     value = sql.query.name(when(dialect.matches(cell, _NUMBER), cast), f"{given.name} read")
@@ -100,10 +100,10 @@ def _number(sql: Context, given: Input, cell: str) -> tuple[str, Cases]:
     return value, cases
 
 
-def _outside(sql: Context, given: Input, value: Number | str, cell: str) -> Cases:
+def _outside(sql: Translation, given: Input, value: Number | str, cell: str) -> Cases:
     if not given.type.domain:
         return []
-    key = Key(sql, Value(value), given.type.domain)
+    key = LookupKey(sql, Value(value), given.type.domain)
     outside = negation(key.within(given.type.domain))
     doubts = [(test, sql.too_close()) for test in key.doubts]
     return [*doubts, (outside, faults.outside(given, cell))]
@@ -117,7 +117,7 @@ def _bound(given: Input) -> Fraction | None:
     return bound if bound < 10**FAITHFUL_DIGITS else None
 
 
-def _any_number(sql: Context, value: str, bound: Fraction | None, positive: bool) -> Number:
+def _any_number(sql: Translation, value: str, bound: Fraction | None, positive: bool) -> Number:
     numbers = sql.numbers
     if not sql.query.dialect.digits:
         return Number(numbers.decimals.typed(value, 20, Fraction(0)), never_negative=positive)
@@ -127,8 +127,8 @@ def _any_number(sql: Context, value: str, bound: Fraction | None, positive: bool
     return replace(numbers.from_double(double, positive, scale), faithful=True)
 
 
-def _bounded(sql: Context, given: Input, value: str) -> Number:
-    """The value is NULL outside the domain, so types can be as short as the domain allows."""
+def _bounded(sql: Translation, given: Input, value: str) -> Number:
+    """An input as a number of the shortest type that its domain allows. It is NULL outside it."""
     domain, bound = given.type.domain, _bound(given)
     positive = bool(domain) and all(part.low is not None and part.low >= 0 for part in domain)
     if given.type.kind == "number":

@@ -14,7 +14,7 @@ from .syntax import literal
 from .values import Errors, Value, beyond_sql
 
 
-class Context(ABC):
+class Translation(ABC):
     def __init__(self, tariff: Tariff, query: Query) -> None:
         self.tariff, self.plan, self.query = tariff, plan(tariff), query
         self.numbers, self.errors = Numbers(query), Errors(query)

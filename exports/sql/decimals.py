@@ -96,7 +96,7 @@ class Decimals:
         return self.cast(Dec(sql, scale, bound, 0, partial))
 
     def cast(self, value: Dec, digits: int = 0) -> Dec:
-        """To the shortest type that holds it, with at least this many digits."""
+        """Casts to the shortest type that holds the value, with at least this many digits."""
         width = max(value.whole, digits - value.scale)
         sql = self._share(f"CAST({value.sql} AS {self.type(width, value.scale)})")
         return replace(value, sql=sql, width=width, long=width + value.scale > self._short)
@@ -115,7 +115,7 @@ class Decimals:
         return self._cut(value, whole, digits - whole)
 
     def aligned(self, values: Sequence[Dec], spare: int = 0) -> list[Dec]:
-        """In types that have a common one, with `spare` digits to grow by."""
+        """The values cast so that they have a common type, with `spare` digits to grow by."""
         scale = max(value.scale for value in values)
         if not self._most or max(value.width for value in values) + scale + spare <= self._most:
             return list(values)
@@ -124,7 +124,7 @@ class Decimals:
         return [self._cut(value, whole, room - whole) for value in values]
 
     def _lengthened(self, left: Dec, right: Dec, digits: int, first: bool) -> tuple[Dec, Dec]:
-        """With a type long enough for a result of this many digits."""
+        """The value cast to a type that is long enough for a result of this many digits."""
         if not self._short or digits <= self._short or left.long or right.long:
             return left, right
         longer = self.cast(left if first else right, self._short + 1)

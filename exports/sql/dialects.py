@@ -148,12 +148,12 @@ def _unprintable(value: str) -> list[str]:
 
 
 def _escaped(value: str, special: str) -> str:
-    def spelt(letter: str) -> str:
+    def escaped(letter: str) -> str:
         if letter.isprintable():
             return "\\" * (letter in special) + letter
         return f"\\u{ord(letter):04x}" if ord(letter) < 0x10000 else f"\\U{ord(letter):08x}"
 
-    return "".join(map(spelt, value))
+    return "".join(map(escaped, value))
 
 
 _DIALECTS = {each.name: each for each in (DuckDB(), PostgreSQL(), Spark())}

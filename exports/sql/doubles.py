@@ -19,7 +19,7 @@ _LARGEST_LOG = 745.0
 
 @dataclass(frozen=True)
 class Double:
-    """It is off by at most `roundings` roundings of `size`."""
+    """A double in SQL, whose error is at most `roundings` roundings of a number of this `size`."""
 
     sql: str
     roundings: float
@@ -118,7 +118,7 @@ class Doubles:
         return f"{(value.roundings + 1) * _ROUNDING * 1.05:.1e} * {self.size(value)}"
 
     def compared(self, left: Double, sign: str, right: Double) -> str:
-        """NULL where the two are too close to tell, or are not finite."""
+        """A comparison, which is NULL where the two are too close to tell, or are not finite."""
         gap = self.plus(left, "-", right, cancels=True)
         clear = f"ABS({gap.sql}) - {self._margin(gap)} BETWEEN 0 AND 1e300"
         return when(clear, f"{gap.sql} {sign} 0")

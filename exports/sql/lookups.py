@@ -27,10 +27,10 @@ from ...runtime.model import (
     Tariff,
 )
 from ...runtime.scalars import from_day_number
-from .context import Context
+from .context import Translation
 from .decimals import ONE, Dec, places, written
-from .numbers import SIGNS, Number, spelt
-from .spelling import MOST_BRANCHES
+from .normalising import MOST_BRANCHES
+from .numbers import SIGNS, Number, edge_literal
 from .syntax import (
     FALSE,
     NULL,
@@ -61,10 +61,10 @@ def _demands(level: Level) -> Demands:
     return (("==", found[0][1]),) if level.is_point else found
 
 
-class Key:
+class LookupKey:
     """A value that is compared with levels."""
 
-    def __init__(self, sql: Context, value: Value, levels: Iterable[Level]) -> None:
+    def __init__(self, sql: Translation, value: Value, levels: Iterable[Level]) -> None:
         self._sql, self.value = sql, value.of
         distinct = dict.fromkeys(levels)
         self.missing, self.checks = FALSE, value.checks
@@ -78,16 +78,16 @@ class Key:
             edges = {Fraction(edge) for level in distinct for _, edge in _demands(level)}
             self.plain = sql.numbers.comparable(value.of, edges)
 
-    def spelt(self, edge: str | bool | Decimal) -> str:
+    def edge_literal(self, edge: str | bool | Decimal) -> str:
         if not isinstance(edge, Decimal):
             return literal(edge)
         if isinstance(self.value, Number):
-            return spelt(Fraction(edge))
+            return edge_literal(Fraction(edge))
         return literal(from_day_number(int(edge)))
 
     def _compared(self, sign: str, edge: str | bool | Decimal) -> str:
         if self.plain:
-            return f"{self.plain} {SIGNS.get(sign, sign)} {self.spelt(edge)}"
+            return f"{self.plain} {SIGNS.get(sign, sign)} {self.edge_literal(edge)}"
         numbers = self._sql.numbers
         test, sure = numbers.compared(self.value, sign, numbers.constant(Fraction(edge)))
         if not sure:
@@ -104,24 +104,26 @@ class Key:
 
     def within(self, levels: Sequence[Level]) -> str:
         single = [each for each in levels if self.plain and [*dict(_demands(each))] == ["=="]]
-        listed = among(self.plain or "", [self.spelt(_demands(each)[0][1]) for each in single])
+        listed = among(
+            self.plain or "", [self.edge_literal(_demands(each)[0][1]) for each in single]
+        )
         taken = set(single)
         others = (self.test(each) for each in levels if each not in taken)
         return any_of([all_of([negation(self.missing), listed]), *others])
 
     def all_checks(self) -> Checks:
-        """Once every test has been asked for."""
+        """The key's errors, with comparisons too close to tell. Call it after the last test."""
         doubt = all_of([negation(self.missing), any_of(self.doubts)])
         return merged(self.checks, self._sql.errors.check((doubt, self._sql.too_close())))
 
     def blank(self) -> str:
-        """Its place in a message."""
+        """What stands for the key's value in an error message."""
         if isinstance(self.value, Number):
             return self._sql.errors.blank(self._sql.numbers.shown(self.value))
         return self._sql.errors.blank(self.value)
 
 
-def _found(sql: Context, keys: Sequence[Key], rows: Rows, results: Sequence[str]) -> str:
+def _found(sql: Translation, keys: Sequence[LookupKey], rows: Rows, results: Sequence[str]) -> str:
     """The result of the row that matches. Rows with fewer `otherwise` are tried first."""
     shapes: dict[tuple[object, ...], list[int]] = defaultdict(list)
     for at, row in enumerate(rows):
@@ -147,11 +149,13 @@ def _found(sql: Context, keys: Sequence[Key], rows: Rows, results: Sequence[str]
             by_result[rank(at), results[at]].append(rows[at][0])
         branches += [(n, keys[0].within(levels), it) for (n, it), levels in by_result.items()]
     else:
-        branches += [(rank(at), all_of(map(Key.test, keys, rows[at])), results[at]) for at in few]
+        branches += [
+            (rank(at), all_of(map(LookupKey.test, keys, rows[at])), results[at]) for at in few
+        ]
     return case(branch[1:] for branch in sorted(branches, key=lambda branch: branch[0]))
 
 
-def _joined(sql: Context, keys: Sequence[Key], rows: Rows, results: Sequence[str]) -> str:
+def _joined(sql: Translation, keys: Sequence[LookupKey], rows: Rows, results: Sequence[str]) -> str:
     """Rows that all ask the same comparisons of the keys."""
     asked = [(key, sign) for key, it in zip(keys, rows[0], strict=True) for sign, _ in _demands(it)]
     names = [identifier(f"row key {at + 1}") for at in range(len(asked))]
@@ -160,15 +164,21 @@ def _joined(sql: Context, keys: Sequence[Key], rows: Rows, results: Sequence[str
         for (key, sign), name in zip(asked, names, strict=True)
     ]
     values = [
-        [key.spelt(edge) for key, it in zip(keys, row, strict=True) for _, edge in _demands(it)]
+        [
+            key.edge_literal(edge)
+            for key, it in zip(keys, row, strict=True)
+            for _, edge in _demands(it)
+        ]
         + [result]
         for row, result in zip(rows, results, strict=True)
     ]
-    on = all_of([*tests, *map(Key.presence, keys, rows[0])])
+    on = all_of([*tests, *map(LookupKey.presence, keys, rows[0])])
     return sql.query.join([*names, identifier("row value")], values, on)
 
 
-def _numbers(sql: Context, keys: Sequence[Key], rows: Rows, values: Sequence[Fraction]) -> Dec:
+def _numbers(
+    sql: Translation, keys: Sequence[LookupKey], rows: Rows, values: Sequence[Fraction]
+) -> Dec:
     scale = max(places(value) or 0 for value in set(values))
     bound, most = max(map(abs, values)), sql.query.dialect.digits
     if most and len(str(int(bound))) + scale >= most:
@@ -180,12 +190,13 @@ def _numbers(sql: Context, keys: Sequence[Key], rows: Rows, values: Sequence[Fra
     return sql.numbers.decimals.typed(found, scale, bound)
 
 
-def table(sql: Context, table: Table) -> Value:
+def table(sql: Translation, table: Table) -> Value:
     pieces = sql.plan.pieces(table) if table.interpolated else None
     rows = [row.levels for row in pieces or table.rows]
     subjects = [Name(name=key) for key in table.keys]
     keys = [
-        Key(sql, sql.value(key), (row[at] for row in rows)) for at, key in enumerate(table.keys)
+        LookupKey(sql, sql.value(key), (row[at] for row in rows))
+        for at, key in enumerate(table.keys)
     ]
     values = (
         [Fraction(it.start) for it in pieces]
@@ -216,18 +227,18 @@ def table(sql: Context, table: Table) -> Value:
     return Value(number, _checks(sql, keys, subjects, table.keys, lookup, top.sql))
 
 
-def segment(sql: Context, segment: Segment, subject: Expression) -> Value:
+def segment(sql: Translation, segment: Segment, subject: Expression) -> Value:
     rows = [(level,) for band in segment.bands for level in band.levels]
     labels = [text(band.label) for band in segment.bands for _ in band.levels]
-    keys = [Key(sql, sql.evaluate(subject), (level for (level,) in rows))]
+    keys = [LookupKey(sql, sql.evaluate(subject), (level for (level,) in rows))]
     found = sql.query.share(_found(sql, keys, rows, labels))
     lookup = sql.plan.bands(segment)[0]
     return Value(found, _checks(sql, keys, [subject], subject_name(segment), lookup, found))
 
 
 def _checks(
-    sql: Context,
-    keys: Sequence[Key],
+    sql: Translation,
+    keys: Sequence[LookupKey],
     subjects: Sequence[Expression],
     names: tuple[str, ...],
     lookup: Lookup,

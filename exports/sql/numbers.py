@@ -164,7 +164,7 @@ class Numbers:
         return self.decimals.applied("NULLIF({}, 0)", value)
 
     def _tops(self, left: Number, right: Number) -> tuple[Dec, Dec]:
-        """Over a common denominator."""
+        """The two numerators over a common denominator."""
         if left.bottom == right.bottom:
             return left.top, right.top
         times = self.decimals.times
@@ -322,6 +322,6 @@ def _identical(left: Number, right: Number, depth: int = 3) -> str:
     )
 
 
-def spelt(value: Fraction) -> str:
+def edge_literal(value: Fraction) -> str:
     """An edge, to be compared with what `Numbers.comparable` gives."""
     return written(value, places(value) or 0)

@@ -162,7 +162,7 @@ class Query:
 
 
 def _label(where: str) -> str:
-    """A decline rule's reason is too long for a column's name."""
+    """A short name for the columns of a definition, since a decline's reason would be too long."""
     return where.partition(" ")[0]
 
 
@@ -171,7 +171,7 @@ def _used(sql: str) -> list[int]:
 
 
 def _length(sql: str) -> int:
-    """Roughly as it will be written."""
+    """The rough length of an expression once it is written out."""
     return len(COLUMN.sub("_" * 14, TEXT.sub(decoded, sql)))
 
 

@@ -13,16 +13,16 @@ from ...runtime.faults import UNDEFINED
 from ...runtime.model import Block, Call, Chain, Cover, Expression, Glm, Input, Segment, Step, Table
 from ...runtime.scalars import ROUNDINGS
 from . import cells, lookups
-from .context import Context
+from .context import Translation
+from .normalising import lost_zero, normalised, trimmed
 from .numbers import SIGNS, Number
 from .query import Query
-from .spelling import lost_zero, respelt, trimmed
 from .syntax import FALSE, TRUE, all_of, any_of, case, literal, negation
 from .values import Checks, Value, merged
 
 
-class Translator(Context):
-    """`headers` gives the column of each input, and leaves out those that the table lacks."""
+class Translator(Translation):
+    """Translates values to SQL. `headers` gives the column of each input that the table has."""
 
     def __init__(self, tariff: model.Tariff, query: Query, headers: Mapping[str, str]) -> None:
         super().__init__(tariff, query)
@@ -115,7 +115,7 @@ class Translator(Context):
             case Call():
                 return self._call(node, list(map(self.evaluate, node.operands)))
             case model.Within():
-                key = lookups.Key(self, self.evaluate(node.subject), node.levels)
+                key = lookups.LookupKey(self, self.evaluate(node.subject), node.levels)
                 return Value(self._share(key.within(node.levels)), key.all_checks())
             case model.Text() | model.Boolean() | model.Date():
                 return Value(literal(node.value))
@@ -211,10 +211,10 @@ class Translator(Context):
         return Value(self._share(f"{name}({', '.join(values)})"))
 
     def _left(self, function: str, code: str, count: Number) -> Value:
-        length, speller = min(int(count.constant or 0), 10**9), self.plan.spellers[LEFT]
+        length, normaliser = min(int(count.constant or 0), 10**9), self.plan.normalisers[LEFT]
         start = self._share(trimmed(f"LEFT({code}, {length})"))
-        found, doubts = respelt(self.query, start, speller, None)
-        doubts += lost_zero(self.query, code, speller, length)
+        found, doubts = normalised(self.query, start, normaliser, None)
+        doubts += lost_zero(self.query, code, normaliser, length)
         return Value(self._share(found), self.errors.check(*doubts))
 
     def _transcendental(self, function: str, *operands: Number) -> Value:

@@ -56,8 +56,8 @@ class Errors:
 
     def message(self, fault: Fault) -> str:
         parts = COLUMN.split(str(fault))
-        spelt = (f"\0{part}\0" if at % 2 else text(part) for at, part in enumerate(parts) if part)
-        return " || ".join(spelt)
+        pieces = (f"\0{part}\0" if at % 2 else text(part) for at, part in enumerate(parts) if part)
+        return " || ".join(pieces)
 
     def check(self, *cases: tuple[str, Fault]) -> Checks:
         """The fault of the first test that holds."""
@@ -79,7 +79,7 @@ class Errors:
         return (self.first(checks),) if len(checks) > _MOST_CHECKS else checks
 
     def where(self, test: str, checks: Checks, known: Checks = ()) -> Checks:
-        """Only on the rows where the test holds. The `known` ones have been made on every row."""
+        """The checks, only on the rows where the test holds. The `known` ones are done."""
         return () if test == FALSE else self.chosen([(test, checks), (TRUE, ())], known)
 
     def chosen(self, branches: Sequence[tuple[str, Checks]], known: Checks) -> Checks:

@@ -6,13 +6,13 @@ from datetime import date
 from fractions import Fraction
 from functools import cache
 from io import BytesIO
-from typing import Any
 
 from xlsxwriter.utility import xl_range_abs
 from xlsxwriter.worksheet import Worksheet
 
 from ...base.diagnostics import TariffError
 from ...base.formats import printable
+from ...base.report import Value
 from ...portfolio.writing.excel import SHEET_ROWS, new_workbook, sheet_name, write_cell
 from ...reports.render.templates import Templates
 from ...runtime.model import Tariff
@@ -50,7 +50,7 @@ class Book:
         self._lists: list[tuple[str, Sequence[str]]] = []
         self._texts: dict[str, str] = {}
 
-    def say(self, key: str, /, **values: Any) -> str:
+    def say(self, key: str, /, **values: object) -> str:
         return self.templates.say(f"workbook.{key}", **values)
 
     def sheet(self, name: str) -> Worksheet:
@@ -64,7 +64,9 @@ class Book:
         sheet.set_footer(f"&L&8 {self.tariff.fingerprint}&R&8&P / &N")
         return sheet
 
-    def write(self, sheet: Worksheet, line: int, column: int, value: Any, **style: Any) -> None:
+    def write(
+        self, sheet: Worksheet, line: int, column: int, value: Value, **style: object
+    ) -> None:
         cell_style = self.style(**{"valign": "top"} | style)
         if isinstance(value, date | Fraction):
             value = serial(value) if isinstance(value, date) else float(value)

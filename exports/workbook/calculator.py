@@ -54,11 +54,11 @@ class Calculator:
     def _input(self, given: Input) -> None:
         book, page, steps, node = self._book, self._page, self._steps, Name(name=given.name)
         default = given.default and steps.writer.formula(given.default)
-        speller = plan(self._tariff).spellers.get(given.name)
-        checked = entry(book, given, speller, page.cell(page.line), default)
+        normaliser = plan(self._tariff).normalisers.get(given.name)
+        checked = entry(book, given, normaliser, page.cell(page.line), default)
         line = page.add(given.name, "\n".join(filter(None, [checked.allowed, given.note])))
         value = self._scope.given[given.name]
-        value = book.templates.formats.spell(value) if isinstance(value, bool) else value
+        value = book.templates.formats.format_value(value) if isinstance(value, bool) else value
         page.given(line, value, "@" if given.type.textual else steps.format(node), entry=True)
         if checked.validation:
             page.sheet.data_validation(line, VALUE, line, VALUE, checked.validation)
@@ -69,8 +69,8 @@ class Calculator:
         book, page, scope = self._book, self._page, self._scope
         label, value = book.words.expression(node), scope.value(node)
         inputs = inputs_needed(self._tariff, names_in(node))
-        spell = book.templates.formats.spell
-        profile = [f"{each.name} = {spell(scope.given[each.name])}" for each in inputs]
+        text_of = book.templates.formats.format_value
+        profile = [f"{each.name} = {text_of(scope.given[each.name])}" for each in inputs]
         about = book.say("computed_for", profile=book.words.separator.join(profile), name=where)
         line = page.add(label, about)
         cell = page.given(line, None if isinstance(value, Fault) else value, "General", entry=True)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ...base.texts import fold
 from ...runtime.model import Input, Interval
-from ...runtime.spelling import Speller
+from ...runtime.normalising import Normaliser
 from .book import ERROR, MISSING_VALUE, Book, serial
 from .formulas import among
 
@@ -16,25 +16,25 @@ _ACCENTS = "’\u00a0\u202fàáâãäåçèéêëìíîïñòóôõöùúûüý�
 _FIRST_DAY = serial(date(1900, 3, 1))
 
 
-class Entry(NamedTuple):
+class InputCell(NamedTuple):
     # The value that the tariff reads, or an error.
     formula: str
     allowed: str
     validation: dict[str, Any] | None
 
 
-class Spellings:
+class LevelList:
     """The texts that the tariff knows for an input, on the sheet of lists."""
 
     def __init__(
-        self, book: Book, name: str, speller: Speller, order: tuple[str, ...] = ()
+        self, book: Book, name: str, normaliser: Normaliser, order: tuple[str, ...] = ()
     ) -> None:
-        self._book, self._known = book, speller.known
-        known = list(order) or sorted(speller.known)
+        self._book, self._known = book, normaliser.known
+        known = list(order) or sorted(normaliser.known)
         self.levels = book.listed(name, known)
         folded = list(map(fold, known))
         self._folded = book.listed(book.say("folded", name=name), folded)
-        padded = sorted(speller.doubtful_codes)
+        padded = sorted(normaliser.doubtful_codes)
         self._padded = padded and book.listed(book.say("padded", name=name), padded)
         letters = sorted({*_ACCENTS, *(x for x in "".join(known).lower() if not x.isascii())})
         pairs = ((letter, fold(f"a{letter}a")[1:-1]) for letter in letters)
@@ -56,7 +56,7 @@ class Spellings:
             tests.append(f'(RIGHT({text},1)="0")*({last}=".")')
         return "+".join(tests)
 
-    def respelt(self, cell: str, closed: bool) -> str:
+    def normalised(self, cell: str, closed: bool) -> str:
         """An array formula. With `closed`, a text that the tariff does not know is an error."""
         text, folded = f"TRIM({cell})", f"LOWER(CLEAN({cell}))"
         # Few enough for Excel's 64 levels. Past them, a level is still found by its own spelling.
@@ -82,14 +82,14 @@ def _marks(known: str) -> list[str]:
 
 
 def entry(
-    book: Book, given: Input, speller: Speller | None, cell: str, default: str | None
-) -> Entry:
+    book: Book, given: Input, normaliser: Normaliser | None, cell: str, default: str | None
+) -> InputCell:
     """`default` is the formula of the input's default, if it has one."""
     kind, say = given.type, book.say
-    if speller is not None:
-        checked, allowed, validation = _text(book, given, speller, cell)
+    if normaliser is not None:
+        checked, allowed, validation = _text(book, given, normaliser, cell)
     elif kind.kind == "boolean":
-        yes, no = (book.templates.formats.spell(truth) for truth in (True, False))
+        yes, no = (book.templates.formats.format_value(truth) for truth in (True, False))
         checked = (
             f'IF(ISLOGICAL({cell}),{cell},IF({cell}="{yes}",TRUE,IF({cell}="{no}",FALSE,{ERROR})))'
         )
@@ -103,22 +103,22 @@ def entry(
         allowed = say("optional", allowed=allowed)
     if validation:
         validation |= {"error_title": say("refused"), "error_message": allowed[:255]}
-    return Entry(f'IF(TRIM({cell})="",{empty},{checked})', allowed, validation)
+    return InputCell(f'IF(TRIM({cell})="",{empty},{checked})', allowed, validation)
 
 
-def _text(book: Book, given: Input, speller: Speller, cell: str) -> Entry:
+def _text(book: Book, given: Input, normaliser: Normaliser, cell: str) -> InputCell:
     levels = given.type.levels
-    if not speller.known:
-        return Entry(f"TRIM({cell})", book.say("any_text"), None)
-    spellings = Spellings(book, given.name, speller, levels or ())
+    if not normaliser.known:
+        return InputCell(f"TRIM({cell})", book.say("any_text"), None)
+    spellings = LevelList(book, given.name, normaliser, levels or ())
     validation = {"validate": "list", "source": f"={spellings.levels}", "show_error": bool(levels)}
-    known = list(levels or sorted(speller.known))
+    known = list(levels or sorted(normaliser.known))
     shown = book.words.separator.join(known[:8] + ["…"] * (len(known) > 8))
     allowed = shown if levels else book.say("open_text", levels=shown)
-    return Entry(spellings.respelt(cell, closed=bool(levels)), allowed, validation)
+    return InputCell(spellings.normalised(cell, closed=bool(levels)), allowed, validation)
 
 
-def _ordered(book: Book, given: Input, cell: str) -> Entry:
+def _ordered(book: Book, given: Input, cell: str) -> InputCell:
     kind, domain = given.type.kind, given.type.domain
     # As in files, 57.99999999999999 is a spreadsheet's way of writing 58.
     value = f"ROUND({cell},0)" if kind == "integer" else cell
@@ -136,7 +136,7 @@ def _ordered(book: Book, given: Input, cell: str) -> Entry:
     validation = {"validate": "custom", "value": f"={test}"} if len(test) < 255 else None
     if choices := _choices(domain) if kind == "integer" else None:
         validation = {"validate": "list", "source": choices}
-    return Entry(f"IF({test},{value},{ERROR})", allowed, validation)
+    return InputCell(f"IF({test},{value},{ERROR})", allowed, validation)
 
 
 def _choices(domain: tuple[Interval, ...]) -> list[int]:

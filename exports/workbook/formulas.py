@@ -45,7 +45,7 @@ def reachable(node: Expression) -> Iterator[Expression]:
             yield from reachable(operand)
 
 
-class Cells(Protocol):
+class Lines(Protocol):
     def cell(self, node: Expression) -> str | None:
         """Where the value of a name, or of another part that has a line, already stands."""
 
@@ -53,13 +53,13 @@ class Cells(Protocol):
         """Gives a part of a formula a line of its own."""
         ...
 
-    def respelt(self, node: Call, cell: str) -> str:
+    def normalised(self, node: Call, cell: str) -> str:
         """The text of that cell as the tariff spells it."""
         ...
 
 
 class Writer:
-    def __init__(self, book: Book, cells: Cells) -> None:
+    def __init__(self, book: Book, cells: Lines) -> None:
         self._book, self._cells, self._types = book, cells, book.tariff.types
 
     def formula(self, node: Expression) -> str:
@@ -143,10 +143,10 @@ class Writer:
         return self._bracketed(node, self._bounded(node, 40))
 
     def settled(
-        self, node: Expression, spelt: Callable[[Expression], str], decimals: int = 0
+        self, node: Expression, written: Callable[[Expression], str], decimals: int = 0
     ) -> str:
         """Rid of the binary noise that would put 3.3 / 1.1 below 3."""
-        formula = spelt(node)
+        formula = written(node)
         given = isinstance(node, Name) and self._book.tariff.owner(node.name).kind == "input"
         if given or isinstance(node, Number) or self.kind(node) != "number":
             return formula
@@ -187,7 +187,7 @@ class Writer:
 
     def _left(self, node: Call) -> str:
         start = f"LEFT({self.repeated(node.operands[0])},{self.formula(node.operands[1])})"
-        return self._cells.respelt(node, start)
+        return self._cells.normalised(node, start)
 
     def _power(self, node: Call) -> str:
         x, y = map(self.repeated, node.operands)
@@ -202,10 +202,10 @@ class Writer:
             return same if node.function == "==" else f"NOT({same})"
         decimals = max(places(x.value) if isinstance(x, Number) else 0 for x in node.operands)
 
-        def spelt(operand: Expression) -> str:
+        def written(operand: Expression) -> str:
             return self._bracketed(operand, self._operand(node, operand))
 
-        left, right = (self.settled(each, spelt, decimals) for each in node.operands)
+        left, right = (self.settled(each, written, decimals) for each in node.operands)
         return left + {"==": "=", "!=": "<>"}.get(node.function, node.function) + right
 
     def _rounding(self, node: Call) -> str:

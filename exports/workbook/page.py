@@ -31,7 +31,7 @@ class Page:
             self._book.heading(self.sheet, self.line, column, label, side, column == ABOUT)
         self.line += 1
 
-    def add(self, name: str, about: str = "", **style: Any) -> int:
+    def add(self, name: str, about: str = "", **style: object) -> int:
         """Starts the next line, and gives its position."""
         line, write = self.line, self._book.write
         self.line += 1
@@ -61,13 +61,13 @@ class Page:
         formula: str,
         value: Scalar | Fault,
         format: str = "General",
-        **style: Any,
+        **style: object,
     ) -> str:
         """`value` is stored too, for the viewers that do not recalculate."""
         if isinstance(value, bool):
             # For LibreOffice, which would show 1 or 0. Excel has its own words.
             format = '"{0}";"{0}";"{1}"'.format(
-                *map(self._book.templates.formats.spell, (True, False))
+                *map(self._book.templates.formats.format_value, (True, False))
             )
         elif format == "General" and isinstance(value, Fraction) and abs(value) >= 0.01:
             format = "#,##0.00####" if value.denominator > 1 else format

@@ -125,7 +125,7 @@ class Scope:
     def _likely(self, given: Input, levels: list[Level]) -> Scalar:
         kind = given.type
         if kind.textual:
-            known = kind.levels or sorted(self._plan.spellers[given.name].known)
+            known = kind.levels or sorted(self._plan.normalisers[given.name].known)
             return str(next(chain((it for it in levels if isinstance(it, str)), known, ["A"])))
         if kind.kind == "boolean":
             return False

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ...base.diagnostics import TariffError
 from ...base.formats import places
+from ...base.report import Value
 from ...portfolio.writing.excel import SHEET_ROWS, number_format
 from ...runtime.lookup import Piece
 from ...runtime.model import MISSING, OTHERWISE, Interval, Level, Special, Table
@@ -24,9 +25,9 @@ class Live(NamedTuple):
     value: Any
 
 
-class Field(NamedTuple):
+class SheetColumn(NamedTuple):
     label: str
-    cells: Sequence[Any]
+    cells: Sequence[Value]
     format: str = "@"
     side: str = ""
 
@@ -41,7 +42,7 @@ class RowSheet:
         subtitle: str,
         keys: Sequence[str],
         rows: Sequence[Sequence[Level]],
-        fields: Sequence[Field],
+        fields: Sequence[SheetColumn],
     ) -> None:
         if len(rows) + _HEADER >= SHEET_ROWS:
             raise TariffError(
@@ -63,7 +64,7 @@ class RowSheet:
         self.sheet.freeze_panes(_HEADER + 1, 0)
         self.sheet.repeat_rows(_HEADER)
 
-    def _column(self, field: Field, least_width: int = 12) -> int:
+    def _column(self, field: SheetColumn, least_width: int = 12) -> int:
         book, column = self._book, self._width
         side = field.side or ("left" if field.format == "@" else "right")
         book.heading(self.sheet, _HEADER, column, field.label, side)
@@ -90,32 +91,32 @@ class RowSheet:
         bands = [level for level in levels if isinstance(level, Interval)]
         if not bands:
             truths = any(isinstance(level, bool) for level in levels)
-            column = self._column(Field(name, levels, "General" if truths else "@"))
+            column = self._column(SheetColumn(name, levels, "General" if truths else "@"))
             return "equal" if truths else "text", column
         dates = any(band.dates for band in bands)
         format = self._book.date_format if dates else "General"
 
-        def ends(side: int) -> list[Any]:
+        def ends(side: int) -> list[Value]:
             found = (
                 it[side] if isinstance(it, Interval) else None if side else it for it in levels
             )
             return [serial(int(x)) if dates and isinstance(x, Decimal) else x for x in found]
 
-        def signs(side: int, symbols: str) -> Field:
+        def signs(side: int, symbols: str) -> SheetColumn:
             cells = [
                 symbols[bool(it[side + 2])]
                 if isinstance(it, Interval) and it[side] is not None
                 else ""
                 for it in levels
             ]
-            return Field("", cells, "General")
+            return SheetColumn("", cells, "General")
 
         if all(band.is_point for band in bands):
-            return "equal", self._column(Field(name, ends(0), format))
+            return "equal", self._column(SheetColumn(name, ends(0), format))
         first = self._column(signs(0, ">≥"), 4)
-        self._column(Field(self._book.say("from", name=name), ends(0), format, "left"))
+        self._column(SheetColumn(self._book.say("from", name=name), ends(0), format, "left"))
         self._column(signs(1, "<≤"), 4)
-        self._column(Field(self._book.say("to"), ends(1), format, "left"))
+        self._column(SheetColumn(self._book.say("to"), ends(1), format, "left"))
         return "band", first
 
     def row_number(self, row: int) -> int:
@@ -171,13 +172,13 @@ def _format(values: Sequence[Decimal | None]) -> str:
 
 def table_sheet(book: Book, name: str, table: Table, note: str) -> RowSheet:
     values = [row.value for row in table.rows]
-    fields = [Field(book.say("value"), values, _format(values))]
+    fields = [SheetColumn(book.say("value"), values, _format(values))]
     marks = [
         " ".join(filter(None, [book.say("reference") * (row.mark == "reference"), row.note]))
         for row in table.rows
     ]
     if any(marks):
-        fields.append(Field(book.say("note"), marks))
+        fields.append(SheetColumn(book.say("note"), marks))
     # A table with no keys, such as a scale's, still has a level on each row.
     keys = table.keys or [book.say("level")] * len(table.rows[0].levels if table.rows else ())
     return RowSheet(book, name, note, keys, [row.levels for row in table.rows], fields)
@@ -199,9 +200,9 @@ def piece_sheet(
         slopes.append(slope)
         origins.append(origin)
     fields = [
-        Field(book.say("start"), starts, _format([piece.start for piece in pieces])),
-        Field(book.say("slope"), slopes, "0.0#####"),
-        Field(book.say("origin"), origins, "General"),
+        SheetColumn(book.say("start"), starts, _format([piece.start for piece in pieces])),
+        SheetColumn(book.say("slope"), slopes, "0.0#####"),
+        SheetColumn(book.say("origin"), origins, "General"),
     ]
     title, subtitle = book.say("lines", name=name), book.say("lines_note", name=table.interpolated)
     return RowSheet(book, title, subtitle, table.keys, [piece.levels for piece in pieces], fields)

@@ -34,11 +34,11 @@ from ...runtime.model import (
 from ...runtime.plan import plan
 from ...runtime.scalars import ROUNDINGS
 from .book import MISSING_VALUE, Book
-from .entries import Spellings
+from .entries import LevelList
 from .formulas import Writer, finest
 from .page import VALUE, WORKING, Page
 from .scope import Scope
-from .sheets import Field, RowSheet, piece_sheet, table_sheet
+from .sheets import RowSheet, SheetColumn, piece_sheet, table_sheet
 
 
 class Steps:
@@ -69,9 +69,9 @@ class Steps:
     def _segment_sheet(self, segment: Segment, subject: Expression) -> RowSheet:
         book, bands = self._book, [band for band in segment.bands for _ in band.levels]
         rows = [(level,) for band in segment.bands for level in band.levels]
-        fields = [Field(segment.name, [band.label for band in bands])]
+        fields = [SheetColumn(segment.name, [band.label for band in bands])]
         if any(band.note for band in bands):
-            fields.append(Field(book.say("note"), [band.note for band in bands]))
+            fields.append(SheetColumn(book.say("note"), [band.note for band in bands]))
         keys = [book.words.expression(subject)]
         return RowSheet(book, segment.name, segment.note, keys, rows, fields)
 
@@ -85,25 +85,27 @@ class Steps:
         return self.cells[node]
 
     @cached_property
-    def _starts(self) -> Spellings | None:
-        speller = self._plan.spellers[LEFT]
-        return Spellings(self._book, "left()", speller) if speller.known else None
+    def _starts(self) -> LevelList | None:
+        normaliser = self._plan.normalisers[LEFT]
+        return LevelList(self._book, "left()", normaliser) if normaliser.known else None
 
-    def respelt(self, node: Call, cell: str) -> str:
+    def normalised(self, node: Call, cell: str) -> str:
         if self._starts is None:
             return f"TRIM({cell})"
         self._watch_zero(*node.operands)
-        return self.part(node, f"IF(ISERROR({cell}),{cell},{self._starts.respelt(cell, False)})")
+        return self.part(node, f"IF(ISERROR({cell}),{cell},{self._starts.normalised(cell, False)})")
 
     def _watch_zero(self, code: Expression, length: Expression) -> None:
         assert isinstance(length, Number)
-        speller, size = self._plan.spellers[LEFT], int(length.value)
-        if starts := speller.starts_without_zero(size):
+        normaliser, size = self._plan.normalisers[LEFT], int(length.value)
+        if starts := normaliser.starts_without_zero(size):
             cell, first = self.writer.repeated(code), self._scope.value(code)
             listed = self._book.listed(self._book.say("padded", name="left()"), starts)
             known = f"SUMPRODUCT(1*EXACT({listed},LEFT({cell},{size - 1})))"
             test = f'IFERROR(EXACT(TEXT(1*{cell},"0"),{cell})*(LEN({cell})=4)*{known},0)'
-            self.lost_zeros[test] = isinstance(first, str) and speller.may_lack_a_zero(first, size)
+            self.lost_zeros[test] = isinstance(first, str) and normaliser.may_lack_a_zero(
+                first, size
+            )
 
     def _put(self, line: int, formula: str, node: Expression) -> str:
         return self._page.formula(line, VALUE, formula, self._scope.value(node), self.format(node))

@@ -1,15 +1,15 @@
 """The one reader of users' tables. Importing it loads neither pyarrow nor pandas."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ...base.types import TableOrValue
 from .cells.values import read_values
-from .options import Dialect, ReadOptions
+from .options import CsvStyle, ReadOptions
 
 if TYPE_CHECKING:
     from .source import Chunk, Source
 
-__all__ = ["Chunk", "Dialect", "ReadOptions", "Source", "open_table", "read_values"]
+__all__ = ["Chunk", "CsvStyle", "ReadOptions", "Source", "open_table", "read_values"]
 
 
 def open_table(source: "TableOrValue | Source", options: ReadOptions | None = None) -> "Source":
@@ -19,7 +19,7 @@ def open_table(source: "TableOrValue | Source", options: ReadOptions | None = No
     return open_source(source, options or ReadOptions())
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> type:
     if name in ("Chunk", "Source"):
         from . import source
 

@@ -17,7 +17,7 @@ _DATE_FORMATS = {
 }
 
 
-class Dialect(NamedTuple):
+class CsvStyle(NamedTuple):
     """How a CSV file is written, so that results can follow it."""
 
     separator: str = ","
@@ -67,7 +67,7 @@ def _decimal(given: str) -> str:
 
 
 def _date_format(given: str) -> str:
-    """Only the order of a pattern such as DD/MM/YYYY, JJ/MM/AAAA or %d/%m/%Y matters."""
+    """The order of day, month and year in a pattern such as DD/MM/YYYY, JJ/MM/AAAA or %d/%m/%Y."""
     letters = re.sub(r"[^a-z]", "", re.sub(r"%H.*", "", given).lower())
     order = re.sub(r"(.)\1+", r"\1", letters.translate(str.maketrans("jab", "dym")))
     if letters in _DATE_FORMATS:

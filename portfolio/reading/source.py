@@ -15,15 +15,15 @@ from ...base.diagnostics import DataError, Diagnostic, listing
 from ...base.texts import fold, shown, tidy
 from ...runtime.columns import Column
 from ...runtime.model import Input
-from .cells.ambiguity import Doubts
+from .cells.ambiguity import Evidence
 from .cells.columns import ColumnReader, RowNumber, joined
 from .cells.stored import Cells
-from .options import Dialect, ReadOptions
+from .options import CsvStyle, ReadOptions
 
 CHUNK_ROWS = 65_536
 
 
-class Batch(NamedTuple):
+class CellBatch(NamedTuple):
     """Consecutive rows, as the format stores them."""
 
     size: int
@@ -36,7 +36,7 @@ class Batch(NamedTuple):
 class Chunk:
     """Consecutive rows. `columns` converts them on first use, so that threads share that work."""
 
-    def __init__(self, batch: Batch, convert: Callable[[], dict[str, Column]]) -> None:
+    def __init__(self, batch: CellBatch, convert: Callable[[], dict[str, Column]]) -> None:
         self.size, self.progress, self.original = batch.size, batch.progress, batch.original
         self._row_number, self._convert = batch.row_number, convert
         self._columns: dict[str, Column] | None = None
@@ -44,7 +44,7 @@ class Chunk:
 
     @property
     def columns(self) -> dict[str, Column]:
-        """By input name. Raises DataError where a column is ambiguous."""
+        """The typed columns, by input name. Raises DataError where a column is ambiguous."""
         with self._lock:
             if self._columns is None:
                 self._columns = self._convert()
@@ -58,7 +58,7 @@ class Chunk:
 class Source(ABC):
     """A table whose header is known. It can be read any number of times."""
 
-    dialect = Dialect()
+    dialect = CsvStyle()
     row_count: int | None = None
     # Whether every cell is text, whatever it stands for.
     untyped = False
@@ -83,7 +83,7 @@ class Source(ABC):
                 raise DataError(Diagnostic(message, hint, file=name, row=row))
 
     @abstractmethod
-    def batches(self, headers: Sequence[str], keep: bool) -> Iterator[Batch]:
+    def batches(self, headers: Sequence[str], keep: bool) -> Iterator[CellBatch]:
         """The cells under these headers, in at least one batch."""
 
     def find(self, header: str) -> str | None:
@@ -124,7 +124,7 @@ class Source(ABC):
             if each.name in headers
         }
 
-        def converter(batch: Batch) -> Callable[[], dict[str, Column]]:
+        def converter(batch: CellBatch) -> Callable[[], dict[str, Column]]:
             return lambda: {
                 name: reader.convert(batch.cells[headers[name]], batch.row_number)
                 for name, reader in readers.items()
@@ -148,14 +148,14 @@ class Source(ABC):
 
         merged = {name: joined([part[name] for part in columns]) for name in columns[0]}
         original = pa.concat_tables(originals) if keep else None
-        return Chunk(Batch(starts[-1], {}, row_number, 1.0, original), lambda: merged)
+        return Chunk(CellBatch(starts[-1], {}, row_number, 1.0, original), lambda: merged)
 
     def _reader(self, wanted: Input, header: str) -> ColumnReader:
         def survey() -> Iterator[tuple[Cells, RowNumber]]:
             for batch in self.batches([header], False):
                 yield batch.cells[header], batch.row_number
 
-        doubts = Doubts(self.name, header, self.presumed)
+        doubts = Evidence(self.name, header, self.presumed)
         self.readers[header] = ColumnReader(wanted.type, self.options, doubts, survey)
         return self.readers[header]
 

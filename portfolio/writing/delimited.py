@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..arrays import compute, from_texts, text_scalar, to_bytes
-from ..reading import Dialect
+from ..reading import CsvStyle
 from ..threads import WORKERS
 from .texts import csv_texts
 
@@ -25,7 +25,11 @@ class _Writer:
     """Batches are turned into text on other threads, and written in order on this one."""
 
     def __init__(
-        self, file: IO[bytes], dialect: Dialect, places: Mapping[str, int], pool: ThreadPoolExecutor
+        self,
+        file: IO[bytes],
+        dialect: CsvStyle,
+        places: Mapping[str, int],
+        pool: ThreadPoolExecutor,
     ) -> None:
         self._file, self._dialect, self._places, self._pool = file, dialect, places, pool
         self._pending: deque[Future[np.ndarray]] = deque()
@@ -68,7 +72,7 @@ class _Writer:
 
 @contextmanager
 def delimited_writer(
-    file: IO[bytes], dialect: Dialect, places: Mapping[str, int], compressed: bool, marked: bool
+    file: IO[bytes], dialect: CsvStyle, places: Mapping[str, int], compressed: bool, marked: bool
 ) -> Iterator[_Writer]:
     """With `marked`, a file that is not plain ASCII starts with a byte-order mark."""
     target: Any = gzip.GzipFile("", "wb", 4, file, mtime=0) if compressed else nullcontext(file)
@@ -81,7 +85,7 @@ def delimited_writer(
 
 
 def _prepend(file: IO[bytes], prefix: bytes) -> None:
-    """The first accent may come on the last row, so the mark is put in afterwards."""
+    """Puts a byte-order mark at the start of a written file: an accent may come on its last row."""
     for end in range(file.seek(0, io.SEEK_END), 0, -_MOVE_BYTES):
         start = file.seek(max(0, end - _MOVE_BYTES))
         data = file.read(end - start)

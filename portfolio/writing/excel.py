@@ -37,7 +37,7 @@ def write_text(sheet: Worksheet, line: int, column: int, text: str, style: Forma
 
 
 def write_cell(sheet: Worksheet, line: int, position: int, value: object, style: Format) -> None:
-    """Each type by its own method: `write` would take "=1+1" for a formula."""
+    """Writes a value by its type. XlsxWriter's own `write` would take "=1+1" for a formula."""
     if isinstance(day := native(value), date):
         sheet.write_datetime(line, position, day, style)  # pyright: ignore[reportArgumentType]
         return

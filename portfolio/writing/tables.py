@@ -12,7 +12,7 @@ from .files import output_file, redirected_to_new_file, standard_output
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from ..reading import Dialect, Source
+    from ..reading import CsvStyle, Source
 
 _EXTENSIONS = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz", ".parquet", ".xlsx")
 
@@ -27,7 +27,7 @@ def table_writer(
     path: FilePath | None,
     *,
     like: "Source | None" = None,
-    dialect: "Dialect | None" = None,
+    dialect: "CsvStyle | None" = None,
     inputs: Iterable[object] = (),
     rows: int | None = None,
     places: Mapping[str, int] | None = None,
@@ -49,10 +49,10 @@ def table_writer(
 
             writer = workbook_writer(file, str(path), like, rows, places)
         else:
-            from ..reading import Dialect
+            from ..reading import CsvStyle
             from .delimited import delimited_writer
 
-            dialect = dialect or (like.dialect if like else Dialect())
+            dialect = dialect or (like.dialect if like else CsvStyle())
             if extension.startswith(".tsv"):
                 dialect = dialect._replace(separator="\t")
             compressed = extension.endswith(".gz")

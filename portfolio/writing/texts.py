@@ -17,7 +17,7 @@ from ..arrays import (
     to_numpy,
     whole,
 )
-from ..reading import Dialect
+from ..reading import CsvStyle
 from ..reading.cells.values import cell_text
 
 _MOST_UNITS = 10**15
@@ -27,7 +27,9 @@ _FORMULA_STARTS[list(b"=+-@\t\r")] = True
 _HARMLESS = r"^[-+]([\pZ$€£]*[0-9.,][0-9.,'’\pZ]*([eE][-+]?[0-9]+)?\pZ*([%‰$€£]|EUR)?)?\pZ*$|^-+$"
 
 
-def csv_texts(column: pa.Array | pa.ChunkedArray, dialect: Dialect, places: int | None) -> pa.Array:
+def csv_texts(
+    column: pa.Array | pa.ChunkedArray, dialect: CsvStyle, places: int | None
+) -> pa.Array:
     """Each cell as it stands between two separators, or null."""
     array = whole(column)
     if pa.types.is_dictionary(array.type):

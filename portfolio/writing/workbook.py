@@ -98,7 +98,7 @@ class _Writer:
 
 
 def _fits(number: float | int | Decimal) -> bool:
-    """Excel would change the last digits of a long policy number."""
+    """Whether Excel can hold the number: it would alter a long policy number."""
     return abs(number) < 10**_DIGITS if isinstance(number, int) else math.isfinite(number)
 
 

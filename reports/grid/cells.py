@@ -17,12 +17,12 @@ from ...runtime.printer import source
 from ...runtime.rating import ERROR, Rated, Shown, batch_rows, rate_batch
 from ...runtime.related import RelatedTable, inputs_needed
 from ...runtime.vector.inputs import column_of
-from .keys import Key
-from .question import Question, lacking
+from .keys import GridKey
+from .question import GridRequest, lacking
 
 
 @dataclass
-class Cells:
+class GridCells:
     """One row for each cell, the last key running fastest."""
 
     rated: Rated
@@ -34,7 +34,7 @@ class Cells:
 class Rater:
     def __init__(
         self,
-        question: Question,
+        question: GridRequest,
         tables: Mapping[str, RelatedTable],
         advance: Progress,
     ) -> None:
@@ -43,11 +43,11 @@ class Rater:
         self._warnings: dict[str, None] = {}
         self._faults: dict[Fault, None] = {}
 
-    def cells(self) -> Cells:
+    def cells(self) -> GridCells:
         rated = self._rate([[cases[0] for cases in key.cases] for key in self._keys], self._advance)
         self._refuse(rated)
         warnings = list(self._warnings)
-        return Cells(rated, self._uneven(), warnings)
+        return GridCells(rated, self._uneven(), warnings)
 
     def _rate(self, values: Sequence[list], advance: Progress) -> Rated:
         """Every combination of these values of the keys' subjects."""
@@ -73,7 +73,7 @@ class Rater:
         return _joined(parts, question.show)
 
     def _refuse(self, rated: Rated) -> None:
-        """An input that is not given is the call's fault, and so is a grid of errors alone."""
+        """Raises where an input was not given, or where no cell of the grid can be rated."""
         question = self._question
         if any(fault.kind == "absent" and fault.file is None for fault in self._faults):
             given = [*question.fixed, *(key.subject.name for key in self._keys)]
@@ -105,7 +105,7 @@ class Rater:
         return {name: levels for name, levels in doubted.items() if levels}
 
 
-def _differing(rated: Rated, shape: list[int], at: int, key: Key) -> list[int]:
+def _differing(rated: Rated, shape: list[int], at: int, key: GridKey) -> list[int]:
     def by_case(array: np.ndarray) -> np.ndarray:
         return np.moveaxis(array.reshape(shape), at, 0).reshape(shape[at], -1)
 

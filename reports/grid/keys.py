@@ -16,14 +16,14 @@ from ...runtime.exact import Policy
 from ...runtime.faults import Fault
 from ...runtime.lookup import Axis as Atoms
 from ...runtime.model import OTHERWISE, Band, Input, Interval, Level, Name, Segment, Tariff, Type
-from ...runtime.spelling import Speller
+from ...runtime.normalising import Normaliser
 from .cuts import ANY_OTHER, Cuts, cases
 from .values import listed_values, too_many, uniform
 
 
 @dataclass
-class Key:
-    """Each level is priced at its first case. Its other cases show whether that choice matters."""
+class GridKey:
+    """A key of a grid. Each level is priced at its first value; its others show if that matters."""
 
     name: str
     subject: Input
@@ -51,8 +51,13 @@ def subject_of(tariff: Tariff, name: str) -> str:
 
 
 def segment_key(
-    tariff: Tariff, segment: Segment, cuts: Cuts, wanted: Any, at: Any, options: ReadOptions | None
-) -> Key:
+    tariff: Tariff,
+    segment: Segment,
+    cuts: Cuts,
+    wanted: object,
+    at: object,
+    options: ReadOptions | None,
+) -> GridKey:
     """`wanted` chooses levels, and `at` gives the subject's value for some of them."""
     subject = tariff.by_name[subject_of(tariff, segment.name)]
     assert isinstance(subject, Input)
@@ -79,7 +84,7 @@ def segment_key(
     if wanted is not ABSENT:
         labels = _chosen(segment.name, labels, wanted, options)
     points = frozenset(labels) - {band.label for band in segment.bands if not _is_point(band)}
-    return Key(
+    return GridKey(
         segment.name, subject, [*labels], [by_label[x] for x in labels], cuts.computed, points
     )
 
@@ -88,9 +93,12 @@ def _is_point(band: Band) -> bool:
     return all(x.is_point if isinstance(x, Interval) else x != OTHERWISE for x in band.levels)
 
 
-def _chosen(name: str, labels: list[str], wanted: Any, options: ReadOptions | None) -> list[str]:
-    speller, levels = Speller(labels), Input(name=name, type=Type(kind="text", levels=(*labels,)))
-    found = [speller(str(each or ""))[0] for each in listed_values(levels, wanted, options)]
+def _chosen(name: str, labels: list[str], wanted: object, options: ReadOptions | None) -> list[str]:
+    normaliser, levels = (
+        Normaliser(labels),
+        Input(name=name, type=Type(kind="text", levels=(*labels,))),
+    )
+    found = [normaliser(str(each or ""))[0] for each in listed_values(levels, wanted, options)]
     for label in found:
         if label not in labels:
             hint = near_matches(label, labels) or f"its levels are {listing(labels, 20)}"
@@ -99,8 +107,8 @@ def _chosen(name: str, labels: list[str], wanted: Any, options: ReadOptions | No
 
 
 def input_key(
-    tariff: Tariff, subject: Input, cuts: Cuts, wanted: Any, options: ReadOptions | None
-) -> Key:
+    tariff: Tariff, subject: Input, cuts: Cuts, wanted: object, options: ReadOptions | None
+) -> GridKey:
     """The values given; else all that it can take; else the cases that the tariff tells apart."""
     kind = subject.type
     if wanted is not ABSENT:
@@ -119,7 +127,7 @@ def input_key(
         values = [x for x in _cases(subject, cuts.levels) if x != ANY_OTHER or accepted]
     else:
         return _banded(subject, cuts)
-    return Key(subject.name, subject, [*values], [[value] for value in values])
+    return GridKey(subject.name, subject, [*values], [[value] for value in values])
 
 
 def _cases(subject: Input, levels: Sequence[Level]) -> list[Scalar | None]:
@@ -140,9 +148,9 @@ def _whole_numbers(kind: Type) -> list[Scalar | None] | None:
     return [Fraction(number) for number in sorted(numbers)]
 
 
-def _banded(subject: Input, cuts: Cuts) -> Key:
+def _banded(subject: Input, cuts: Cuts) -> GridKey:
     """Neighbouring cases that every level treats alike make one band."""
-    key, dates = Key(subject.name, subject), subject.type.kind == "date"
+    key, dates = GridKey(subject.name, subject), subject.type.kind == "date"
     intervals = list(dict.fromkeys(x for x in cuts.levels if isinstance(x, Interval)))
     atoms = Atoms([*intervals, *subject.type.domain], ordered=True)
     # A band starts where a level starts, and just after one ends.
@@ -171,7 +179,7 @@ def _closed(band: Interval, dates: bool) -> Interval:
 
 
 def checked(tariff: Tariff, subject: Input, values: list[Scalar | None]) -> list[Scalar | None]:
-    """In the tariff's spelling. A value outside the domain is a mistake, not an empty cell."""
+    """The values as the tariff writes them. One outside the domain is an error."""
     optional = subject.type.optional and subject.default is None
     found = (x if x is None and optional else _value(tariff, x, subject.name) for x in values)
     return list(dict.fromkeys(found))

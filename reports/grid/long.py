@@ -14,14 +14,14 @@ from ...portfolio.results import result_table
 from ...runtime.model import Block, Glm, Interval, Number, Table, Tariff, level_label
 from ...runtime.plan import refuse_drafts
 from ...runtime.printer import source
-from ...runtime.scalars import spell
-from .cells import Cells
-from .question import Question
+from ...runtime.scalars import format_value
+from .cells import GridCells
+from .question import GridRequest
 
 Entry = tuple[str, Sequence[str], Sequence[str], Decimal | None]
 
 
-def cell_table(question: Question, cells: Cells) -> pa.Table:
+def cell_table(question: GridRequest, cells: GridCells) -> pa.Table:
     """The keys, the value that stands for a level where that matters, then the results."""
     keys = [*question.keys, *question.held]
     shape = [len(key.levels) for key in keys]
@@ -49,7 +49,9 @@ def _array(values: Sequence[Value]) -> pa.Array:
             return pa.array([None if x is None else int(x) for x in values], pa.int64())
         if all(Fraction(repr(float(value))) == Fraction(value) for value in given):
             return pa.array([None if x is None else float(x) for x in values], pa.float64())
-        return pa.array([None if x is None else spell(Fraction(x), digits=40) for x in values])
+        return pa.array(
+            [None if x is None else format_value(Fraction(x), digits=40) for x in values]
+        )
     if all(isinstance(value, bool | date) for value in given):
         return pa.array(values)
     return pa.array([str(x) if isinstance(x, Interval) else x for x in values], pa.string())

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from math import prod
-from typing import Any
 
 from ...base.diagnostics import TariffError, UsageError
 from ...base.limits import GRID_CELLS
@@ -17,18 +16,18 @@ from ...runtime.plan import refuse_drafts
 from ...runtime.rating import is_priced, shown_names
 from ...runtime.related import inputs_needed, roles_needed
 from .cuts import cuts_of
-from .keys import Key, checked, input_key, segment_key, subject_of
+from .keys import GridKey, checked, input_key, segment_key, subject_of
 from .values import one_value, too_many
 
 
 @dataclass
-class Question:
+class GridRequest:
     # Each value that the grid sets is an input here, and only the rules that apply remain.
     tariff: Tariff
     show: list[str]
-    keys: list[Key]
+    keys: list[GridKey]
     # Segments held at one level: keys that are not laid out.
-    held: list[Key]
+    held: list[GridKey]
     fixed: dict[str, Scalar | None]
     # All that is evaluated.
     names: list[str]
@@ -41,9 +40,9 @@ def ask(
     tariff: Tariff,
     by: Sequence[str],
     show: Sequence[str],
-    values: Mapping[str, Any],
+    values: Mapping[str, object],
     options: ReadOptions | None,
-) -> Question:
+) -> GridRequest:
     if not by:
         segments = [each.name for each in tariff.all(Segment)]
         hint = f"name segments or inputs, such as --by {','.join(segments[:2]) or 'a,b'}"
@@ -68,7 +67,7 @@ def ask(
     needed = working.needed(names, ["policy"])
     _refuse_other_outputs(tariff, settled, [*names, *(n for each in needed for n in each.reads())])
 
-    def key(name: str) -> Key:
+    def key(name: str) -> GridKey:
         subject, wanted = subject_of(tariff, name), given.get(name, ABSENT)
         cuts, definition = cuts_of(subject, needed, working.declines), working.by_name[name]
         if isinstance(definition, Segment):
@@ -98,11 +97,11 @@ def ask(
         if not isinstance(tariff.owner(name), Input)
     }
     working = _without_other_premiums(working, names)
-    return Question(working, show, keys, constants, fixed, names, overridden, unapplied)
+    return GridRequest(working, show, keys, constants, fixed, names, overridden, unapplied)
 
 
 def _resolved(tariff: Tariff, name: str) -> str:
-    """As in a quote, an input also answers to its column's header, in any case."""
+    """The given values by input, which may also be named by its header, in any case."""
     if name not in tariff.types:
         inputs = tariff.all(Input)
         matches = [x.name for x in inputs if fold(name) in (fold(x.name), fold(x.header))]
@@ -138,7 +137,7 @@ def _as_inputs(tariff: Tariff, names: list[str]) -> Tariff:
 
 
 def _refuse_other_outputs(tariff: Tariff, settled: list[str], read: list[str]) -> None:
-    """With `crm` set by hand, nothing is left to give `crm.level`."""
+    """Refuses to show `crm.level` where `crm` itself is set by hand."""
     for name in read:
         block = name.partition(".")[0]
         if name not in tariff.by_name and block in settled and name not in settled:
@@ -148,7 +147,7 @@ def _refuse_other_outputs(tariff: Tariff, settled: list[str], read: list[str]) -
 def _with_rules(
     tariff: Tariff, show: list[str], settled: list[str]
 ) -> tuple[Tariff, list[Decline]]:
-    """The premium obeys every rule, a part of it those that need no more input, a model none."""
+    """The tariff with the decline rules that apply: all for the premium, and none for a model."""
 
     def can_tell(rule: Decline) -> bool:
         inputs = inputs_needed(tariff, names_in(rule.condition))
@@ -165,7 +164,7 @@ def _with_rules(
 
 
 def _without_other_premiums(tariff: Tariff, names: list[str]) -> Tariff:
-    """Rating computes every premium. Those that are not wanted become 0, and so need no input."""
+    """The tariff with the premiums that are not shown set to 0, so that they need no input."""
     unwanted = set(tariff.results) - {each.name for each in tariff.needed(names)}
     nothing = Number(value=Decimal(0))
     definitions = tuple(

@@ -23,10 +23,10 @@ from ...runtime.rating import DECLINED, ERROR, RATED, Shown
 from ...runtime.related import inputs_needed
 from ...runtime.scalars import constant, from_day_number, to_decimal
 from ..render.templates import Templates
-from .cells import Cells
+from .cells import GridCells
 from .cuts import ANY_OTHER
-from .keys import Key
-from .question import Question
+from .keys import GridKey
+from .question import GridRequest
 
 # A key with more levels than this runs down the page with the others.
 _MOST_ACROSS = 200
@@ -34,7 +34,7 @@ _MOST_TOLD = 8
 
 
 class Sheet:
-    def __init__(self, question: Question, cells: Cells, templates: Templates) -> None:
+    def __init__(self, question: GridRequest, cells: GridCells, templates: Templates) -> None:
         self._question, self._cells, self._templates = question, cells, templates
         self._formulas = Formulas(templates)
 
@@ -55,7 +55,7 @@ class Sheet:
             return self._formulas.level(value)
         if isinstance(value, Fraction):
             return self._formulas.number(to_decimal(value))
-        return self._templates.formats.spell(value, "text")
+        return self._templates.formats.format_value(value, "text")
 
     def _profile(self) -> list[Item]:
         """Everything that is the same in every cell, defaults included."""
@@ -91,8 +91,8 @@ class Sheet:
             tables.append(DataTable(key, title, heads + fields, rows, across=across, remark=unit))
         return tables
 
-    def _stub(self, key: Key) -> list[Value]:
-        """Whole numbers stay numbers, so that a spreadsheet can look them up."""
+    def _stub(self, key: GridKey) -> list[Value]:
+        """A row's heading. Whole numbers stay numbers, so that a spreadsheet can look them up."""
         whole = [int(x) for x in key.levels if isinstance(x, Fraction) and x.denominator == 1]
         usable = len(whole) == len(key.levels) and max(map(abs, whole)) < 10**15
         return [*whole] if usable else list(map(self._label, key.levels))
@@ -167,7 +167,7 @@ class Sheet:
             found.append(Paragraph(self.say("unapplied", reason=rule.reason), "remark"))
         return found + [Caution(text) for text in cells.warnings]
 
-    def _uneven(self, key: Key, levels: list[int]) -> str:
+    def _uneven(self, key: GridKey, levels: list[int]) -> str:
         places = [
             self.say("priced_at", level=key.levels[n], value=self._label(key.cases[n][0]))
             for n in levels[: 5 * _MOST_TOLD]

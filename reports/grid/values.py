@@ -24,7 +24,7 @@ def one_value(wanted: Input, given: object, options: ReadOptions | None) -> Scal
 
 
 def uniform(value: Scalar | None) -> Scalar | None:
-    """Every number of a grid is a Fraction."""
+    """The value with a number turned into a Fraction, as all those of a grid are."""
     return Fraction(value) if type(value) is int else value
 
 
@@ -39,7 +39,7 @@ def listed_values(wanted: Input, given: object, options: ReadOptions | None) -> 
 
 
 def _parts(wanted: Input, given: object, options: ReadOptions | None) -> list[object]:
-    """Semicolons separate values that hold commas, such as French decimals."""
+    """Splits values at semicolons if there are any, for French decimals, or else at commas."""
     if not isinstance(given, str):
         if isinstance(given, range) and len(given) > GRID_CELLS:
             raise too_many(len(given))

@@ -8,7 +8,7 @@ from ...runtime.model import Block, Step, names_in
 from . import illustrations, laws
 from .context import Note, cell, quotes
 from .selection import inner_estimates, standing
-from .settings import label, settings_table, spelled
+from .settings import formatted, label, settings_table
 from .tables import table_items
 
 
@@ -49,11 +49,11 @@ def _items(note: Note, block: Block) -> list[Item]:
 
 
 def _rules(note: Note, block: Block) -> list[Item]:
-    """The wording holds a kind's rules, then its method's, as `about` and numbered phrases."""
+    """A block's rules in words: its kind's, then its method's, from templates/wording."""
     method = getattr(block, "method", "")
     values = {
         "name": block.name,
-        "given": spelled(note, block),
+        "given": formatted(note, block),
         "chosen": {key: block.word(key) for key in block.settings},
         "has": {*block.tables, *block.lists},
     }

@@ -82,8 +82,10 @@ def _steps(note: Note, key: str, title: str, steps: Sequence[Step], cover: str =
         own = name.removeprefix(f"{cover}.")
         return own if own == "premium" or own not in tariff.types else name
 
-    spell = Formulas(note.templates, lambda name: name if name == "premium" else short(name))
-    rows = [(short(step.name), spell.expression(step.formula), cell(step.note)) for step in steps]
+    formulas = Formulas(note.templates, lambda name: name if name == "premium" else short(name))
+    rows = [
+        (short(step.name), formulas.expression(step.formula), cell(step.note)) for step in steps
+    ]
     second = "value" if key == "steps.constants" else "formula"
     return note.table(key, title, [note.field(each) for each in ("name", second, "note")], rows)
 

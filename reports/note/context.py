@@ -42,7 +42,7 @@ class Note:
         """What the underwriting rules read."""
         return self.tariff.needed(names_in(*(rule.condition for rule in self.tariff.declines)))
 
-    def say(self, key: str, /, **values: Any) -> str:
+    def say(self, key: str, /, **values: object) -> str:
         return self.templates.say(f"note.{key}", **values)
 
     def word(self, *keys: str, otherwise: str) -> str:
@@ -50,10 +50,10 @@ class Note:
         known = (key for key in keys if self.templates.knows(f"note.{key}"))
         return next(map(self.say, known), otherwise)
 
-    def paragraph(self, key: str, /, **values: Any) -> Paragraph:
+    def paragraph(self, key: str, /, **values: object) -> Paragraph:
         return Paragraph(self.say(key, **values))
 
-    def remark(self, key: str, /, **values: Any) -> Paragraph:
+    def remark(self, key: str, /, **values: object) -> Paragraph:
         return Paragraph(self.say(key, **values), "remark")
 
     def listing(self, texts: Iterable[str]) -> str:
@@ -68,8 +68,8 @@ class Note:
     def amount(self, value: Decimal) -> str:
         return self.formats.amount(value, self.tariff.currency, max(2, places(value)))
 
-    def section(self, key: str, items: Sequence[Item], /, **values: Any) -> list[Item]:
-        """Nothing, where there is nothing to say."""
+    def section(self, key: str, items: Sequence[Item], /, **values: object) -> list[Item]:
+        """A titled section, or nothing if it has no items."""
         return [Section(self.say(f"{key}.title", **values), items, key=key)] if items else []
 
     def figure(
@@ -88,7 +88,7 @@ class Note:
         rows: Sequence[Sequence[Value]],
         **options: Any,
     ) -> DataTable:
-        """Columns that hold nothing are left out."""
+        """A table of the note, without the columns that hold nothing."""
         fields = (
             [self.field(*each) for each in columns.items()]
             if isinstance(columns, Mapping)

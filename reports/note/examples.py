@@ -27,7 +27,7 @@ def items(note: Note) -> list[Item]:
 
 def _example(note: Note, example: Example) -> list[Item]:
     given = [
-        Figure(name, name, _spelled(note, each), "text") for name, each in example.inputs.items()
+        Figure(name, name, _formatted(note, each), "text") for name, each in example.inputs.items()
     ]
     found: list[Item] = [Figures(given, listed=True)] if given else []
     try:
@@ -50,12 +50,12 @@ def _example(note: Note, example: Example) -> list[Item]:
     return found
 
 
-def _spelled(note: Note, value: Constant) -> str:
+def _formatted(note: Note, value: Constant) -> str:
     return value.value if isinstance(value, Text) else note.formulas.expression(value)
 
 
 def _history(note: Note, example: Example, quote: Quote) -> list[Item]:
-    """A coefficient after a period comes from quoting the history up to that period."""
+    """An example's history, with the coefficient after each period, quoted up to that period."""
     tariff, rows = note.tariff, list(example.history)
     period = tariff.experience.period
     dated = isinstance(period, Name) and all(period.name in row for row in rows)
@@ -82,7 +82,7 @@ def _past(
     fields = [Field(name, name, "exact" if types[name].numeric else "text") for name in names]
     fields += [Field(name, note.say("examples.after", name=name), "number") for name in after]
     cells = [
-        [_spelled(note, row[name]) if name in row else None for name in names]
+        [_formatted(note, row[name]) if name in row else None for name in names]
         + [values[at] for values in after.values()]
         for at, row in enumerate(rows)
     ]

@@ -42,7 +42,7 @@ def _is_number(tariff: Tariff, name: str) -> bool:
 
 
 def _modelled(tariff: Tariff, premium: str, cover: str | None) -> Expression | None:
-    """None unless the premium rests on exactly one model of its cost."""
+    """The expected cost as a formula, or None unless the premium rests on exactly one model."""
     needed = tariff.needed([premium], ["policy"])
     # A cover priced as a share of another does not pay the other's claims.
     if any(isinstance(each, Cover) and each.name != cover for each in needed):

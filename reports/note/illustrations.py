@@ -37,7 +37,7 @@ def _drift(note: Note, block: BonusMalusBlock) -> list[Item]:
     fields = [note.field("years", "integer")]
     fields += [Field(f"mean_{at}", label, "factor", 3) for at, label in enumerate(labels)]
     rows = [(year, *(mean[year] for mean in means)) for year in _YEARS]
-    values = [f"{name} = {_spelled(note, value)}" for name, value in assumed.items()]
+    values = [f"{name} = {_formatted(note, value)}" for name, value in assumed.items()]
     title = note.say("drift.title", name=block.name)
     series = [
         Series(label, range(len(mean)), mean.tolist(), "line")
@@ -52,12 +52,12 @@ def _drift(note: Note, block: BonusMalusBlock) -> list[Item]:
     ]
 
 
-def _spelled(note: Note, value: object) -> str:
-    return note.formats.spell(value, "text" if isinstance(value, str) else "number")
+def _formatted(note: Note, value: object) -> str:
+    return note.formats.format_value(value, "text" if isinstance(value, str) else "number")
 
 
 def _loadings(note: Note, block: ConservationBlock) -> list[Item]:
-    """The first example that can be rated, at each share that the tariff accepts."""
+    """A conservation's loadings at each share, for the first example that can be rated."""
     tariff, share = note.tariff, block.share
     if not (isinstance(share, Name) and isinstance(tariff.owner(share.name), Input)):
         return []

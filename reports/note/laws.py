@@ -29,14 +29,14 @@ def sections(note: Note) -> list[Item]:
 
 
 def _formula(note: Note, step: Step) -> list[Item]:
-    """A mixture reads better as a table than on one line."""
+    """A law's formula. A mixture is laid out as a table, which reads better than one line."""
     mixtures = [each for each in walk(step.formula) if _is_mixture(each)]
     terms = step.formula.operands if isinstance(step.formula, Chain) else (step.formula,)
     if len(mixtures) != 1 or not isinstance(mixture := mixtures[0], Call) or mixture not in terms:
         return [Paragraph(f"{step.name} = {note.formulas.expression(step.formula)}", "code")]
-    spell = note.formulas.expression
-    text = spell(step.formula).replace(spell(mixture), note.say("law.mixture"))
-    texts = [spell(each) for each in mixture.operands]
+    text_of = note.formulas.expression
+    text = text_of(step.formula).replace(text_of(mixture), note.say("law.mixture"))
+    texts = [text_of(each) for each in mixture.operands]
     rows = list(zip(texts[1::2], texts[::2], strict=True))
     fields = [note.field("law"), note.field("weight", "exact")]
     return [
@@ -50,7 +50,7 @@ def _is_mixture(node: Expression) -> bool:
 
 
 def figures(note: Note, name: str) -> list[Item]:
-    """Only a law that is the same for every policy has figures of its own."""
+    """A law's mean, spread and quantiles, if it is the same for every policy."""
     from ...runtime.laws import LawError
 
     tariff = note.tariff

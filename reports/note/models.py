@@ -75,7 +75,7 @@ def _slope_name(model: Glm, position: int) -> str:
 
 
 def _terms(note: Note, model: Glm, results: GlmResults | None) -> Item:
-    """The base and the slopes. Their sizes are far apart, so each is spelled by itself."""
+    """The base and the slopes. Their sizes are far apart, so each is formatted by itself."""
     base = model.base or Decimal(0)
     money = model.predicts in ("severity", "pure_premium")
     terms: list[tuple[str, Decimal, Coefficient | None, str]] = [
@@ -92,10 +92,11 @@ def _terms(note: Note, model: Glm, results: GlmResults | None) -> Item:
         fields[1:2] = comparison_fields(note, 0)
     rows, stressed = [], []
     for at, (name, value, estimate, remark) in enumerate(terms):
-        text = note.amount(value) if money and not at else note.formats.spell(value, "exact")
+        text = note.amount(value) if money and not at else note.formats.format_value(value, "exact")
         cells = comparison(value, estimate) if results else []
         cells = [
-            each if n == 1 else each and note.formats.spell(each) for n, each in enumerate(cells)
+            each if n == 1 else each and note.formats.format_value(each)
+            for n, each in enumerate(cells)
         ]
         rows.append((name, text, *cells, cell(remark)))
         if estimate and departs(value, estimate):

@@ -22,7 +22,7 @@ class Estimates:
         return bool(self.by_levels)
 
     def of(self, row: Row) -> Coefficient | None:
-        """A band is the same whether it is written 10% or 0.1."""
+        """The estimate for a row. A band is the same whether it is written 10% or 0.1."""
         levels = tuple(map(level_label, row.levels))
         return self.by_levels.get(levels) or self._by_value.get(_trimmed(levels))
 
@@ -32,7 +32,7 @@ def _trimmed(levels: Sequence[str]) -> tuple[str, ...]:
 
 
 def differs(selected: Decimal | None, fitted: float) -> bool:
-    """`fit` writes six significant digits, so a smaller gap is only its rounding."""
+    """Whether two numbers differ by more than the rounding to six digits that `fit` applies."""
     sixth = 10.0 ** (Decimal(repr(float(fitted))).adjusted() - 5) if fitted else 0.0
     return selected is not None and abs(float(selected) - fitted) > 0.51 * sixth
 
@@ -59,7 +59,7 @@ def factor_estimates(results: GlmResults | None, factor: Table) -> Estimates:
 
 
 def slope_estimate(results: GlmResults | None, slope: Slope) -> Coefficient | None:
-    """Slopes are matched by their variable, since their order in the file is free."""
+    """What `fit` found for the slope of the same variable, wherever it stands in the file."""
     slopes = results.slopes if results else ()
     return next((each for each in slopes if each.variable == source(slope.variable)), None)
 

@@ -20,7 +20,7 @@ def label(note: Note, block: Configured, key: str) -> str:
     return note.word(f"setting_of.{kind}.{key}", f"setting.{key}", otherwise=key)
 
 
-def spelled(note: Note, block: Configured) -> dict[str, str]:
+def formatted(note: Note, block: Configured) -> dict[str, str]:
     return {key: _value(note, block, key, setting) for key, setting in block.settings.items()}
 
 
@@ -43,7 +43,7 @@ def settings_table(
     note: Note, block: Configured, title: str = "", without: Collection[str] = ()
 ) -> DataTable:
     keys = [key for key, each in block.settings.items() if each.values and key not in without]
-    texts, rows, stressed = spelled(note, block), [], []
+    texts, rows, stressed = formatted(note, block), [], []
     fitted = note.fitted.get(block.name)
     related = any(block.settings[key].scope in ("history", "claims") for key in keys)
     for position, key in enumerate(keys):
@@ -57,7 +57,7 @@ def settings_table(
             (
                 label(note, block, key),
                 texts[key],
-                note.formulas.separator.join(map(note.formats.spell, indicated)),
+                note.formulas.separator.join(map(note.formats.format_value, indicated)),
                 note.say(f"read_on.{setting.scope}") if related and varies else "",
             )
         )

@@ -31,7 +31,7 @@ from .selection import as_indicated
 _MOST_LEVELS = 60
 
 
-class Totals(NamedTuple):
+class LossRatioSums(NamedTuple):
     """Each sum holds the policies, then each cover's policies, premium and expected cost."""
 
     statuses: np.ndarray
@@ -40,7 +40,7 @@ class Totals(NamedTuple):
 
 
 def items(note: Note, tables: UserTables, keep_going: bool) -> tuple[list[Item], list[Diagnostic]]:
-    """The section, and the warnings of the rating. `tables` are `Job`'s own arguments."""
+    """The section, and the warnings of the rating that it took."""
     if not note.tariff.results:
         raise TariffError("this tariff has no `premium`", "leave out --policies, or add one")
     models = {each.name: as_indicated(note, each) for each in note.tariff.all(Glm)}
@@ -119,7 +119,7 @@ def _keys(note: Note) -> dict[str, tuple[str, ...]]:
 
 def _totals(
     job: Job, tariff: Tariff, shown: list[tuple[str, str]], keys: dict[str, tuple[str, ...]]
-) -> Totals:
+) -> LossRatioSums:
     width, statuses = 1 + 3 * len(shown), np.zeros(3, int)
     overall = np.zeros(width)
     by_level: dict[str, dict[str | None, np.ndarray]] = {
@@ -149,12 +149,12 @@ def _totals(
             for label, column in zip(labels, sums.T, strict=True):
                 if column[0]:
                     totals[label] += column
-    return Totals(statuses, overall, by_level)
+    return LossRatioSums(statuses, overall, by_level)
 
 
 def _bases(note: Note, covers: list[Basis]) -> Item:
-    spell = note.formulas.expression
-    rows = [(c.name, c.premium, spell(c.cost) if c.cost else "–") for c in covers]
+    text_of = note.formulas.expression
+    rows = [(c.name, c.premium, text_of(c.cost) if c.cost else "–") for c in covers]
     fields = [note.field(key) for key in ("cover", "premium", "expected_cost")]
     return note.table("bases", note.say("sufficiency.bases"), fields, rows)
 

@@ -24,7 +24,7 @@ def table_items(
     *,
     charted: str = "",
 ) -> list[Item]:
-    """`charted` names the model whose relativities these are, to have them drawn too."""
+    """A table as items of the note. `charted` names its model, to have its relativities drawn."""
     # A table that has a section of its own shows its note there.
     remarks = [] if note.tariff.by_name.get(table.name) is table else flowed(table.note)
     if table.trend:
@@ -37,31 +37,31 @@ def table_items(
         remarks.append(note.say("table.precedence"))
     if table.file:
         remarks.append(note.say("table.file", file=table.file))
-    spelled = _spelled(note, table)
-    listed = None if estimates else _crossed(table, spelled, key, title, " ".join(remarks))
-    found: list[Item] = [listed or _listed(note, table, spelled, key, title, estimates, remarks)]
+    labels = _formatted(note, table)
+    listed = None if estimates else _crossed(table, labels, key, title, " ".join(remarks))
+    found: list[Item] = [listed or _listed(note, table, labels, key, title, estimates, remarks)]
     if len(table.keys) == 1 and len(table.rows) <= _MOST_CHARTED:
         if table.interpolated and len(table.rows) > 2:
             found.append(_curve(note, table))
         elif charted and len(table.rows) > 3:
-            found.append(_relativities(note, table, spelled, charted, estimates or Estimates()))
+            found.append(_relativities(note, table, labels, charted, estimates or Estimates()))
     return found
 
 
-def _spelled(note: Note, table: Table) -> list[tuple[str, ...]]:
-    def spell(level: Level, key: str) -> str:
+def _formatted(note: Note, table: Table) -> list[tuple[str, ...]]:
+    def text_of(level: Level, key: str) -> str:
         return level if isinstance(level, str) else note.formulas.level(level, key)
 
-    return [tuple(map(spell, row.levels, table.keys)) for row in table.rows]
+    return [tuple(map(text_of, row.levels, table.keys)) for row in table.rows]
 
 
 def _crossed(
-    table: Table, spelled: Sequence[tuple[str, ...]], key: str, title: str, remark: str
+    table: Table, labels: Sequence[tuple[str, ...]], key: str, title: str, remark: str
 ) -> DataTable | None:
     """The last key across the page, where that leaves no hole and hides no remark."""
     if len(table.keys) < 2 or any(row.note for row in table.rows):
         return None
-    values = {levels: row.value for levels, row in zip(spelled, table.rows, strict=True)}
+    values = {levels: row.value for levels, row in zip(labels, table.rows, strict=True)}
     down = list(dict.fromkeys(levels[:-1] for levels in values))
     across = list(dict.fromkeys(levels[-1] for levels in values))
     if not 1 < len(across) <= _MOST_ACROSS or len(down) * len(across) != len(table.rows):
@@ -75,7 +75,7 @@ def _crossed(
 def _listed(
     note: Note,
     table: Table,
-    spelled: Sequence[tuple[str, ...]],
+    labels: Sequence[tuple[str, ...]],
     key: str,
     title: str,
     estimates: Estimates | None,
@@ -83,7 +83,7 @@ def _listed(
 ) -> DataTable:
     fields = [Field(name, name) for name in table.keys]
     rows, stressed = [], []
-    for position, (levels, row) in enumerate(zip(spelled, table.rows, strict=True)):
+    for position, (levels, row) in enumerate(zip(labels, table.rows, strict=True)):
         estimate = estimates.of(row) if estimates else None
         evidence = [getattr(estimate, name, None) for name in _EVIDENCE] if estimates else []
         compared = comparison(row.value, estimate) if estimates else []
@@ -143,9 +143,9 @@ def _curve(note: Note, table: Table) -> Chart:
 
 
 def _relativities(
-    note: Note, table: Table, spelled: Sequence[tuple[str, ...]], name: str, estimates: Estimates
+    note: Note, table: Table, labels: Sequence[tuple[str, ...]], name: str, estimates: Estimates
 ) -> Chart:
-    x = [levels[0] for levels in spelled]
+    x = [levels[0] for levels in labels]
     selected = [row.value for row in table.rows]
     found = [estimates.of(row) for row in table.rows]
 

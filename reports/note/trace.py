@@ -21,7 +21,7 @@ from ...runtime.model import (
 from ...runtime.printer import Formulas
 from ...runtime.quote import Quote
 from ...runtime.scalars import ROUNDINGS, to_decimal
-from ...runtime.trace import Facts, Found
+from ...runtime.trace import Facts, LookedUp
 from .context import Note
 
 Line = tuple[str, str, str]
@@ -45,7 +45,7 @@ class Trace:
         value, facts = self._known[name]
         if isinstance(facts.definition, Step) and isinstance(facts.formula, Number) and facts.own:
             return self._formula(facts.formula)
-        return self._spell(value, self._decimals(Name(name=name)))
+        return self._format(value, self._decimals(Name(name=name)))
 
     def _lines(self, name: str) -> Iterator[Line]:
         note, (value, facts), how = self._note, self._known[name], ""
@@ -81,7 +81,7 @@ class Trace:
         node = segment.subject or segment.bands[band].condition
         return self._formula(node) if node else self._note.templates.say("formula.otherwise")
 
-    def _row(self, found: Found) -> tuple[str, int]:
+    def _row(self, found: LookedUp) -> tuple[str, int]:
         """The values of the keys, and the decimals that the table writes."""
         keys = self._note.formulas.separator.join(map(self._equals, found.table.keys))
         if found.table.interpolated:
@@ -93,13 +93,13 @@ class Trace:
         yield (
             note.say("examples.term", name=model.name),
             note.say("glm.base"),
-            self._spell(Fraction(base), places(base)),
+            self._format(Fraction(base), places(base)),
         )
         for found in facts.lookups:
             keys, decimals = self._row(found)
-            yield "", f"× {note.say('glm.factor', keys=keys)}", self._spell(found.value, decimals)
+            yield "", f"× {note.say('glm.factor', keys=keys)}", self._format(found.value, decimals)
         for term, value in facts.slopes:
-            yield "", f"× {self._formula(term)}", self._spell(value)
+            yield "", f"× {self._formula(term)}", self._format(value)
 
     def _formula(self, node: Expression) -> str:
         return self._filled.expression(node)
@@ -109,7 +109,7 @@ class Trace:
         return f"{name} = {self._text(name) if known else self._note.say('inputs.optional')}"
 
     def _in_place_of(self, name: str) -> str:
-        """A text keeps its name: its value stands on a line above."""
+        """What stands for a name in a worked formula: its value or, for a text, the name itself."""
         return (
             self._text(name)
             if name in self._known and not self._tariff.types[name].textual
@@ -133,15 +133,15 @@ class Trace:
                 return max(map(self._decimals, node.operands))
         return 0
 
-    def _spell(self, value: object, decimals: int = 0) -> str:
+    def _format(self, value: object, decimals: int = 0) -> str:
         if isinstance(value, bool) or not isinstance(value, Fraction | int):
-            return self._note.formats.spell(value, "text")
+            return self._note.formats.format_value(value, "text")
         number = to_decimal(value)
         if places(number) > max(decimals, 4) and number.adjusted() < 6:
             number = _SHOWN.plus(number)
         elif places(number) > max(decimals, 4):
-            return self._note.formats.spell(number, "number", max(decimals, 4))
+            return self._note.formats.format_value(number, "number", max(decimals, 4))
         number = trimmed(number)
         if not decimals:
             return self._note.formulas.number(number)
-        return self._note.formats.spell(number, "exact", decimals)
+        return self._note.formats.format_value(number, "exact", decimals)

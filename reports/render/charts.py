@@ -45,7 +45,7 @@ _STYLE: dict[Any, Any] = {
 
 
 def chart_svg(chart: Chart, templates: Templates, salt: str, font: str) -> str:
-    """`salt` keeps the identifiers of one page's charts apart."""
+    """The chart as SVG. `salt` keeps the identifiers of one page's charts apart."""
     style = ["default", _STYLE | {"svg.hashsalt": salt}]
     with matplotlib.style.context(style), warnings.catch_warnings():
         # Text stays text, so a glyph that the measuring font lacks is still shown.
@@ -172,6 +172,8 @@ class _Ticks(ticker.Formatter):
         if not self._axis.log:
             digits = [max(digits, default=0)] * len(digits)
         return [
-            self._formats.spell(number, format if percent else "number", each if each < 8 else None)
+            self._formats.format_value(
+                number, format if percent else "number", each if each < 8 else None
+            )
             for number, each in zip(numbers, digits, strict=True)
         ]

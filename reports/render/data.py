@@ -20,10 +20,10 @@ def report_data(report: Report) -> dict[str, Any]:
     }
 
 
-def records(table: DataTable) -> list[dict[str, Any]]:
+def records(table: DataTable) -> list[dict[str, object]]:
     keys = table.keys
     return [_record(keys, row) for row in table.rows]
 
 
-def _record(keys: list[str], row: Sequence[Value]) -> dict[str, Any]:
+def _record(keys: list[str], row: Sequence[Value]) -> dict[str, object]:
     return dict(zip(keys, map(json_value, row), strict=True))

@@ -19,7 +19,7 @@ from ...portfolio.writing.excel import (
     sheet_name,
     write_cell,
 )
-from .heat import shades
+from .layout import shades
 from .templates import Templates
 
 
@@ -87,15 +87,15 @@ class _Sheet:
             if table.total:
                 line = top + 1 + len(table.rows)
                 self._write(line, position, table.total[position], num_format=pattern, bold=True)
-            spell = self._templates.formats.spell
-            texts = [spell(row[position], field.format, field.digits) for row in table.rows[:200]]
+            text_of = self._templates.formats.format_value
+            texts = [text_of(row[position], field.format, field.digits) for row in table.rows[:200]]
             self._sheet.set_column(
                 position, position, min(60, 3 + max(map(len, [field.label, *texts])))
             )
         self._sheet.freeze_panes(top + 1, shaded if table.across else 0)
         self._sheet.repeat_rows(0, top)
 
-    def _write(self, line: int, position: int, value: Value, **properties: Any) -> None:
+    def _write(self, line: int, position: int, value: Value, **properties: object) -> None:
         if isinstance(value, date):
             properties["num_format"] = "yyyy-mm-dd"
         write_cell(self._sheet, line, position, value, self._style(**properties))

@@ -4,11 +4,10 @@ import re
 from base64 import b64encode
 from collections.abc import Sequence
 from itertools import count
-from typing import Any
 
 from markupsafe import Markup
 
-from ...base.report import Chart, Report
+from ...base.report import Chart, Report, Value
 from .layout import Layout, View, key_columns, panels
 from .templates import Templates
 
@@ -41,7 +40,7 @@ def report_html(
 
 
 def _printable(parts: list[View], room: int) -> list[View]:
-    """A printer would cut a wide cross table, so it goes on below in further panels."""
+    """The report with wide cross tables split into panels, which a printer would otherwise cut."""
     found = []
     for part in parts:
         if part["kind"] == "section":
@@ -58,7 +57,7 @@ def _printable(parts: list[View], room: int) -> list[View]:
 
 
 def _panel(table: View, positions: list[int]) -> View:
-    def cut(row: Sequence[Any] | None) -> list[Any] | None:
+    def cut(row: Sequence[Value] | None) -> list[Value] | None:
         return [row[position] for position in positions] if row else None
 
     return table | {

@@ -1,15 +1,17 @@
-"""A report with every value spelled: what the terminal, the HTML and the PDF templates receive."""
+"""A report with every value formatted: what the terminal, HTML and PDF templates receive."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ...base.formats import printable
+from ...base.formats import as_decimal, printable
 from ...base.report import (
     Bullets,
     Caution,
     Chart,
     DataTable,
+    Field,
     Figure,
     Figures,
     Item,
@@ -17,8 +19,8 @@ from ...base.report import (
     Report,
     Section,
     Signatures,
+    Value,
 )
-from .heat import shades
 from .templates import Templates
 
 View = dict[str, Any]
@@ -27,7 +29,7 @@ _NAME = re.compile(r'"[^"]*"|“[^”]*”|«[^»]*»|`([^`]+)`')
 
 
 class Layout:
-    """`draw` turns a chart into its picture, and `most_rows` shortens long tables."""
+    """Formats a report's items. `draw` makes a chart's picture; `most_rows` cuts tables."""
 
     def __init__(
         self,
@@ -83,7 +85,7 @@ class Layout:
         return parts
 
     def _prose(self, text: str) -> str:
-        """Messages mark names with backticks, which suit a terminal but not a page."""
+        """A message with quotation marks in place of its backticks, which only suit a terminal."""
         if self._draw:
             quoted = "«\u00a0{}\u00a0»" if self._formats.lang == "fr" else "“{}”"
             text = _NAME.sub(lambda found: quoted.format(found[1]) if found[1] else found[0], text)
@@ -103,7 +105,7 @@ class Layout:
         return {
             "key": figure.key,
             "label": printable(figure.label),
-            "text": self._formats.spell(figure.value, figure.format, figure.digits),
+            "text": self._formats.format_value(figure.value, figure.format, figure.digits),
             "code": figure.format == "code",
         }
 
@@ -159,3 +161,51 @@ def key_columns(table: View) -> int:
     if table["across"]:
         return next((n for n, field in enumerate(table["fields"]) if field["shaded"]), 1)
     return min(1, len(table["fields"]))
+
+
+_STEPS = 24
+
+
+_WHITE, _PALE = (255, 255, 255), (255, 250, 235)
+
+
+_WARM, _COOL = (238, 148, 106), (133, 178, 220)
+
+
+def _ramp(start: tuple[int, ...], end: tuple[int, ...]) -> list[str]:
+    return [
+        "#" + bytes(round(a + (b - a) * n / _STEPS) for a, b in zip(start, end, strict=True)).hex()
+        for n in range(_STEPS + 1)
+    ]
+
+
+_SCALE, _ABOVE, _BELOW = _ramp(_PALE, _WARM), _ramp(_WHITE, _WARM), _ramp(_WHITE, _COOL)
+
+
+def shades(fields: Sequence[Field], rows: Sequence[Sequence[Value]]) -> list[list[str]] | None:
+    """A colour, or "", for each cell. None where no column is shaded."""
+    if not any(field.heat for field in fields):
+        return None
+    colours = [[""] * len(fields) for _ in rows]
+    for heat in ("scale", "around_zero", "around_one"):
+        positions = [n for n, field in enumerate(fields) if field.heat == heat]
+        cells = [
+            (line, position, _height(float(number), heat))
+            for line, row in zip(colours, rows, strict=True)
+            for position in positions
+            if (number := as_decimal(row[position])) is not None
+        ]
+        low = min((height for *_, height in cells), default=0)
+        high = max((height for *_, height in cells), default=0)
+        for line, position, height in cells:
+            if heat == "scale":
+                line[position] = _SCALE[round(_STEPS * (height - low) / ((high - low) or 1))]
+            else:
+                step = round(_STEPS * abs(height) / (max(high, -low) or 1))
+                line[position] = (_ABOVE if height > 0 else _BELOW)[step]
+    return colours
+
+
+def _height(number: float, heat: str) -> float:
+    # Half and double are as far from 1.
+    return math.log(max(number, 0.01)) if heat == "around_one" else number

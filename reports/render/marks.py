@@ -56,7 +56,9 @@ class Marks:
             if series.label and handle is not None:
                 self.legend.append((series.label, handle))
 
-    def _series(self, series: Series, x: np.ndarray, y: np.ndarray, colour: str, mark: str) -> Any:
+    def _series(
+        self, series: Series, x: np.ndarray, y: np.ndarray, colour: str, mark: str
+    ) -> object:
         axes = self.axes
         match series.kind:
             case "line" | "steps":
@@ -102,7 +104,7 @@ class Marks:
             ends = _floats(series.low), _floats(series.high)
             self.axes.vlines(x, *ends, color=colour, linewidth=1.1, zorder=2)
 
-    def _volume(self, series: Series, x: np.ndarray, y: np.ndarray) -> Any:
+    def _volume(self, series: Series, x: np.ndarray, y: np.ndarray) -> object:
         if self.volume is None:
             self.volume = self.axes.twinx()
             self.volume.set_zorder(self.axes.get_zorder() - 1)
@@ -128,7 +130,9 @@ class Marks:
         digits = 0 if format == "money" and np.abs(y).max() >= 10_000 else None
         for n, (at, value) in enumerate(zip(x, y, strict=True)):
             change = 0 < n < len(x) - 1
-            text = "+" * bool(change and value > 0) + self.formats.spell(value, format, digits)
+            text = "+" * bool(change and value > 0) + self.formats.format_value(
+                value, format, digits
+            )
             top = max(after[n], after[n - 1]) if change else value
             self.axes.annotate(
                 text, (at, top), (0, 4), textcoords="offset points", ha="center", size=7.5

@@ -58,13 +58,13 @@ def report_pdf(report: Report, templates: Templates) -> bytes:
 
 
 def _font_folders(templates: Templates) -> list[Path]:
-    """The machine's own fonts are left out, so that every machine gives the same pages."""
+    """The bundled fonts, without the machine's own, so that all give the same pages."""
     built_in = Path(matplotlib.get_data_path(), "fonts", "ttf")
     return [built_in, templates.folder] if templates.folder else [built_in]
 
 
 def _warn_of_missing_letters(text: str, templates: Templates) -> None:
-    """Typst draws an empty box for each, and says nothing."""
+    """Warns of letters that the fonts lack, for which Typst would silently draw a box."""
     missing = {letter for letter in set(text) if letter.isprintable() and not letter.isascii()}
     for path in (path for folder in _font_folders(templates) for path in sorted(folder.rglob("*"))):
         # The last resort has a box for every character.

@@ -22,7 +22,7 @@ _NOTEBOOK_ROWS = 500
 
 
 class Result:
-    """`sources` are the files that it was made from, which `save` never replaces."""
+    """A report to print, read or save. `save` never replaces the `sources` behind it."""
 
     suffixes: ClassVar[tuple[str, ...]] = (".html", ".pdf", ".xlsx", ".json", ".txt")
     # How many rows of each table `print` shows.
@@ -120,5 +120,5 @@ def data_frame(table: DataTable) -> "pd.DataFrame":
 
 
 def _paths(sources: Iterable[object]) -> list[FilePath]:
-    """A source may also be a table in memory, or nothing."""
+    """The sources that are files, as opposed to tables in memory."""
     return [source for source in sources if isinstance(source, str | os.PathLike)]

@@ -43,7 +43,7 @@ class Templates(Wording):
         values = {"name": tariff.name, "version": tariff.version}
         return self.say("report.footer", fingerprint=tariff.fingerprint, **values)
 
-    def render(self, name: str, /, **values: Any) -> str:
+    def render(self, name: str, /, **values: object) -> str:
         """A template's text. Every `{{ value }}` is escaped for the template's own language."""
         typst = name.endswith(".typ")
         environment = self._environment(not typst, _typst_string if typst else None)
@@ -67,5 +67,5 @@ class Templates(Wording):
         )
 
 
-def _typst_string(value: Any) -> str:
+def _typst_string(value: object) -> str:
     return '"' + re.sub(r'["\\\x00-\x1f]', lambda m: f"\\u{{{ord(m[0]):x}}}", str(value)) + '"'

@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from ..laws import Law, Real, require
-from .parts import Part
+from .distribution import Part
 from .total import check_part
 
 POWERS = {"square_root": 1 / 2, "two_thirds": 2 / 3}

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..laws import Law, LawError
-from .distribution import Reading
+from .distribution import Part, Reading, cumulant
 from .lattice import Grid, Lattice, TooCoarse, TooShort, cell_survival, flat_amounts, paired
-from .parts import Part, cumulant
 
 TOLERANCE = 1e-4
 POINTS = 2**16

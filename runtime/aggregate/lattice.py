@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..laws import Law
-from .distribution import Distribution
-from .parts import Part, cumulant
+from .distribution import Distribution, Part, cumulant
 
 # Undoing the tilt magnifies rounding errors at the top of the grid, so that quarter is dropped.
 KEPT = 0.75

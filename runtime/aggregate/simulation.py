@@ -6,8 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ..laws import LawError
-from .distribution import Distribution, Reading
-from .parts import Part
+from .distribution import Distribution, Part, Reading
 
 DRAWS = 100_000
 FEWEST_DRAWS = 1_000
@@ -17,7 +16,7 @@ _CLAIMS_AT_ONCE = 2**18
 _SECTIONS = 20
 
 
-class Sample(Distribution):
+class SimulatedYears(Distribution):
     """Equally likely years."""
 
     def __init__(self, years: np.ndarray, fewest_beyond: int = 10) -> None:
@@ -47,7 +46,9 @@ class Sample(Distribution):
 
     def standard_error(self, reading: Reading, variance: float) -> float:
         """From the reading's spread over sections of the draws, and a year's exact `variance`."""
-        values = [reading(Sample(each, 0)) for each in np.array_split(self.years, _SECTIONS)]
+        values = [
+            reading(SimulatedYears(each, 0)) for each in np.array_split(self.years, _SECTIONS)
+        ]
         return math.sqrt(np.var(values, ddof=1) / _SECTIONS + self._unseen(reading, variance))
 
     def _unseen(self, reading: Reading, variance: float) -> float:
@@ -61,14 +62,14 @@ class Sample(Distribution):
             return 0.0
         worse, push = self.years.copy(), float(self.years.max()) or 1.0
         worse[worse.argmax()] += push
-        slope = (reading(Sample(worse, 0)) - reading(self)) / push
+        slope = (reading(SimulatedYears(worse, 0)) - reading(self)) / push
         return size * slope**2 * missing if slope else 0.0
 
 
 @lru_cache(maxsize=4)
-def simulate(parts: tuple[Part, ...], draws: int, seed: int) -> Sample:
-    """Every fleet starts from the seed, so its years do not depend on the other fleets."""
-    return Sample(draw_years(parts, draws, np.random.default_rng(seed)))
+def simulate(parts: tuple[Part, ...], draws: int, seed: int) -> SimulatedYears:
+    """Draws so many years. Each fleet starts from the seed, so other fleets do not affect it."""
+    return SimulatedYears(draw_years(parts, draws, np.random.default_rng(seed)))
 
 
 def draw_years(parts: tuple[Part, ...], draws: int, generator: np.random.Generator) -> np.ndarray:

@@ -9,13 +9,12 @@ import numpy as np
 from ..laws import Law, LawError, Real, require
 from . import fourier, simulation
 from .approximations import SKEWNESS_RANGE, Approximation
-from .distribution import Distribution, Reading
-from .parts import Part, cumulant
+from .distribution import Distribution, Part, Reading, cumulant
 
 METHODS = ("fft", "monte_carlo", *SKEWNESS_RANGE)
 
 
-class Estimate(NamedTuple):
+class WithError(NamedTuple):
     value: float
     # The checked error of an FFT, the standard error of a simulation; None for an approximation.
     error: float | None
@@ -23,7 +22,7 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Total(Law):
-    """Its moments are exact whatever the method, which gives the rest."""
+    """The law of a year's total. Its moments are closed forms; `method` computes the rest."""
 
     counts: tuple[Law, ...]
     costs: tuple[Law, ...]
@@ -45,15 +44,15 @@ class Total(Law):
                 return fourier.read(self.parts, reading, unit).value
             return reading(self._distribution())
 
-    def estimate(self, reading: Reading, unit: float = 0.0) -> Estimate:
+    def estimate(self, reading: Reading, unit: float = 0.0) -> WithError:
         """The same figure with its error."""
         with np.errstate(all="ignore"):
             if self.method == "fft":
-                return Estimate(*fourier.read(self.parts, reading, unit)[:2])
+                return WithError(*fourier.read(self.parts, reading, unit)[:2])
             found = self._distribution()
-            if not isinstance(found, simulation.Sample):
-                return Estimate(reading(found), None)
-            return Estimate(reading(found), found.standard_error(reading, float(self.cumulant(2))))
+            if not isinstance(found, simulation.SimulatedYears):
+                return WithError(reading(found), None)
+            return WithError(reading(found), found.standard_error(reading, float(self.cumulant(2))))
 
     def curve(self, amounts: np.ndarray) -> np.ndarray:
         """One row's P(S <= amount) at many amounts, for a chart."""
@@ -87,7 +86,7 @@ class Total(Law):
 
     @property
     def amount_unit(self) -> float:
-        """Expected amounts far below the mean are wanted to a share of it, not of themselves."""
+        """The amount against which errors are measured, for figures far smaller than the mean."""
         return float(self.cumulant(1)) / 100
 
     # What every law gives

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 from ..bonus_malus.settings import STEPWISE
 from ..bonus_malus.stepwise import Stepwise
-from ..bonus_malus.weighted import Constant, Dynamic
+from ..bonus_malus.weighted import Dynamic, LastingRisk
 from ..model import BonusMalusBlock
 from ..vector.evaluator import Evaluator
 from ..vector.values import Vector
@@ -22,10 +22,10 @@ def explain(block: BonusMalusBlock, batch: Evaluator) -> list[str]:
     return applied(block, batch).trace()
 
 
-def applied(block: BonusMalusBlock, batch: Evaluator) -> Stepwise | Constant | Dynamic:
+def applied(block: BonusMalusBlock, batch: Evaluator) -> Stepwise | LastingRisk | Dynamic:
     """The method's work on the batch, which all the block's outputs share."""
     key, method = (block.kind, block.name), block.method
     if key not in batch.memo:
-        kind = Stepwise if method in STEPWISE else Dynamic if method == "dynamic" else Constant
+        kind = Stepwise if method in STEPWISE else Dynamic if method == "dynamic" else LastingRisk
         batch.memo[key] = kind(block, batch)
     return batch.memo[key]

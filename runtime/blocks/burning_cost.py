@@ -149,7 +149,7 @@ def _no_history(name: str) -> Fault:
 
 
 def _vector(values: np.ndarray, faults: Faults) -> Vector:
-    """Twelve digits shed the binary noise of the sums, so that a half cent rounds as written."""
+    """A vector rounded to 12 digits, so that a sum's binary noise cannot move a half cent."""
     sound = np.where(np.isfinite(values), values, 0.0)
     return doubles(np.array([float(f"{value:.12g}") for value in sound.tolist()]), faults)
 

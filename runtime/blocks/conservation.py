@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..aggregate.contract import Contract
-from ..aggregate.measures import Measure, Terms
+from ..aggregate.measures import Contract, Measure, Terms
 from ..aggregate.total import Total
 from ..laws import LawError, Real
 from ..model import ConservationBlock

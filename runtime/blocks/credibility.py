@@ -31,7 +31,7 @@ def evaluate(block: CredibilityBlock, batch: Evaluator, output: str) -> Vector:
 
 
 def _check_unit(block: CredibilityBlock, batch: Evaluator, exposure: np.ndarray) -> None:
-    """A whole fleet's count, against an exposure in vehicle-years, makes any fleet credible."""
+    """Warns where `count` looks like a whole fleet's, which would make any fleet credible."""
     if not block.count:
         return
     periods = batch.history.counts if block.needs else 20

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from ..laws import Law
-from ..laws.described import PARAMETERS, described
+from ..laws.build import PARAMETERS, described
 from ..model import LawBlock
 from ..vector.evaluator import Evaluator
 from ..vector.laws import law_where_sound

@@ -1,13 +1,10 @@
 """A year's total claims, as the sum of independent parts."""
 
-from typing import Any
-
 import numpy as np
 
 from ..aggregate import fourier
 from ..aggregate.approximations import SKEWNESS_RANGE
-from ..aggregate.distribution import Reading
-from ..aggregate.parts import Part
+from ..aggregate.distribution import Part, Reading
 from ..aggregate.total import Total, total_of
 from ..laws import Law, LawError
 from ..model import Call, LossesBlock, Name, Number, Tariff, walk
@@ -97,7 +94,7 @@ def _moments(total: Total) -> str:
 
 def _readings(tariff: Tariff, name: str) -> dict[str, Reading]:
     """The quantiles and tail means of this total that the tariff asks for at a written level."""
-    found: dict[str, Any] = {}
+    found: dict[str, Reading] = {}
     formulas = (each for definition in tariff.definitions for _, each in definition.expressions())
     for node in (node for formula in formulas for node in walk(formula)):
         match node:

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
+from ...base.types import PerRow
 from ..faults import Fault
 from ..model import BonusMalusBlock, Name
 from ..scalars import from_day_number
@@ -89,7 +89,7 @@ class Past:
         mask[self._kept] = test(self.panel.take(self._kept))
         return mask
 
-    def counted(self, values: Any) -> np.ndarray:
+    def counted(self, values: PerRow) -> np.ndarray:
         values = np.broadcast_to(values, self.rows.size)
         return values if self._kept is None else values[self._kept]
 

@@ -9,13 +9,12 @@ import numpy as np
 from ...base.diagnostics import listing
 from ..faults import TOO_LARGE, arithmetic
 from ..model import BonusMalusBlock, Number
-from ..scalars import spell
+from ..scalars import format_value
 from ..vector.evaluator import Evaluator
 from ..vector.values import Vector, constants, first_faults
-from .clause import ClausePeriod, Standing
+from .clause import ClausePeriod, ScalePeriod, Standing
 from .past import Past, claims_in_words
 from .replay import States, combinations, replay
-from .scale import ScalePeriod
 from .settings import COUNT, POSITIVE, TERMS, WHOLE, levels_of, refuse, transitions_of
 
 _LARGEST = Fraction(10**15)
@@ -140,7 +139,7 @@ class Stepwise:
 
     def trace(self) -> list[str]:
         start = self.starts[self.start_of[0]]
-        shown = f"level {start}, " * bool(self.levels) + self._spelled(start)
+        shown = f"level {start}, " * bool(self.levels) + self._formatted(start)
         return [f"start: {shown}", *self.past.lines(self._steps(start))]
 
     def _steps(self, state: Any) -> Iterator[str]:
@@ -151,7 +150,7 @@ class Stepwise:
                 claims = f"{claims} and " * bool(period.claims)
                 claims += claims_in_words(shared, "shared claim")
             events, state = ", ".join(period.events(state)), period.step(state)
-            yield f"{self._spelled(state)} after {claims} ({events})"
+            yield f"{self._formatted(state)} after {claims} ({events})"
 
-    def _spelled(self, state: Any) -> str:
-        return spell(self._output(state, ""), places=2)
+    def _formatted(self, state: Any) -> str:
+        return format_value(self._output(state, ""), places=2)

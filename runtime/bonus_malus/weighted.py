@@ -8,7 +8,7 @@ import numpy as np
 
 from ..faults import Fault
 from ..model import BonusMalusBlock
-from ..scalars import spell
+from ..scalars import format_value
 from ..vector.evaluator import Evaluator
 from ..vector.values import EPSILON, Vector, doubles, first_faults
 from .dynamic import LONGEST_LAG, Ageing, ages
@@ -61,7 +61,7 @@ def predict(
     exposure: np.ndarray,
     expected: np.ndarray,
     coming: np.ndarray | None = None,
-    start: Any = 1.0,
+    start: np.ndarray | float = 1.0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each policy's coefficient, and the credibility of its history."""
     if block.method == "dynamic":
@@ -102,7 +102,7 @@ class Weighted:
     def trace(self) -> list[str]:
         lines = self.past.lines(self._steps())
         if not len(self.claims):
-            return [f"start: {spell(self.past.exact_start(0))}", *lines]
+            return [f"start: {format_value(self.past.exact_start(0))}", *lines]
         total = self._against(self.claims.sum(), self.expected.sum())
         return [*lines, f"in all: {total}; credibility {self.credibility[0]:.2%}"]
 
@@ -118,7 +118,7 @@ class Weighted:
         return f"{seen} for {round(expected, 4):,.10g} expected"
 
 
-class Constant(Weighted):
+class LastingRisk(Weighted):
     """Poisson-gamma, Bühlmann-Straub and the fleet index, which are one formula:
 
     (shape + claims) / (shape + expected claims).
@@ -140,7 +140,7 @@ class Constant(Weighted):
         return Vector(values, self.past.faults, absolute=error, never_negative=True)
 
     def _relative_error(self) -> np.ndarray:
-        """No term is negative, so relative errors add up, once above and once below."""
+        """A bound on the coefficient's relative error. With no negative term, errors add up."""
         past, panel = self.past, self.past.panel
         bound = (panel.lengths + 8) * EPSILON
         for key in ("start", *_READ):
@@ -203,7 +203,7 @@ class Dynamic(Weighted):
         return doubles(self.credibility if output else self.coefficient, self.past.faults)
 
     def exact(self, output: str, policy: int) -> None:
-        """A linear system is solved in double precision: there is nothing more exact to give."""
+        """None: the weights solve a linear system in double precision, and have no exact form."""
 
     def _steps(self) -> Iterator[str]:
         panel, (expected,) = self.past.panel.by_period(self.expected)

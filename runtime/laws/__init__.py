@@ -1,6 +1,6 @@
 """Probability laws of claim counts and costs, as values."""
 
-from .base import InfiniteMoment, Law, LawError, Real, require
+from .base import Family, InfiniteMoment, Law, LawError, Real, require
 from .build import (
     COSTS,
     COUNTS,
@@ -19,6 +19,5 @@ from .build import (
 from .costs import Exponential, Gamma, Lognormal, Normal, Weibull
 from .counts import Binomial, NegativeBinomial, Poisson
 from .mixtures import Constant, Mixture
-from .parametric import Family
 from .tails import GeneralisedPareto, Pareto
 from .transforms import Affine, Capped, Floored, Truncated

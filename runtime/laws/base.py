@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ...base.types import PerRow
 from ..columns import distinct_rows
 
 # A float or an array of floats. Arguments broadcast against the law's parameters.
@@ -32,7 +33,7 @@ class InfiniteMoment(LawError):
     """A cap on the law would mend it."""
 
 
-def require(holds: Any, message: str) -> None:
+def require(holds: PerRow, message: str) -> None:
     if not np.all(holds):
         raise LawError(message, ~np.asarray(holds) if np.ndim(holds) else None)
 
@@ -47,7 +48,7 @@ def special() -> Any:
 
 
 def quietly() -> np.errstate:
-    """Infinities are results here: the checked methods turn them into errors."""
+    """Silences numpy's warnings. The methods that check a result turn infinities into errors."""
     return np.errstate(all="ignore")
 
 
@@ -287,3 +288,37 @@ def _key(value: Any) -> Any:
     if isinstance(value, Law):
         return type(value), *map(_key, value._values())
     return value.tobytes() if isinstance(value, np.ndarray) else value
+
+
+@dataclass(frozen=True, eq=False)
+class Family(Law):
+    """A law that a tariff names. Its fields are its parameters, as a tariff spells them."""
+
+    name: ClassVar[str]
+
+    @classmethod
+    def parameter_names(cls) -> tuple[str, ...]:
+        return tuple(field.name.rstrip("_") for field in fields(cls))
+
+    @property
+    def parameters(self) -> dict[str, Real]:
+        return dict(zip(self.parameter_names(), self._values(), strict=True))
+
+    def __str__(self) -> str:
+        given = ", ".join(f"{key}: {number_text(value)}" for key, value in self.parameters.items())
+        return f"{self.name}({given})"
+
+
+def positive(family: str, **parameters: Real) -> None:
+    for key, value in parameters.items():
+        require((value > 0) & np.isfinite(value), f"`{key}` of `{family}` must be above 0")
+
+
+def not_negative(family: str, **parameters: Real) -> None:
+    for key, value in parameters.items():
+        require((value >= 0) & np.isfinite(value), f"`{key}` of `{family}` must be 0 or more")
+
+
+def finite(family: str, **parameters: Real) -> None:
+    for key, value in parameters.items():
+        require(np.isfinite(value), f"`{key}` of `{family}` is too large")

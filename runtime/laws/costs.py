@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .base import Real, Size, central_moment, quietly, special
-from .parametric import Family, finite, positive
+from .base import Family, Real, Size, central_moment, finite, positive, quietly, special
 
 _LOG_ROOT_TAU = 0.5 * np.log(2 * np.pi)
 

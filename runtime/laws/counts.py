@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .base import Real, Size, require, special
-from .parametric import Family, not_negative, positive
+from .base import Family, Real, Size, not_negative, positive, require, special
 from .search import LEVEL_SLACK
 
 # N, N² and N³ in terms of N, N(N − 1) and N(N − 1)(N − 2).

@@ -5,8 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from .base import Real, quietly
-from .parametric import Family, finite, positive
+from .base import Family, Real, finite, positive, quietly
 
 
 def _grown(rate: Real, time: Real) -> Real:

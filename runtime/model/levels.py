@@ -40,7 +40,7 @@ class Interval(NamedTuple):
         return above and (high is None or (value <= high if self.high_closed else value < high))
 
     def __str__(self) -> str:
-        low, high = (self._spell(end) for end in (self.low, self.high))
+        low, high = (self._format(end) for end in (self.low, self.high))
         if self.is_point:
             return low
         if self.low is None:
@@ -49,7 +49,7 @@ class Interval(NamedTuple):
             return f">{'=' * self.low_closed} {low}"
         return f"{'[' if self.low_closed else '('}{low}, {high}{']' if self.high_closed else ')'}"
 
-    def _spell(self, end: Decimal | None) -> str:
+    def _format(self, end: Decimal | None) -> str:
         if end is None:
             return ""
         return str(EPOCH + timedelta(days=int(end))) if self.dates else f"{end:f}"

@@ -16,7 +16,7 @@ from .values import EPSILON, FAITHFUL_BELOW, Faults, Vector, at, constants, firs
 
 
 def _is_tie(error: Any, denominator: int, spread: float) -> Any:
-    """Whether two such numbers that lie within the error of each other must be equal."""
+    """Whether two fractions with such denominators that lie within the error must be equal."""
     return error * (denominator * spread) < 0.25
 
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.types import Role
-from ..columns import Column, distinct_rows
+from ...base.types import PerRow, Role
+from ..columns import Column, Scalar, distinct_rows
 from ..faults import Fault
 from ..model import Expression, Tariff
 from ..plan import plan
@@ -72,9 +72,11 @@ class Evaluator(ABC):
     def claims(self) -> "Related":
         return self.related("claims")
 
-    def spread(self, values: Any) -> np.ndarray:
+    def spread(self, values: PerRow) -> np.ndarray:
         """One value for each row, even of a constant. Not to be written to."""
-        return values if getattr(values, "ndim", 0) else np.full(self.size, values)
+        return (
+            values if isinstance(values, np.ndarray) and values.ndim else np.full(self.size, values)
+        )
 
     def warn(self, message: str) -> None:
         self.warnings[message] = None
@@ -85,13 +87,13 @@ class Evaluator(ABC):
             self.faults.append(fault.with_traceback(None))
         return self._numbers[fault]
 
-    def fail(self, mask: Any, fault: Fault) -> Faults:
+    def fail(self, mask: PerRow, fault: Fault) -> Faults:
         """The fault, on the rows where the mask holds."""
         if not np.count_nonzero(mask):
             return None
         return self.spread(mask) * np.int32(self.number_of(fault))
 
-    def fail_levels(self, codes: Any, count: int, by_code: Mapping[int, Fault]) -> Faults:
+    def fail_levels(self, codes: PerRow, count: int, by_code: Mapping[int, Fault]) -> Faults:
         if not by_code:
             return None
         numbers = np.zeros(count, np.int32)
@@ -99,7 +101,9 @@ class Evaluator(ABC):
         found = numbers.take(self.spread(codes))
         return found if found.any() else None
 
-    def fail_each(self, mask: Any, columns: Sequence[Any], fault: Callable[[int], Fault]) -> Faults:
+    def fail_each(
+        self, mask: PerRow, columns: Sequence[PerRow], fault: Callable[[int], Fault]
+    ) -> Faults:
         """`fault(row)` where the mask holds, called once for rows that agree on the columns."""
         if not np.count_nonzero(mask):
             return None
@@ -160,4 +164,4 @@ class Known(NamedTuple):
 
     vectors: dict[str, Vector]
     # The same values on one row, exactly.
-    on_row: Callable[[int], dict[str, Any]]
+    on_row: Callable[[int], dict[str, Scalar]]

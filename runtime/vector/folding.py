@@ -3,7 +3,7 @@
 The table comes from the same evaluator, so folding changes no result. Rows then only index it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from math import prod
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..columns import Scalar
 from ..model import Block, Cover, Glm, Input, Segment, Table
 from ..plan import Plan
 from .evaluator import Evaluator, Known
@@ -23,13 +24,13 @@ ROWS_PER_CELL, LEAST_ROWS = 4, 4_096
 _MOST_WHOLE_NUMBERS = 1_000
 
 
-class Key(NamedTuple):
+class FoldKey(NamedTuple):
     name: str
     # Texts, (False, True), or a range of whole numbers.
     values: Any
 
 
-Keys = tuple[Key, ...]
+Keys = tuple[FoldKey, ...]
 
 
 def cells(keys: Keys) -> int:
@@ -50,7 +51,7 @@ class Folds:
                 self._keys[each] = self._find(each)
         return self._keys[name]
 
-    def joined(self, names: Any) -> Keys | None:
+    def joined(self, names: Iterable[str]) -> Keys | None:
         found = [self.keys(name) for name in names]
         keys = tuple({key.name: key for each in found for key in each or ()}.values())
         return keys if None not in found and cells(keys) <= MOST_CELLS else None
@@ -58,16 +59,16 @@ class Folds:
     def _find(self, name: str) -> Keys | None:
         definition, kind = self._plan.tariff.owner(name), self._plan.tariff.types[name]
         if kind.kind == "boolean" or isinstance(definition, Cover):
-            return (Key(name, (False, True)),)
+            return (FoldKey(name, (False, True)),)
         if isinstance(definition, Segment | Input) and kind.levels is not None:
-            return (Key(name, kind.levels),)
+            return (FoldKey(name, kind.levels),)
         if isinstance(definition, Input):
             ends = [end for part in kind.domain for end in (part.low, part.high)]
             whole = [int(end) for end in ends if end is not None and abs(end) < 1e9]
             if kind.kind != "integer" or not ends or len(whole) < len(ends):
                 return None
             values = range(min(whole), max(whole) + 1)
-            return (Key(name, values),) if len(values) <= _MOST_WHOLE_NUMBERS else None
+            return (FoldKey(name, values),) if len(values) <= _MOST_WHOLE_NUMBERS else None
         opaque = isinstance(definition, Block) and self._plan.formula(definition, name) is None
         if opaque or not kind.numeric or definition.missing:
             return None
@@ -102,7 +103,7 @@ class _Folded:
 def folded(
     batch: Evaluator, owner: object, what: str, keys: Keys, compute: Callable[[Evaluator], Vector]
 ) -> Vector | None:
-    """None where a row is at fault: only the long way tells which fault counts."""
+    """The value from its folded table. None if a row has a fault, which must then be named."""
     vectors = [batch.value(key.name) for key in keys]
     if any(vector.faults is not None and vector.faults.any() for vector in vectors):
         return None
@@ -122,7 +123,7 @@ def _tabulate(batch: Evaluator, keys: Keys, compute: Callable[[Evaluator], Vecto
     positions = np.unravel_index(np.arange(size), [len(key.values) for key in keys])
     given = {key.name: _every(batch, key, at) for key, at in zip(keys, positions, strict=True)}
 
-    def exact(row: int) -> dict[str, Any]:
+    def exact(row: int) -> dict[str, Scalar]:
         return {key.name: key.values[at[row]] for key, at in zip(keys, positions, strict=True)}
 
     small = batch.on({}, size, Known(given, exact))
@@ -133,7 +134,7 @@ def _tabulate(batch: Evaluator, keys: Keys, compute: Callable[[Evaluator], Vecto
     return _Folded(vector.replace(values=small.spread(vector.values), faults=None), faulty)
 
 
-def _every(batch: Evaluator, key: Key, positions: np.ndarray) -> Vector:
+def _every(batch: Evaluator, key: FoldKey, positions: np.ndarray) -> Vector:
     if isinstance(key.values, range):
         positive = batch.value(key.name).never_negative
         return Vector(

@@ -2,10 +2,10 @@
 
 from functools import reduce
 from math import inf
-from typing import Any
 
 import numpy as np
 
+from ...base.types import PerRow
 from .. import faults
 from ..faults import UNDEFINED
 from ..model import Call
@@ -100,7 +100,7 @@ def elapsed(batch: Evaluator, node: Call, operands: list[Vector]) -> Vector:
     return Vector(values, first_faults(start.faults, end.faults), spread=1, faithful=True)
 
 
-def _month_and_day(day_numbers: Any) -> tuple[np.ndarray, np.ndarray]:
+def _month_and_day(day_numbers: PerRow) -> tuple[np.ndarray, np.ndarray]:
     days = np.asarray(day_numbers, np.int64).astype("datetime64[D]")
     months = days.astype("datetime64[M]")
     return months.astype(np.int64), (days - months).astype(np.int64)

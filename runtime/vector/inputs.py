@@ -9,7 +9,7 @@ from .. import faults
 from ..columns import ABSENT, Column, Scalar
 from ..faults import Fault
 from ..model import Input, Within
-from ..scalars import day_number, from_day_number, from_double, spell
+from ..scalars import day_number, format_value, from_day_number, from_double
 from . import texts
 from .evaluator import Evaluator
 from .lookups import within
@@ -54,13 +54,13 @@ def placeholder(kind: str) -> Vector:
 
 def _text(batch: Evaluator, given: Input, column: Column) -> tuple[Vector, np.ndarray | None]:
     codes = column.values.astype(np.intp, copy=False)
-    vector = texts.respell(batch, Vector(codes), column.levels or [""], given)
+    vector = texts.normalise(batch, Vector(codes), column.levels or [""], given)
     levels, empty = vector.levels or (), column.empty
     if "" in levels:
         blank = np.array([not level for level in levels])[codes]
         empty = blank if empty is None else empty | blank
     if given.type.levels is not None:
-        known = batch.plan.spellers[given.name].known
+        known = batch.plan.normalisers[given.name].known
         unknown = {at: faults.outside(given, x) for at, x in enumerate(levels) if x not in known}
         vector.faults = first_faults(vector.faults, batch.fail_levels(codes, len(levels), unknown))
     return vector, empty
@@ -89,7 +89,7 @@ def _number(batch: Evaluator, given: Input, column: Column) -> Vector:
 
 def _outside(batch: Evaluator, given: Input, column: Column, vector: Vector) -> Faults:
     values = column.values
-    # A row that the plain evaluator has to settle gets its fault from it.
+    # A row that the exact evaluator has to settle gets its fault from it.
     test = batch.plan.once(
         given,
         "domain",
@@ -99,13 +99,13 @@ def _outside(batch: Evaluator, given: Input, column: Column, vector: Vector) -> 
     outside = ~inside.values if column.empty is None else ~inside.values & ~column.empty
 
     def fault(row: int) -> Fault:
-        return faults.outside(given, spell(_stored(given, column, row), digits=40))
+        return faults.outside(given, format_value(_stored(given, column, row), digits=40))
 
     return first_faults(inside.faults, batch.fail_each(outside, [values], fault))
 
 
 def cell(column: Column | None, given: Input, row: int) -> Any:
-    """One cell, exactly, as the plain evaluator takes it."""
+    """One cell, exactly, as the exact evaluator takes it."""
     if column is None:
         return ABSENT
     if row in column.unreadable:

@@ -1,9 +1,10 @@
 """The language's operators, on vectors."""
 
-from typing import Any, assert_never
+from typing import assert_never
 
 import numpy as np
 
+from ...base.types import PerRow
 from ..model import Call, Chain
 from ..model.expressions import Operator
 from . import arithmetic, edges, texts
@@ -76,5 +77,5 @@ def choose(batch: Evaluator, tests: list[Vector], options: list[Vector]) -> Vect
     return result
 
 
-def _or_zero(row_faults: Faults) -> Any:
+def _or_zero(row_faults: Faults) -> PerRow:
     return 0 if row_faults is None else row_faults

@@ -30,20 +30,20 @@ def compare(function: str, x: Vector, y: Vector) -> Vector:
 def left(batch: Evaluator, node: Call, operands: list[Vector]) -> Vector:
     text, length = operands
     starts = [level[: int(length.values)] for level in text.levels or ()]
-    speller = batch.plan.spellers[LEFT]
-    if any(speller.may_lack_a_zero(code, int(length.values)) for code in text.levels or ()):
+    normaliser = batch.plan.normalisers[LEFT]
+    if any(normaliser.may_lack_a_zero(code, int(length.values)) for code in text.levels or ()):
         batch.warn(faults.lost_zero(batch.where))
-    return respell(batch, text, starts, None)
+    return normalise(batch, text, starts, None)
 
 
-def respell(batch: Evaluator, text: Vector, levels: Sequence[str], given: Input | None) -> Vector:
+def normalise(batch: Evaluator, text: Vector, levels: Sequence[str], given: Input | None) -> Vector:
     """The texts in the tariff's spelling. A doubtful one is a fault."""
-    speller = batch.plan.spellers[given.name if given else LEFT]
-    if speller.leaves_alone(levels):
+    normaliser = batch.plan.normalisers[given.name if given else LEFT]
+    if normaliser.leaves_alone(levels):
         return text.replace(levels=levels)
-    spelt = list(map(speller, levels))
+    found = list(map(normaliser, levels))
     doubts = {
-        at: faults.misspelt(given, level, why) for at, (level, why) in enumerate(spelt) if why
+        at: faults.ambiguous_text(given, level, why) for at, (level, why) in enumerate(found) if why
     }
     row_faults = first_faults(text.faults, batch.fail_levels(text.values, len(levels), doubts))
-    return text.replace(levels=[level for level, _ in spelt], faults=row_faults)
+    return text.replace(levels=[level for level, _ in found], faults=row_faults)

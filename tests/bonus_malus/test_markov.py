@@ -10,10 +10,9 @@ from scipy import integrate, stats
 from bareme.base.diagnostics import TariffError
 from bareme.calibration.bonus_malus.markov import clause_chain, scale_chain
 from bareme.calibration.bonus_malus.population import outlook, population
-from bareme.runtime.bonus_malus.clause import ClausePeriod, Standing
+from bareme.runtime.bonus_malus.clause import ClausePeriod, ScalePeriod, Standing
 from bareme.runtime.bonus_malus.panel import Panel
 from bareme.runtime.bonus_malus.replay import combinations, replay
-from bareme.runtime.bonus_malus.scale import ScalePeriod
 
 FRENCH = ClausePeriod(
     bonus=Fraction(5, 100),

@@ -21,7 +21,7 @@ from bareme.operations.sample import sample
 from bareme.runtime.model import Glm, Table
 from support import TARIFFS
 
-pytestmark = pytest.mark.filterwarnings("ignore::bareme.runtime.diagnostics.BaremeWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::bareme.BaremeWarning")
 
 # The last three once found faults.
 SEEDS = [*range(13), 33, 34, 129]

@@ -13,7 +13,7 @@ from pytest import approx
 
 import bareme
 from bareme.base.diagnostics import UsageError
-from bareme.calibration.results.fitted import changed, spell
+from bareme.calibration.results.fitted import changed, format_estimate
 from bareme.calibration.results.statistics import read_statistics
 from support import HEADER, ROOT, call, program
 
@@ -185,10 +185,10 @@ def test_explore_prints_and_saves(folder):
 def test_numbers_have_six_significant_digits():
     numbers = [1608.5912, 0.072620449, -0.5, 1234567.0, 0.9999996, 1.5e-9, 0.0]
     texts = ["1_608.59", "0.0726204", "-0.5", "1_234_570", "1", "0.0000000015", "0"]
-    assert list(map(spell, numbers)) == texts
+    assert list(map(format_estimate, numbers)) == texts
     draw = random.Random(1)
     for number in (draw.lognormvariate(0, 8) for _ in range(500)):
-        written = Decimal(spell(number))
+        written = Decimal(format_estimate(number))
         assert not changed(number * (1 + 1e-12), written)
         assert changed(number * (1 + 2e-5), written)
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bareme
-from bareme.runtime.aggregate.parts import Part
+from bareme.runtime.aggregate.distribution import Part
 from bareme.runtime.aggregate.total import total_of
 from bareme.runtime.laws import family
 from bareme.runtime.rating import batch_rows

@@ -93,11 +93,13 @@ def test_damaged_tables(tmp_path, monkeypatch):
         inputs = declared(**{name: draw.choice(KINDS) for name in draw.sample("abc", 2)})
         options = ReadOptions(**draw.choice(OPTIONS))
         output = tmp_path / draw.choices(["o.csv", "o.parquet", "o.xlsx"], [20, 2, 1])[0]
-        whole = outcome(path, inputs, options, output)
+        whole = outcome(path, inputs, options)
+        # Writing may be refused where reading is not, but must not crash or change the rows.
+        assert outcome(path, inputs, options, output) in (whole, None)
         read += bool(whole)
         # Where the blocks are cut must not change what is read.
         with monkeypatch.context() as patch:
             patch.setattr(decoding, "BLOCK_BYTES", draw.randint(1, 40))
             pieces = outcome(path, inputs, options)
-        assert None in (whole, pieces) or whole == pieces
+        assert whole == pieces, path.read_bytes()
     assert read > 50

@@ -8,7 +8,7 @@ from bareme.calibration.law.costs import fit_costs
 from bareme.calibration.law.counts import Tally, fit_counts, log_likelihood, simulate
 from bareme.calibration.law.mixture import climb, fit_mixture, truncated_lognormal
 from bareme.runtime.laws import LawError
-from bareme.runtime.laws.described import MIXTURE, plain
+from bareme.runtime.laws.build import MIXTURE, plain
 from support import shared
 
 # Family -> scipy's law, what scipy holds still, and its parameters from ours.

@@ -12,8 +12,7 @@ from ..results import Results
 from ..sample import sample_of
 from .balance import actual_and_expected
 from .claim_counts import claim_counts
-from .drop_one import drop_one
-from .relativities import relativities
+from .relativities import drop_one, relativities
 from .residuals import residuals
 from .validation import validation
 

@@ -10,7 +10,7 @@ from ....runtime.model import Glm
 from ...experience.cells import bands, ratio
 from ...experience.rows import Rows
 from ..results import Results
-from ..sample import Part
+from ..sample import Subset
 from .relativities import UNITS, weight_name
 
 # Rounding the numbers to four decimals moves a prediction by less.
@@ -19,12 +19,12 @@ _DIFFERENT = 1e-3
 
 class Prediction(NamedTuple):
     field: Field
-    part: Part
+    part: Subset
     mean: np.ndarray
 
 
 def predicted(rows: Rows, block: Glm) -> np.ndarray:
-    """By the numbers in the file, offset included."""
+    """Each row's prediction from the numbers in the file, offset included."""
     offset = block.offset
     return rows.doubles(block.name) * (1 if offset is None else rows.doubles(offset))
 

@@ -108,7 +108,7 @@ def residuals(results: Results) -> list[Item]:
 
 
 def _quantiles(label: str, values: np.ndarray) -> Series:
-    """Evenly spread on the normal scale, so that both tails keep their points."""
+    """The ranks to draw: even on the normal scale, so that both tails keep their points."""
     size = len(values)
     normal = special.ndtri((np.arange(size) + 0.625) / (size + 0.25))
     ranks = np.arange(size)

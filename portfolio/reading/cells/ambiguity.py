@@ -16,7 +16,7 @@ class UnreadableError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    """Something that a whole column answers in one way."""
+    """A choice that holds for a whole column, such as whether dates put the day first."""
 
     meanings: Mapping[str, str]
     hint: str
@@ -39,7 +39,7 @@ class Witness(NamedTuple):
     readings: Readings
 
 
-class Doubts:
+class Evidence:
     """The evidence met so far in one column. Its verdict does not depend on the cells' order."""
 
     def __init__(self, file: str | None, header: str | None, presumed: Collection[str]) -> None:
@@ -86,7 +86,7 @@ class Doubts:
         if usual is not None and usual in self._presumed:
             return usual
         either = " or ".join(
-            f"{_spelled(value)} (with {question.meanings[answer]})"
+            f"{_formatted(value)} (with {question.meanings[answer]})"
             for answer, value in values.items()
         )
         silent = "" if witness.row is None else ", and nothing in the column says which"
@@ -105,5 +105,5 @@ class Doubts:
         )
 
 
-def _spelled(value: Scalar) -> str:
+def _formatted(value: Scalar) -> str:
     return f"{value.day} {value:%B %Y}" if isinstance(value, date) else f"{float(value):g}"

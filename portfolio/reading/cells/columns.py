@@ -13,7 +13,7 @@ from ....runtime.columns import Column, Scalar
 from ....runtime.model import EPOCH, Type
 from ...arrays import compute, from_numpy, is_text, text_scalar, to_bytes
 from ..options import ReadOptions
-from .ambiguity import Doubts, Question, Readings, UnreadableError, Witness
+from .ambiguity import Evidence, Question, Readings, UnreadableError, Witness
 from .digits import FLOAT_DIGITS, Plain, plain_numbers, plain_rows
 from .numbers import DECIMAL
 from .stored import Cells, distinct, simplified, stored_column, text_column
@@ -35,7 +35,7 @@ class ColumnReader:
         self,
         wanted: Type,
         options: ReadOptions,
-        doubts: Doubts,
+        doubts: Evidence,
         survey: Callable[[], Iterable[tuple[Cells, RowNumber]]],
     ) -> None:
         self.wanted = wanted
@@ -105,7 +105,7 @@ class ColumnReader:
         return Column(values, (), plain.empty, unreadable, written if plain.long else None)
 
     def _partly_plain(self, texts: pa.Array, row_number: RowNumber) -> Pending:
-        """A few odd cells, or padding, do not send a whole batch down the slow path."""
+        """Reads the plain numbers of a batch quickly, and only its odd cells one by one."""
         trimmed = compute.utf8_trim_whitespace(texts)
         data = to_bytes(trimmed)[1]
         mark = self._options.decimal or max(".,", key=lambda mark: (data == ord(mark)).sum())

@@ -14,7 +14,7 @@ from ....base.texts import decode_text, fold, shown
 from ....runtime.columns import Scalar
 from ....runtime.model import Input, Type
 from ..options import ReadOptions
-from .ambiguity import Doubts, Readings, UnreadableError, Witness
+from .ambiguity import Evidence, Readings, UnreadableError, Witness
 from .dates import NOT_MIDNIGHT, read_date
 from .numbers import read_number
 
@@ -69,7 +69,7 @@ def _single(cell: object, wanted: Input, options: ReadOptions) -> Scalar | None:
     try:
         value = read_cell(cell, wanted.type, options)
         if isinstance(value, Readings):
-            doubts = Doubts(None, None, presumed=["."])
+            doubts = Evidence(None, None, presumed=["."])
             doubts.note(Witness(str(cell), None, value))
             value = settled(value, doubts.answers())
         if wanted.type.kind == "integer" and isinstance(value, Fraction) and value.denominator > 1:
@@ -121,7 +121,7 @@ def read_cell(cell: object, wanted: Type, options: ReadOptions) -> Scalar | Read
 
 
 def _denoised(number: Scalar) -> Scalar:
-    """A program that computed 0.58 × 100 exports 57.99999999999999, which Excel shows as 58."""
+    """Removes binary noise: 57.99999999999999, which Excel shows as 58, becomes 58."""
     if not isinstance(number, Fraction) or number.denominator == 1:
         return number
     whole = round(number)
@@ -129,13 +129,13 @@ def _denoised(number: Scalar) -> Scalar:
 
 
 def unguarded(text: str) -> str:
-    """01000 for ="01000", as a spreadsheet shows it."""
+    """Removes the guard that keeps a spreadsheet from altering a code: ="01000" gives 01000."""
     match = _GUARDED.fullmatch(text) if text.startswith("=") else None
     return match[1] if match else text
 
 
 def cell_text(cell: object) -> str:
-    """Any Python value as a clean file would spell it. A missing one is the empty text."""
+    """Any Python value as a clean file would write it. A missing one is the empty text."""
     if isinstance(cell, str):
         return cell
     if cell is None or type(cell).__name__ in ("NAType", "NaTType"):

@@ -51,7 +51,7 @@ def utf8_blocks(file: InputFile, encoding: str | None, size: int) -> Iterator[tu
 
 
 def _is_ebcdic(start: bytes) -> bool:
-    """Its letters and digits all lie above 127, and nothing lies where ASCII has its digits."""
+    """Whether the bytes are mainframe text, whose letters and digits all lie above 127."""
     high = sum(byte > 127 for byte in start)
     return 2 * high > len(start) > 10 and not re.search(rb"[0-9\n]", start)
 
@@ -107,7 +107,7 @@ def _to_line_end(stream: BinaryIO | _Transcoded, size: int) -> int:
 
 
 def _search(pattern: re.Pattern[bytes], starts: bytes, block: bytes) -> re.Match[bytes] | None:
-    """Looking for the bytes that a match can start with is a hundred times quicker."""
+    """Searches a block, first for the bytes that a match can start with, which is far quicker."""
     found = [place for byte in starts if (place := block.find(byte)) >= 0]
     return pattern.search(block, min(found)) if found else None
 

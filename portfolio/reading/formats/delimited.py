@@ -16,14 +16,13 @@ from ....base.texts import shown, tidy
 from ...arrays import compute, from_numpy, from_texts, text_scalar, to_bytes, to_numpy, whole
 from ...threads import ahead
 from ..options import ReadOptions
-from ..source import Batch, Source, counting_from
+from ..source import CellBatch, Source, counting_from
 from . import decoding
 from .decoding import TextFaultError, utf8_blocks
 from .files import InputFile
-from .layout import REPEATED_HEADER
+from .layout import REPEATED_HEADER, holds_totals
 from .records import split_rows, whole_rows
 from .sniffing import SEPARATORS, sniff
-from .totals import holds_totals
 
 
 class _Parsed(NamedTuple):
@@ -48,7 +47,7 @@ class DelimitedSource(Source):
         # Whether the last row holds totals; None until it is met.
         self._totals: bool | None = None
 
-    def batches(self, headers: Sequence[str], keep: bool) -> Iterator[Batch]:
+    def batches(self, headers: Sequence[str], keep: bool) -> Iterator[CellBatch]:
         wanted = self.header if keep else headers or self.header[:1]
 
         def parse(item: tuple[bytes | TextFaultError, float]) -> tuple[_Parsed, float]:
@@ -63,12 +62,16 @@ class DelimitedSource(Source):
                 raise self._file.error(*fault.args, row=first + count)
             if size := count if kept is None else len(kept):
                 numbers = counting_from(first) if kept is None else (kept + first).item
-                yield Batch(size, columns, numbers, progress, pa.table(columns) if keep else None)
+                yield CellBatch(
+                    size, columns, numbers, progress, pa.table(columns) if keep else None
+                )
                 given = True
             first += count
         if not given:
             columns = dict.fromkeys(wanted, from_texts([]))
-            yield Batch(0, columns, counting_from(first), 1.0, pa.table(columns) if keep else None)
+            yield CellBatch(
+                0, columns, counting_from(first), 1.0, pa.table(columns) if keep else None
+            )
 
     def _blocks(self) -> Iterator[tuple[bytes | TextFaultError, float]]:
         """The text under the header. A fault is passed on in its turn, to learn its row."""
@@ -110,7 +113,7 @@ class DelimitedSource(Source):
         return block[:start] if self._totals else block
 
     def _regular(self, block: bytes, wanted: Sequence[str]) -> _Parsed | None:
-        """None unless every row has the usual number of cells."""
+        """The block parsed by Arrow, or None unless every row has the usual number of cells."""
         # A byte-order mark further down may start a second header.
         if self._format.spaced or (b"\xef" in block and codecs.BOM_UTF8 in block):
             return None

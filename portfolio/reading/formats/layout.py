@@ -1,9 +1,18 @@
-"""Find the table among a sheet's rows: its header, under any titles, and its columns."""
+"""Finds the table among a sheet's rows: its header under any titles, and any last row of totals."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
+
+from ....base.diagnostics import DataError
+from ....base.texts import fold
+from ....runtime.model import Input, Type
+from ..source import Source
 
 Row = Sequence[str]
 
@@ -16,7 +25,7 @@ _MOST_TITLES = 50
 _FIGURE = re.compile(r"[-+−(]?[€$£]?\s*[.,]?\d[\d\s.,:/%€$£)-]*")
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     # The header's position among the rows, from 0.
     row: int
     # The name of each column that is used, by position.
@@ -68,7 +77,7 @@ def _above_wider_header(row: Row, below: Sequence[Row]) -> bool:
 
 
 def _above_like_header(row: Row, below: Sequence[Row], apart: bool) -> bool:
-    """Such as "Exported on;2026-01-05" above a table of two columns."""
+    """Whether a line above the table only looks like a header: "Exported on;2026-01-05"."""
     if len(below) < 2 or (_only_labels(row) and not apart):
         return False
     return filled(below[0]) == filled(row) and _only_labels(below[0]) and not _only_labels(below[1])
@@ -79,8 +88,8 @@ def _only_labels(row: Row) -> bool:
     return len(set(cells)) == len(cells) and not any(map(is_figure, cells))
 
 
-def find_layout(rows: Sequence[Row], header_row: int) -> Layout:
-    """Columns with neither a name nor a cell are left out."""
+def find_layout(rows: Sequence[Row], header_row: int) -> TableLayout:
+    """The table's header and columns, less those that have neither a name nor a cell."""
     header, data = rows[header_row], rows[header_row + 1 :]
     names: dict[int, str] = {}
     for position, name in enumerate(header):
@@ -88,4 +97,35 @@ def find_layout(rows: Sequence[Row], header_row: int) -> Layout:
             names[position] = name
         elif any(position < len(row) and row[position].strip() for row in data):
             names[position] = f"column {position + 1}" if "" in names.values() else ""
-    return Layout(header_row, names)
+    return TableLayout(header_row, names)
+
+
+_LABEL = re.compile(r"(grand |sum )?(total|totals|totaux|sum|somme|ensemble)( general)? ?:?")
+
+
+def holds_totals(row: Mapping[str, str], table: Source) -> bool:
+    """Whether the table's last row is labelled as a total, and most of its figures are sums.
+
+    The label alone proves nothing: Total is also a fine name for a fleet or a cover.
+    """
+    label = next((cell for cell in row.values() if cell.strip()), "")
+    if not _LABEL.fullmatch(fold(label[:40])):
+        return False
+    figures = [
+        Input(name=header, type=Type(kind="number"))
+        for header, cell in row.items()
+        if is_figure(cell) and re.search("[1-9]", cell)
+    ]
+    sums, terms, last = np.zeros((3, len(figures)))
+    with suppress(DataError):
+        for chunk in table.chunks(figures):
+            for rank, column in enumerate(chunk.columns.values() if chunk.size else ()):
+                sums[rank] += column.values.sum(dtype=float)
+                terms[rank] += np.count_nonzero(column.values)
+                last[rank] = column.values[-1]
+        agree = [
+            count > 2 and math.isclose(whole - total, total, rel_tol=1e-4, abs_tol=0.005)
+            for whole, count, total in zip(sums, terms, last, strict=True)
+        ]
+        return 2 * sum(agree) > len(agree)
+    return False

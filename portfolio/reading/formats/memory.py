@@ -14,7 +14,7 @@ from ...threads import WORKERS
 from ..cells.stored import Cells
 from ..cells.values import cell_text
 from ..options import ReadOptions
-from ..source import CHUNK_ROWS, Batch, Chunk, Source, counting_from, spans
+from ..source import CHUNK_ROWS, CellBatch, Chunk, Source, counting_from, spans
 
 _MOST_ROWS = 400_000
 
@@ -32,19 +32,19 @@ class MemorySource(Source):
         self._fetch, self._step = fetch, max(CHUNK_ROWS, -(-rows // max(shares, 1)))
 
     def read(self, inputs: Sequence[Input], *, keep: bool = False) -> Chunk:
-        """As one batch, so that no column is cut up only to be copied back together."""
+        """Every row in one batch, so that no column is cut up only to be joined again."""
         single = copy.copy(self)
         single._step = max(self._rows, 1)
         return Source.read(single, inputs, keep=keep)
 
-    def batches(self, headers: Sequence[str], keep: bool) -> Iterator[Batch]:
+    def batches(self, headers: Sequence[str], keep: bool) -> Iterator[CellBatch]:
         wanted = self.header if keep else headers
         columns = {header: self._fetch(self.header.index(header)) for header in wanted}
         table = pa.table({name: _array(cells) for name, cells in columns.items()}) if keep else None
         for start, size, progress in spans(self._rows, self._step):
             cells = {header: columns[header][start : start + size] for header in headers}
             original = None if table is None else table.slice(start, size)
-            yield Batch(size, cells, counting_from(start + 2), progress, original)
+            yield CellBatch(size, cells, counting_from(start + 2), progress, original)
 
 
 def open_in_memory(table: Any, options: ReadOptions) -> Source:

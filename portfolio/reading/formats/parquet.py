@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as parquet
 
 from ..options import ReadOptions
-from ..source import CHUNK_ROWS, Batch, Source, counting_from
+from ..source import CHUNK_ROWS, CellBatch, Source, counting_from
 from .files import InputFile
 
 
@@ -19,7 +19,7 @@ class ParquetSource(Source):
             self.row_count = opened.metadata.num_rows
         super().__init__(file.name, file.path, self._schema.names, options)
 
-    def batches(self, headers: Sequence[str], keep: bool) -> Iterator[Batch]:
+    def batches(self, headers: Sequence[str], keep: bool) -> Iterator[CellBatch]:
         done = 0
         with self._open() as opened:
             wanted = None if keep else list(headers)
@@ -30,11 +30,11 @@ class ParquetSource(Source):
         if not done:
             yield self._batch(pa.Table.from_batches([], self._schema), headers, keep, 0)
 
-    def _batch(self, table: pa.Table, headers: Sequence[str], keep: bool, done: int) -> Batch:
+    def _batch(self, table: pa.Table, headers: Sequence[str], keep: bool, done: int) -> CellBatch:
         cells = {header: table.column(header) for header in headers}
         progress = (done + table.num_rows) / self.row_count if self.row_count else 1.0
         original = table.replace_schema_metadata() if keep else None
-        return Batch(table.num_rows, cells, counting_from(done + 2), progress, original)
+        return CellBatch(table.num_rows, cells, counting_from(done + 2), progress, original)
 
     @contextmanager
     def _open(self) -> Iterator[parquet.ParquetFile]:

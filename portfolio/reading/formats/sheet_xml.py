@@ -22,7 +22,7 @@ _FAR_RIGHT = re.compile(rb'<c r="([A-Z]{2,})[0-9]+"[^>/]*>')
 _FAR_DOWN = re.compile(rb'<c r="[A-Z]+([0-9]{4,})"[^>/]*>')
 
 
-class Survey(NamedTuple):
+class SheetScan(NamedTuple):
     # (Row, column), from 0 -> what the cell shows. Calamine would give these cells as empty.
     failed: dict[tuple[int, int], str]
     # At least the rows and the columns that it takes to reach every cell.
@@ -30,7 +30,7 @@ class Survey(NamedTuple):
     columns: int
 
 
-def survey_sheet(archive: zipfile.ZipFile, sheet: str) -> Survey:
+def survey_sheet(archive: zipfile.ZipFile, sheet: str) -> SheetScan:
     failed: dict[tuple[int, int], str] = {}
     rows, columns = 1000, 26
     for block in _blocks(archive, sheet):
@@ -42,7 +42,7 @@ def survey_sheet(archive: zipfile.ZipFile, sheet: str) -> Survey:
         if b't="e"' in block:
             for letters, row, text in _FAILED.findall(block):
                 failed[int(row) - 1, _column(letters) - 1] = html.unescape(text.decode())
-    return Survey(failed, rows, columns)
+    return SheetScan(failed, rows, columns)
 
 
 def _column(letters: bytes) -> int:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from ..cells.ambiguity import Readings, UnreadableError
 from ..cells.numbers import read_number
-from ..options import Dialect, ReadOptions
+from ..options import CsvStyle, ReadOptions
 from .decoding import TextFaultError, utf8_blocks
 from .files import InputFile
-from .layout import Layout, filled, find_header, find_layout, reach
+from .layout import TableLayout, filled, find_header, find_layout, reach
 from .records import split_rows
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma"}
@@ -30,10 +30,10 @@ class Format(NamedTuple):
     declared: bool
     # Whether spaces come between a separator and an opening quote.
     spaced: bool
-    layout: Layout
+    layout: TableLayout
     # The fewest and the most cells that a row may have, and the usual number.
     widths: tuple[int, int, int]
-    dialect: Dialect
+    dialect: CsvStyle
     # Whether 1.234, alone in its column, can be taken to have a decimal point.
     points: bool
 
@@ -61,7 +61,7 @@ def sniff(file: InputFile, options: ReadOptions) -> Format:
     decimal = options.decimal or ("," if french else ".")
     written = separator if separator != _NONE else ";" if decimal == "," else ","
     widths = (fewest, most, usual)
-    dialect = Dialect(written, decimal)
+    dialect = CsvStyle(written, decimal)
     return Format(separator, bool(declared), spaced, layout, widths, dialect, not french)
 
 
@@ -95,7 +95,7 @@ def _rows(text: str, separator: str, spaced: bool = False) -> list[list[str]]:
 
 
 def _separator(text: str, file: InputFile) -> str:
-    """The one under which the most rows have as many cells as the header."""
+    """The separator under which the most rows have as many cells as the header."""
     scores = {}
     for separator in filter(text.__contains__, SEPARATORS):
         rows = _rows(text, separator)

@@ -15,11 +15,10 @@ from ....runtime.model import EPOCH
 from ...arrays import from_numpy, from_texts
 from ..cells.values import cell_text
 from ..options import ReadOptions
-from ..source import Batch, Source, spans
+from ..source import CellBatch, Source, spans
 from .files import InputFile
-from .layout import REPEATED_HEADER, find_header
-from .sheet_xml import Survey, survey_sheet
-from .totals import holds_totals
+from .layout import REPEATED_HEADER, find_header, holds_totals
+from .sheet_xml import SheetScan, survey_sheet
 
 SHEET_CELLS = 50_000_000
 
@@ -49,7 +48,7 @@ class SheetSource(Source):
             self.readers.clear()
         self.row_count = len(self._numbers)
 
-    def batches(self, headers: Sequence[str], keep: bool) -> Iterator[Batch]:
+    def batches(self, headers: Sequence[str], keep: bool) -> Iterator[CellBatch]:
         table = None
         if keep:
             table = pa.table({name: _typed(cells) for name, cells in self._columns.items()})
@@ -57,7 +56,7 @@ class SheetSource(Source):
             rows = slice(start, start + size)
             cells = {name: _as_shown(self._columns[name][rows]) for name in headers}
             original = None if table is None else table.slice(start, size)
-            yield Batch(size, cells, self._numbers[rows].__getitem__, progress, original)
+            yield CellBatch(size, cells, self._numbers[rows].__getitem__, progress, original)
 
 
 class _Sheet:
@@ -100,7 +99,7 @@ def open_workbook(file: InputFile, options: ReadOptions) -> Source:
 def _cells(
     book: CalamineWorkbook, archive: zipfile.ZipFile | None, name: str, file: InputFile
 ) -> list[list[Any]]:
-    survey = survey_sheet(archive, name) if archive else Survey({}, 0, 0)
+    survey = survey_sheet(archive, name) if archive else SheetScan({}, 0, 0)
     if survey.rows * survey.columns > SHEET_CELLS:
         raise _too_large(file, f"the sheet {shown(name)}")
     sheet = book.get_sheet_by_name(name)

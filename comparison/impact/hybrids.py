@@ -1,4 +1,4 @@
-"""Tariffs that take some causes from the new version and the others from the old."""
+"""Hybrids: tariffs that take one change from one version and all the rest from the other."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
@@ -18,25 +18,25 @@ from .causes import Cause, Split
 _SIDES = ("old", "new")
 
 
-class Origin(NamedTuple):
-    """The version that a name of a mixture comes from (0 is the old one), and its name there."""
+class Provenance(NamedTuple):
+    """The version that a name of a hybrid comes from (0 is the old one), and its name there."""
 
     side: int
     name: str
 
 
 @dataclass(frozen=True)
-class Mixture:
+class Hybrid:
     tariff: Tariff
-    inputs: dict[str, Origin]
+    inputs: dict[str, Provenance]
     # The values that one of the two versions has already computed.
-    lent: dict[str, Origin]
+    lent: dict[str, Provenance]
     # The version whose `experience` joins history rows to policies.
     joined_by: int
 
 
-class Mixer:
-    """A table that changed along with the levels of its key always reads its own version's key."""
+class HybridMaker:
+    """Builds hybrids. A table that changed with its key's levels keeps its own version's key."""
 
     def __init__(self, split: Split, meanings: Meanings) -> None:
         self._tariffs, self._meanings = split.tariffs, meanings
@@ -51,7 +51,7 @@ class Mixer:
         self._unchanged = common - self._changed
         self._reshaped = {name for name in common if self._is_reshaped(name)}
         self._pinned = {
-            f"{name} ({label})": Origin(side, name)
+            f"{name} ({label})": Provenance(side, name)
             for name in self._reshaped
             for side, label in enumerate(_SIDES)
         }
@@ -82,8 +82,10 @@ class Mixer:
         return not comparable(old, new) or set(old.levels or ()) != set(new.levels or ())
 
     def _make_version(self, name: str, side: int) -> tuple[Definition, dict[str, str]]:
-        """A definition under its name in mixtures, and the same for each value that it reads."""
-        definition = self._tariffs[side].by_name[self._pinned.get(name, Origin(side, name)).name]
+        """A definition under its name in hybrids, and the same for each value that it reads."""
+        definition = self._tariffs[side].by_name[
+            self._pinned.get(name, Provenance(side, name)).name
+        ]
         pins = () if name in self._unchanged else self._reshaped
         reads = {x: f"{x} ({_SIDES[side]})" if x in pins else x for x in definition.reads()}
         if any(before != after for before, after in reads.items()):
@@ -111,22 +113,22 @@ class Mixer:
                 found |= reads
         return found
 
-    def _origins(self, base: int, switched: Collection[str]) -> dict[str, Origin]:
-        found: dict[str, Origin] = {}
+    def _origins(self, base: int, switched: Collection[str]) -> dict[str, Provenance]:
+        found: dict[str, Provenance] = {}
         pending = ["premium"]
         while pending:
             if (name := pending.pop()) in found:
                 continue
             sides = self._sides(name)
             side = sides[0] if len(sides) == 1 else base ^ (name in switched)
-            found[name] = self._pinned.get(name, Origin(side, name))
+            found[name] = self._pinned.get(name, Provenance(side, name))
             definition, reads = self._version(name, side)
             keys = key_names(self._tariffs[side], "policy", "period") if _joins(definition) else []
             pending += [self._owner(side, each) for each in (*reads.values(), *keys)]
         return found
 
-    def _signatures(self, origins: dict[str, Origin]) -> dict[str, int] | None:
-        """Equal numbers stand for equal values. None where the mixture holds a cycle."""
+    def _signatures(self, origins: dict[str, Provenance]) -> dict[str, int] | None:
+        """A number for each value of a hybrid, equal for equal values. None for a cycle."""
         graph = {
             name: {x: self._owner(side, y) for x, y in self._version(name, side)[1].items()}
             for name, (side, _) in origins.items()
@@ -141,21 +143,21 @@ class Mixer:
             return None
         return found
 
-    def mixture(self, base: int, cause: Cause) -> Mixture | None:
+    def hybrid(self, base: int, cause: Cause) -> Hybrid | None:
         """One version with a cause from the other. None where that makes no tariff."""
         origins = self._origins(base, self.causes[cause])
         signatures = self._signatures(origins)
         if signatures is None:
             return None
         types: dict[str, Type] = {}
-        lent: dict[str, Origin] = {}
+        lent: dict[str, Provenance] = {}
         for name, (side, own) in origins.items():
-            lenders = [x for x in (side, 1 - side) if signatures[name] in self._computed[x]]
+            versions_rated = [x for x in (side, 1 - side) if signatures[name] in self._computed[x]]
             for output in self._outputs[side][own]:
                 known_as = name if output == own else output
                 types[known_as] = given = self._tariffs[side].types[output]
-                if lenders:
-                    lent[known_as] = Origin(lenders[0], output)
+                if versions_rated:
+                    lent[known_as] = Provenance(versions_rated[0], output)
                 elif given.domain and not isinstance(self._tariffs[side].by_name[own], Input):
                     # It was worked out from the values of its own version.
                     types[known_as] = given.model_copy(update={"domain": ()})
@@ -174,7 +176,7 @@ class Mixer:
             definitions=tuple(definitions), types=types, declines=(), examples=()
         )
         inputs = {each.name: origins[each.name] for each in tariff.all(Input)}
-        return Mixture(tariff, inputs, lent, joined_by)
+        return Hybrid(tariff, inputs, lent, joined_by)
 
 
 def _used(tariff: Tariff) -> set[str]:
@@ -187,7 +189,7 @@ def _joins(definition: Definition) -> bool:
     return isinstance(definition, Block) and bool(definition.needs)
 
 
-def _renamed(part: Any, names: Mapping[str, str]) -> Any:
+def _renamed(part: object, names: Mapping[str, str]) -> Any:
     """Any part of the model, reading other names."""
     if isinstance(part, Name):
         return Name(name=names.get(part.name, part.name))

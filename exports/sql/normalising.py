@@ -1,4 +1,4 @@
-"""Gives a text the tariff's own spelling, as runtime/spelling.py does."""
+"""Gives a text the tariff's own spelling, as runtime/normalising.py does."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from ...base.texts import fold
 from ...runtime import faults
 from ...runtime.faults import Fault
 from ...runtime.model import Input
-from ...runtime.spelling import Speller
+from ...runtime.normalising import Normaliser
 from .query import Query
 from .syntax import NULL, among, case, coalesce, identifier, text
 from .values import beyond_sql
@@ -32,16 +32,16 @@ def mapped(query: Query, subject: str, results: Mapping[str, str]) -> str:
     return query.join(names, pairs, f"this.{names[0]} = {subject}")
 
 
-def respelt(
-    query: Query, cell: str, speller: Speller, given: Input | None
+def normalised(
+    query: Query, cell: str, normaliser: Normaliser, given: Input | None
 ) -> tuple[str, list[tuple[str, Fault]]]:
     """The trimmed text `cell` as the tariff spells it, and the rows where that is in doubt."""
-    if not speller.known:
+    if not normaliser.known:
         return cell, []
     by_fold = defaultdict(list)
-    for known in sorted(speller.known):
+    for known in sorted(normaliser.known):
         by_fold[fold(known)].append(known)
-    own = "".join(sorted(set("".join(speller.known))))
+    own = "".join(sorted(set("".join(normaliser.known))))
     letters = "’\u00a0" + _LETTERS + _LETTERS.upper() + own + own.upper() + own.lower()
     # LOWER is not used on its own, since what it does to accents depends on the server's locale.
     plain = {each: fold(f"a{each}a")[1:-1] for each in letters if not each.isascii()}
@@ -59,19 +59,19 @@ def respelt(
     unknown = f"{found} IS NULL"
 
     def doubt(test: str, why: str) -> tuple[str, Fault]:
-        return f"{unknown} AND {test}", faults.misspelt(given, cell, why)
+        return f"{unknown} AND {test}", faults.ambiguous_text(given, cell, why)
 
     doubts = [
         doubt(f"{folded} = {text(key)}", _either(texts))
         for key, texts in by_fold.items()
         if len(texts) > 1
     ]
-    codes = sorted(speller.doubtful_codes)
-    if padded := {each: text(why) for each in codes if (why := speller(each)[1])}:
+    codes = sorted(normaliser.doubtful_codes)
+    if padded := {each: text(why) for each in codes if (why := normaliser(each)[1])}:
         why = mapped(query, cell, padded)
         doubts.append(doubt(f"{why} IS NOT NULL", why))
     if given is None or given.type.levels is None:
-        strange = query.dialect.matches(folded, _strange(speller, "".join(plain.values())))
+        strange = query.dialect.matches(folded, _strange(normaliser, "".join(plain.values())))
         # "à" read in the wrong encoding is two characters that both fold.
         strange = f"({strange} OR {query.dialect.matches(cell, '[ÃÂÅ][^ -~]')})"
         message = f'"{cell}" has characters that SQL cannot match with the levels'
@@ -80,9 +80,11 @@ def respelt(
     return found, doubts
 
 
-def lost_zero(query: Query, code: str, speller: Speller, length: int) -> list[tuple[str, Fault]]:
-    """`rate` only warns of these rows, but a query has nowhere to warn."""
-    starts = speller.starts_without_zero(length)
+def lost_zero(
+    query: Query, code: str, normaliser: Normaliser, length: int
+) -> list[tuple[str, Fault]]:
+    """The rows whose postcode may have lost its zero. A query cannot warn, so they are errors."""
+    starts = normaliser.starts_without_zero(length)
     if not starts:
         return []
     short = query.dialect.matches(code, "^[1-9][0-9][0-9][0-9]$")
@@ -95,13 +97,13 @@ def _either(texts: list[str]) -> str:
     return "could be " + " or ".join(f'"{each}"' for each in texts)
 
 
-def _strange(speller: Speller, letters: str) -> str:
+def _strange(normaliser: Normaliser, letters: str) -> str:
     """The texts that the engine might match with a level, or refuse as an altered one.
 
     They must not fall into `otherwise`. `letters` are those that are known to be folded right.
     """
     known = "".join(sorted(each for each in set(letters) if not each.isascii()))
     patterns = [f"[^ -~{known}]", "^'", '^="']
-    patterns += ["^[0-9]+[.,]0+$"] * any(map(str.isdigit, speller.known))
-    patterns += ["[?]"] * (not all(map(str.isascii, speller.known)))
+    patterns += ["^[0-9]+[.,]0+$"] * any(map(str.isdigit, normaliser.known))
+    patterns += ["[?]"] * (not all(map(str.isascii, normaliser.known)))
     return "|".join(patterns)

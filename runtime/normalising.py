@@ -8,20 +8,14 @@ from contextlib import suppress
 
 from ..base.texts import fold
 from .comparisons import LEFT, sources, texts_compared
-from .model import (
-    Call,
-    Input,
-    Number,
-    Tariff,
-    walk,
-)
+from .model import Call, Input, Number, Tariff, walk
 
 # A code saved as a decimal or with Excel's apostrophe; accents that were misread or lost.
 _MANGLED = re.compile(r"^'|^[0-9]+[.,]0+$|[ÃÂÅ?\ufffd]")
 
 
-class Speller:
-    """Gives a text the tariff's own spelling, so that "r11" never slips into `otherwise`."""
+class Normaliser:
+    """Maps a text of the data to the tariff's, so that "r11" is "R11" and not `otherwise`."""
 
     def __init__(self, known: Iterable[str], starts: Collection[int] = ()) -> None:
         """`starts` are the lengths that `left` takes, for the speller that they share."""
@@ -103,7 +97,7 @@ def _bare(text: str) -> str:
     return re.sub(r"[^ ->@-~]+", "?", text.lower())
 
 
-def spellers(tariff: Tariff) -> dict[str, Speller]:
+def normalisers(tariff: Tariff) -> dict[str, Normaliser]:
     """For each text input, the texts it is compared with; under "left()", for a text's start."""
     known: dict[str, set[str]] = defaultdict(set)
     for subject, texts in texts_compared(tariff):
@@ -112,8 +106,8 @@ def spellers(tariff: Tariff) -> dict[str, Speller]:
     calls = (x for top in tariff.formulas() for x in walk(top) if isinstance(x, Call))
     lengths = [call.operands[1] for call in calls if call.function == "left"]
     starts = {int(length.value) for length in lengths if isinstance(length, Number)}
-    found = {LEFT: Speller(known[LEFT], starts)}
+    found = {LEFT: Normaliser(known[LEFT], starts)}
     for given in tariff.all(Input):
         if given.type.textual:
-            found[given.name] = Speller(given.type.levels or known[given.name])
+            found[given.name] = Normaliser(given.type.levels or known[given.name])
     return found
