@@ -10,8 +10,7 @@ from fractions import Fraction
 from babel import dates, numbers
 
 from .diagnostics import UsageError
-from .report import Format, Language, Value
-from .types import Json
+from .types import Format, Json, Language, Value
 
 _LOCALES = {"en": "en_GB", "fr": "fr_FR"}
 _DECIMALS = {"integer": 0, "money": 2, "percent": 1, "change": 1, "factor": 4, "p_value": 3}

@@ -1,6 +1,6 @@
 """A report as plain data. Studies, diffs, grids and the note build one; reports/render shows it.
 
-Cells and figures hold raw values (0.052, not "5.2%"), and each renderer spells them in the report's
+Cells and figures hold raw values (0.052, not "5.2%"), and each renderer writes them in the report's
 language. Every text is literal: nothing here is read as markup. Keys are snake_case and reach JSON.
 """
 
@@ -8,24 +8,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, TypeVar
 
-Language = Literal["en", "fr"]
-
-Format = Literal[
-    "text",
-    "code",  # a name or a formula, in a fixed-width font
-    "integer",  # 12,345
-    "number",  # six significant digits, unless `digits` gives the decimals
-    "money",  # 1,608.59
-    "percent",  # 0.052 is 5.2%
-    "change",  # 0.052 is +5.2%
-    "factor",  # 1.1205
-    "p_value",  # 0.032, or < 0.001
-    "exact",  # a Decimal, with every digit that it has
-]
-
-# None and NaN are shown as a dash, and are null in JSON. Dates, booleans and texts are written as
-# such under any format. Numbers may be int, float, Decimal, Fraction or numpy scalars.
-Value = Any
+from .charts import Chart
+from .types import Format, Language, Value
 
 
 @dataclass(frozen=True)
@@ -105,59 +89,6 @@ class DataTable:
     def keys(self) -> list[str]:
         """The fields' keys, made distinct: some are a user's own names."""
         return list(_by_key((field.key, None) for field in self.fields))
-
-
-@dataclass(frozen=True)
-class Series:
-    """Values to draw. Texts in `x` make a categorical axis, in order of first appearance.
-
-    `volume` is pale bars on a second axis (exposure). `histogram` takes the bins' edges as `x`, one
-    more than `y`. `waterfall` takes a start, the changes, then the end. `arrows` start at (0, 0).
-    """
-
-    label: str
-    x: Sequence[Value]
-    y: Sequence[Value]
-    kind: Literal["line", "steps", "points", "bars", "volume", "histogram", "waterfall", "arrows"]
-    _: KW_ONLY
-    # An interval: a band around a line or steps, whiskers on points or bars.
-    low: Sequence[Value] | None = None
-    high: Sequence[Value] | None = None
-    # A text beside each point or arrow, as on a PCA or MCA map.
-    names: Sequence[str] | None = None
-    dashed: bool = False
-
-
-@dataclass(frozen=True)
-class Guide:
-    """A reference line: vertical at x, horizontal at y, or the diagonal of a Q-Q plot."""
-
-    kind: Literal["x", "y", "diagonal", "circle"]
-    # For a circle around the origin, its radius.
-    at: Value = 0
-    label: str = ""
-
-
-@dataclass(frozen=True)
-class Axis:
-    label: str = ""
-    format: Format = "number"
-    log: bool = False
-
-
-@dataclass(frozen=True)
-class Chart:
-    """Drawn in HTML and PDF only: put what a terminal or a program needs in a table too."""
-
-    title: str
-    series: Sequence[Series]
-    x: Axis = Axis()
-    y: Axis = Axis()
-    _: KW_ONLY
-    guides: Sequence[Guide] = ()
-    remark: str = ""
-    # One unit is as long on both axes, as a map needs.
-    square: bool = False
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, TypeAlias, get_args
 
 if TYPE_CHECKING:
     import numpy as np
@@ -52,3 +52,25 @@ TableOrValue = TableLike | float | None
 
 # One value for each row, or a single one that holds for all of them.
 PerRow: TypeAlias = "np.ndarray | np.generic | float"
+
+
+Language = Literal["en", "fr"]
+
+
+Format = Literal[
+    "text",
+    "code",  # a name or a formula, in a fixed-width font
+    "integer",  # 12,345
+    "number",  # six significant digits, unless `digits` gives the decimals
+    "money",  # 1,608.59
+    "percent",  # 0.052 is 5.2%
+    "change",  # 0.052 is +5.2%
+    "factor",  # 1.1205
+    "p_value",  # 0.032, or < 0.001
+    "exact",  # a Decimal, with every digit that it has
+]
+
+
+# None and NaN are shown as a dash, and are null in JSON. Dates, booleans and texts are written as
+# such under any format. Numbers may be int, float, Decimal, Fraction or numpy scalars.
+Value = Any

@@ -15,9 +15,8 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 from .. import templates as built_in
 from .diagnostics import BaremeError, DataError, Diagnostic, UsageError, near_matches
 from .formats import Formats
-from .report import Format, Language
 from .texts import decode_text
-from .types import FilePath
+from .types import FilePath, Format, Language
 
 BUILT_IN = Path(built_in.__file__).parent
 _TEMPLATE_SUFFIXES = (".html", ".css", ".typ", ".toml")

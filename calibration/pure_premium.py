@@ -5,17 +5,17 @@ from itertools import product
 
 import numpy as np
 
+from ..base.charts import Axis, Chart, Series
 from ..base.diagnostics import BaremeError
-from ..base.report import Axis, Caution, Chart, DataTable, Field, Item, Section, Series, table_of
+from ..base.report import Caution, DataTable, Field, Item, Section, table_of
 from ..runtime.model import Expression, Glm, Tariff
 from .experience.cells import ratio
 from .experience.data import Data
 from .experience.measures import Experience
 from .experience.selection import select
 from .fitting import drafts_among, fit_blocks
-from .glm.results import Results
+from .glm.results import Results, ranking
 from .glm.study.balance import predicted
-from .glm.validation import ranking
 
 
 def comparison(results: Results, data: Data) -> list[Item]:

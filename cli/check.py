@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from ..base.diagnostics import TariffError
-from .common import Json, print_json, warn
+from .common import Json
+from .showing import print_json, warn
 
 
 def command(

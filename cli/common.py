@@ -1,23 +1,16 @@
-"""The arguments, flags and messages that commands share."""
+"""The arguments and flags that commands share."""
 
 import inspect
-import json
-import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Never
+from typing import Annotated, Any, Never
 
 import typer
 
-from ..base.diagnostics import Diagnostic, UsageError
+from ..base.diagnostics import UsageError
 from ..base.texts import listed_names
-from ..base.types import Progress
 from ..portfolio.reading.options import ReadOptions
-
-if TYPE_CHECKING:
-    from ..runtime.model import Tariff
 
 TariffArgument = Annotated[
     str,
@@ -108,38 +101,9 @@ def past(table: Path | None, none: bool) -> Path | list[Never] | None:
     return [] if none else table
 
 
-def say(message: str) -> None:
-    print(message, file=sys.stderr)
+Lang = Annotated[str, typer.Option("--lang", metavar="en|fr", help="The report's language.")]
 
 
-def warn(warnings: Iterable[Diagnostic | str]) -> None:
-    for warning in warnings:
-        say(f"warning: {warning}" if isinstance(warning, str) else str(warning))
-
-
-def recall_warnings(tariff: "Tariff") -> None:
-    """One line, since `check` is the place for them all."""
-
-    where = tariff.origin
-    if count := len(where.warnings):
-        first = where.warnings[0]
-        more = f" (and {count - 1} more: see `bareme check`)" * (count > 1)
-        say(f"{first.place}: warning: {first.message}{more}")
-
-
-def print_json(result: object) -> None:
-    print(json.dumps(result, indent=2, ensure_ascii=False, allow_nan=False))
-
-
-@contextmanager
-def progress(task: str) -> Iterator[Progress]:
-    """A bar, on a terminal only. The function given takes the share done."""
-    if not sys.stderr.isatty():
-        yield lambda share: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        number = bar.add_task(task, total=1)
-        yield lambda share: bar.update(number, completed=share)
+TemplatesFolder = Annotated[
+    Path | None, typer.Option("--templates", metavar="FOLDER", help="A company's own templates.")
+]

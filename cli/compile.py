@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from ..base.diagnostics import Diagnostic, UsageError
-from .common import Json, TariffArgument, print_json, say, warn
+from .common import Json, TariffArgument
+from .showing import print_json, say, warn
 
 
 def command(

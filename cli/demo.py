@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..base.diagnostics import DataError, Diagnostic
-from .common import say
+from .showing import say
 
 _POLICIES = 20_000
 _GUIDE = "README.txt"

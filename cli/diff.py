@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..base.diagnostics import TariffError, UsageError
-from .common import Claims, History, Json, Output, progress, reads_tables
-from .showing import Lang, TemplatesFolder, show
+from .common import Claims, History, Json, Lang, Output, TemplatesFolder, reads_tables
+from .showing import progress, show
 
 if TYPE_CHECKING:
     from ..portfolio.reading import ReadOptions

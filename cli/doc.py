@@ -7,8 +7,17 @@ import typer
 
 from ..base.diagnostics import UsageError
 from ..portfolio.reading.options import ReadOptions
-from .common import Claims, History, Json, Output, TariffArgument, progress, reads_tables
-from .showing import Lang, TemplatesFolder, show
+from .common import (
+    Claims,
+    History,
+    Json,
+    Lang,
+    Output,
+    TariffArgument,
+    TemplatesFolder,
+    reads_tables,
+)
+from .showing import progress, show
 
 
 @reads_tables

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .common import Claims, Json, Output, TariffArgument, names, progress, reads_tables
-from .showing import show
+from .common import Claims, Json, Output, TariffArgument, names, reads_tables
+from .showing import progress, show
 
 if TYPE_CHECKING:
     from ..portfolio.reading import ReadOptions

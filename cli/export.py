@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from .common import Json, Output, Show, TariffArgument, names, print_json, say
+from .common import Json, Output, Show, TariffArgument, names
+from .showing import print_json, say
 
 
 def command(

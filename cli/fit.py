@@ -6,20 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..base.diagnostics import UsageError
-from .common import (
-    Claims,
-    History,
-    Json,
-    NoHistory,
-    TariffArgument,
-    names,
-    past,
-    progress,
-    reads_tables,
-    say,
-    warn,
-)
-from .showing import show
+from .common import Claims, History, Json, NoHistory, TariffArgument, names, past, reads_tables
+from .showing import progress, say, show, warn
 
 if TYPE_CHECKING:
     from ..portfolio.reading import ReadOptions

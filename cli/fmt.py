@@ -7,7 +7,8 @@ import typer
 
 from ..base.diagnostics import BaremeError
 from .check import expanded
-from .common import Json, print_json, warn
+from .common import Json
+from .showing import print_json, warn
 
 
 def command(

@@ -10,16 +10,17 @@ from .common import (
     Claims,
     History,
     Json,
+    Lang,
     NoHistory,
     Output,
     TariffArgument,
+    TemplatesFolder,
     assignments,
     names,
     past,
-    progress,
     reads_tables,
 )
-from .showing import Lang, TemplatesFolder, show
+from .showing import progress, show
 
 
 @reads_tables

@@ -15,11 +15,9 @@ from .common import (
     assignments,
     names,
     past,
-    print_json,
     reads_tables,
-    recall_warnings,
-    warn,
 )
+from .showing import print_json, recall_warnings, warn
 
 
 @reads_tables

@@ -17,13 +17,9 @@ from .common import (
     TariffArgument,
     names,
     past,
-    print_json,
-    progress,
     reads_tables,
-    recall_warnings,
-    say,
-    warn,
 )
+from .showing import print_json, progress, recall_warnings, say, warn
 
 
 @reads_tables

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from .common import Output, TariffArgument, progress
+from .common import Output, TariffArgument
+from .showing import progress
 
 
 def command(

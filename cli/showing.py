@@ -1,22 +1,45 @@
-"""How every command hands over a report: printed, as JSON, or saved."""
+"""How every command speaks: its messages, its progress, and its report."""
 
+import json
 import sys
-import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+from ..base.diagnostics import Diagnostic
+from ..base.types import Progress
+
+if TYPE_CHECKING:
+    from ..runtime.model import Tariff
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..runtime.model import Tariff
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..runtime.model import Tariff
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..runtime.model import Tariff
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..runtime.model import Tariff
+
+import warnings
+from typing import TYPE_CHECKING
 
 from ..base.diagnostics import BaremeWarning
 
 if TYPE_CHECKING:
     from ..reports.render.result import Result
-
-Lang = Annotated[str, typer.Option("--lang", metavar="en|fr", help="The report's language.")]
-TemplatesFolder = Annotated[
-    Path | None, typer.Option("--templates", metavar="FOLDER", help="A company's own templates.")
-]
 
 
 def show(
@@ -43,3 +66,40 @@ def show(
 
         console = Console()
         print(result.text(terminal=console if sys.stdout.isatty() else None))
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def warn(warnings: Iterable[Diagnostic | str]) -> None:
+    for warning in warnings:
+        say(f"warning: {warning}" if isinstance(warning, str) else str(warning))
+
+
+def recall_warnings(tariff: "Tariff") -> None:
+    """One line, since `check` is the place for them all."""
+
+    where = tariff.origin
+    if count := len(where.warnings):
+        first = where.warnings[0]
+        more = f" (and {count - 1} more: see `bareme check`)" * (count > 1)
+        say(f"{first.place}: warning: {first.message}{more}")
+
+
+def print_json(result: object) -> None:
+    print(json.dumps(result, indent=2, ensure_ascii=False, allow_nan=False))
+
+
+@contextmanager
+def progress(task: str) -> Iterator[Progress]:
+    """A bar, on a terminal only. The function given takes the share done."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        number = bar.add_task(task, total=1)
+        yield lambda share: bar.update(number, completed=share)

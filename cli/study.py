@@ -16,10 +16,9 @@ from .common import (
     TariffArgument,
     assignments,
     past,
-    progress,
     reads_tables,
 )
-from .showing import show
+from .showing import progress, show
 
 if TYPE_CHECKING:
     from ..portfolio.reading import ReadOptions

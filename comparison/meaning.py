@@ -7,24 +7,12 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from ..runtime.model import (
-    Block,
-    Call,
-    Chain,
-    Definition,
-    Expression,
-    Glm,
-    Input,
-    Name,
-    Segment,
-    Setting,
-    Table,
-    Tariff,
-    Within,
-    names_in,
-)
+from ..runtime.model.blocks import Block, Definition
 from ..runtime.model.canonical import Canonical
-from ..runtime.model.settings import Named
+from ..runtime.model.definitions import Glm, Input, Segment, Table
+from ..runtime.model.expressions import Call, Chain, Expression, Name, Within, names_in
+from ..runtime.model.settings import Named, Setting
+from ..runtime.model.tariff import Tariff
 
 _MIRRORED = {">": "<", ">=": "<="}
 _OPPOSITE = {"+": "-", "-": "+", "*": "/"}

@@ -2,20 +2,8 @@
 
 from ..grammar import tree
 from ..runtime import domains
-from ..runtime.model import (
-    Boolean,
-    Call,
-    Chain,
-    Date,
-    Interval,
-    Name,
-    Special,
-    Text,
-    Type,
-    Typed,
-    Within,
-    walk,
-)
+from ..runtime.model.expressions import Boolean, Call, Chain, Date, Name, Text, Typed, Within, walk
+from ..runtime.model.levels import Interval, Special, Type
 from ..runtime.scalars import COMPARISONS, day_number
 from . import functions, laws, lints, literals
 from .kinds import all_suit, applied, common_kind, family, result, suits

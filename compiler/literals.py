@@ -7,19 +7,8 @@ from ..base.diagnostics import listing, near_matches
 from ..base.types import Span
 from ..grammar import tree
 from ..runtime import domains
-from ..runtime.model import (
-    MISSING,
-    OTHERWISE,
-    Boolean,
-    Constant,
-    Date,
-    Interval,
-    Level,
-    Number,
-    Text,
-    Type,
-    level_source,
-)
+from ..runtime.model.expressions import Boolean, Constant, Date, Number, Text
+from ..runtime.model.levels import MISSING, OTHERWISE, Interval, Level, Type, level_source
 from ..runtime.scalars import day_number
 from .log import Log
 

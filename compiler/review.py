@@ -5,26 +5,12 @@ from collections.abc import Mapping
 from ..base.diagnostics import listing
 from ..base.texts import fold
 from ..base.types import Span
-from ..runtime.model import (
-    ALL_SCOPES,
-    MISSING,
-    Block,
-    Call,
-    Chain,
-    Cover,
-    Definition,
-    Expression,
-    Input,
-    Name,
-    Number,
-    Segment,
-    Step,
-    Table,
-    Tariff,
-    names_in,
-    tables_of,
-    walk,
-)
+from ..runtime.model.blocks import Block, Definition, tables_of
+from ..runtime.model.definitions import Cover, Input, Segment, Step, Table
+from ..runtime.model.expressions import Call, Chain, Expression, Name, Number, names_in, walk
+from ..runtime.model.levels import MISSING
+from ..runtime.model.settings import ALL_SCOPES
+from ..runtime.model.tariff import Tariff
 from ..runtime.scalars import ROUNDINGS
 from . import lints
 from .names import Names

@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ..base.diagnostics import UsageError
-from ..base.report import Language, Report
+from ..base.report import Report
 from ..base.texts import listed_names
-from ..base.types import FilePath, Progress, TableLike
+from ..base.types import FilePath, Language, Progress, TableLike
 from ..comparison.analysis import Differences, find_differences
 from ..comparison.changes import Versions
 from ..comparison.data import diff_data

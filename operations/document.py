@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..base.diagnostics import UsageError
-from ..base.report import DataTable, Item, Language, Report, Section
-from ..base.types import FilePath, TableLike
+from ..base.report import DataTable, Item, Report, Section
+from ..base.types import FilePath, Language, TableLike
 from ..calibration.results.statistics import read_statistics, statistics_path
 from ..portfolio.reading import ReadOptions
 from ..portfolio.related import UserTables

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..base.diagnostics import Diagnostic, UsageError
 from ..base.formats import json_value
-from ..base.report import Caution, DataTable, Field, Item, Language, Report
+from ..base.report import Caution, DataTable, Field, Item, Report
 from ..base.texts import listed_names
-from ..base.types import FilePath, Progress, TableOrValue
+from ..base.types import FilePath, Language, Progress, TableOrValue
 from ..portfolio.reading import CsvStyle, ReadOptions
 from ..portfolio.related import UserTables, open_related
 from ..portfolio.writing import table_writer

@@ -5,23 +5,10 @@ from decimal import Decimal
 
 import numpy as np
 
+from ..base.charts import Axis, Chart, Guide, Series
 from ..base.formats import places
-from ..base.report import (
-    Axis,
-    Caution,
-    Chart,
-    DataTable,
-    Field,
-    Figure,
-    Figures,
-    Format,
-    Guide,
-    Item,
-    Paragraph,
-    Section,
-    Series,
-    Value,
-)
+from ..base.report import Caution, DataTable, Field, Figure, Figures, Item, Paragraph, Section
+from ..base.types import Format, Value
 from ..comparison.analysis import Effects
 from ..comparison.changes import Versions
 from ..comparison.impact import Impact, MovedPolicy, money

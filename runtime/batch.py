@@ -13,27 +13,21 @@ from .columns import Column, Scalar, Taken, distinct_rows
 from .exact import Policy
 from .faults import Fault
 from .functions import FUNCTIONS
-from .model import (
-    Block,
+from .model.blocks import Block
+from .model.definitions import Cover, Glm, Input, Segment, Step, Table
+from .model.expressions import (
     Boolean,
     Call,
     Chain,
-    Cover,
     Date,
     Expression,
-    Glm,
-    Input,
     Name,
     Number,
-    Segment,
-    Step,
-    Table,
-    Tariff,
     Text,
     Within,
-    in_order,
     names_in,
 )
+from .model.tariff import Tariff, in_order
 from .plan import refuse_drafts
 from .related import RelatedTable
 from .scalars import day_number

@@ -6,27 +6,11 @@ Reading texts, simulating policies, laying out grids and bounding changes all st
 from collections.abc import Callable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from .model import (
-    MISSING,
-    OTHERWISE,
-    Call,
-    Chain,
-    Date,
-    Definition,
-    Expression,
-    Input,
-    Interval,
-    Level,
-    Name,
-    Number,
-    Segment,
-    Step,
-    Tariff,
-    Text,
-    Within,
-    tables_of,
-    walk,
-)
+from .model.blocks import Definition, tables_of
+from .model.definitions import Input, Segment, Step
+from .model.expressions import Call, Chain, Date, Expression, Name, Number, Text, Within, walk
+from .model.levels import MISSING, OTHERWISE, Interval, Level
+from .model.tariff import Tariff
 from .scalars import COMPARISONS, day_number
 
 # The source of any text that `left` has cut.

@@ -10,32 +10,12 @@ from . import faults
 from .columns import ABSENT, Scalar
 from .faults import Fault, key_text, or_missing, subject_name
 from .functions import FUNCTIONS
-from .model import (
-    Block,
-    Boolean,
-    Call,
-    Chain,
-    Cover,
-    Date,
-    Expression,
-    Glm,
-    Input,
-    Name,
-    Number,
-    Segment,
-    Step,
-    Table,
-    Tariff,
-    Text,
-    Within,
-)
+from .model.blocks import Block
+from .model.definitions import Cover, Glm, Input, Segment, Step, Table
+from .model.expressions import Boolean, Call, Chain, Date, Expression, Name, Number, Text, Within
+from .model.tariff import Tariff
 from .plan import Plan, plan, refuse_drafts
-from .scalars import (
-    COMPARISONS,
-    constant,
-    day_number,
-    format_value,
-)
+from .scalars import COMPARISONS, constant, day_number, format_value
 
 Compute = Callable[["Policy"], Any]
 

@@ -155,8 +155,4 @@ def or_missing(compute: Callable[..., Scalar], *arguments: object) -> Scalar | N
         raise
 
 
-UNDEFINED = {
-    "log": LOG_OF_NON_POSITIVE,
-    "sqrt": ROOT_OF_NEGATIVE,
-    "pow": UNDEFINED_POWER,
-}
+UNDEFINED = {"log": LOG_OF_NON_POSITIVE, "sqrt": ROOT_OF_NEGATIVE, "pow": UNDEFINED_POWER}

@@ -8,24 +8,12 @@ from typing import Any, TypeVar
 from ..base.caches import BoundedCache
 from ..base.diagnostics import Diagnostic, TariffError, listing
 from .lookup import Lookup, Piece, pieces
-from .model import (
-    Block,
-    Call,
-    Chain,
-    Expression,
-    Interval,
-    Level,
-    Name,
-    Number,
-    Segment,
-    Slope,
-    Table,
-    Tariff,
-    Within,
-    in_order,
-    names_in,
-)
+from .model.blocks import Block
+from .model.definitions import Segment, Slope, Table
+from .model.expressions import Call, Chain, Expression, Name, Number, Within, names_in
+from .model.levels import Interval, Level
 from .model.settings import Named
+from .model.tariff import Tariff, in_order
 from .normalising import Normaliser, normalisers
 
 Derived = TypeVar("Derived")

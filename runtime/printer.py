@@ -5,24 +5,19 @@ from datetime import timedelta
 from decimal import Decimal
 from typing import TYPE_CHECKING, assert_never
 
-from .model import (
-    EPOCH,
+from .model.expressions import (
     Boolean,
     Call,
     Chain,
     Constant,
     Date,
     Expression,
-    Interval,
-    Level,
     Name,
     Number,
-    Special,
     Text,
     Within,
-    level_source,
-    quoted,
 )
+from .model.levels import EPOCH, Interval, Level, Special, level_source, quoted
 from .scalars import WIDE, format_value
 
 if TYPE_CHECKING:

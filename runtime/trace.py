@@ -9,25 +9,11 @@ from typing import Any, NamedTuple, assert_never
 from .blocks import method
 from .exact import Policy
 from .faults import Fault
-from .model import (
-    Block,
-    Call,
-    Cover,
-    Decline,
-    Definition,
-    Expression,
-    Glm,
-    Input,
-    Interval,
-    Number,
-    Segment,
-    Step,
-    Table,
-    in_order,
-    level_label,
-    names_in,
-    quoted,
-)
+from .model.blocks import Block, Definition
+from .model.definitions import Cover, Glm, Input, Segment, Step, Table
+from .model.expressions import Call, Expression, Number, names_in
+from .model.levels import Interval, level_label, quoted
+from .model.tariff import Decline, in_order
 from .printer import source
 from .scalars import ROUNDINGS, format_value, to_decimal
 from .vector.evaluator import Evaluator

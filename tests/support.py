@@ -37,7 +37,8 @@ def shared(relative):
     """A file of ../shared, such as "data/moped.csv"."""
     path = SHARED / relative
     if not path.exists():
-        unavailable(f"needs ../shared/{relative}, which is not part of the project")
+        reason = f"needs ../shared/{relative}, which is not part of the project"
+        (pytest.skip if os.environ.get("BAREME_WITHOUT_DATA") else unavailable)(reason)
     return path
 
 

@@ -1,5 +1,6 @@
 """Every example in the README and in docs/ runs, a page at a time. See docs/architecture.md."""
 
+import doctest
 import re
 import shlex
 import shutil
@@ -79,6 +80,16 @@ def test_examples(page, demo, tmp_path, monkeypatch):
             check_console(text, flags)
         elif kind == "python" and not name:
             exec(compile(text, str(page), "exec"), namespace)  # noqa: S102 (our own pages)
+
+
+@pytest.mark.parametrize("name", [name for name in bareme.__all__ if name.islower()])
+def test_the_example_in_a_docstring(name, demo, tmp_path, monkeypatch):
+    shutil.copytree(demo, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    text = getattr(bareme, name).__doc__
+    example = doctest.DocTestParser().get_doctest(text, {"bareme": bareme}, name, None, 0)
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert (failed, tried > 0) == (0, True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

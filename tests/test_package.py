@@ -1,5 +1,6 @@
 """The wheel holds every file, and its demo runs away from the checkout."""
 
+import json
 import os
 import shutil
 import site
@@ -7,10 +8,11 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from importlib.util import find_spec
 
 import pytest
 
-from support import ROOT, call
+from support import ROOT, call, unavailable
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
 FOLDERS = list(PROJECT["tool"]["setuptools"]["package-dir"].values())
@@ -40,6 +42,39 @@ def test_the_wheel_holds_every_file_under_one_name(wheel):
 def test_no_source_folder_is_left_out():
     packages = {path.parent.name for path in ROOT.glob("*/__init__.py")}
     assert packages == set(FOLDERS)
+
+
+def test_the_links_for_tools_follow_the_package():
+    links = {path.name for path in (ROOT / ".links" / "bareme").iterdir()} - {"__pycache__"}
+    assert links == {*FOLDERS, "__init__.py", "py.typed"} - {"api"}
+
+
+SCRIPT = """
+import bareme
+import pandas as pd
+
+tariff = bareme.load("motor.tariff")
+reveal_type(tariff.effective)
+reveal_type(bareme.quote(tariff, age=30).premium)
+reveal_type(bareme.rate(tariff, pd.DataFrame(), history=[]))
+reveal_type(bareme.fit(tariff, "policies.csv").tariff)
+bareme.rate(tariff, "policies.csv", keep_gong=True)
+bareme.qoute
+"""
+
+
+def test_pyright_sees_the_types_of_the_wheel(wheel, tmp_path):
+    if find_spec("pyright") is None:
+        unavailable("needs pyright")
+    wheel.extractall(tmp_path / "installed")
+    (tmp_path / "script.py").write_text(SCRIPT)
+    (tmp_path / "pyrightconfig.json").write_text('{"extraPaths": ["installed"]}')
+    command = [sys.executable, "-m", "pyright", "--outputjson", "--pythonpath", sys.executable]
+    done = subprocess.run([*command, "script.py"], cwd=tmp_path, capture_output=True, check=False)
+    messages = [each["message"] for each in json.loads(done.stdout)["generalDiagnostics"]]
+    types = [message.rpartition(" is ")[2].strip('"') for message in messages[:4]]
+    assert types == ["date", "Decimal | None", "DataFrame", "Tariff"]
+    assert ["keep_gong" in messages[4], "qoute" in messages[5], len(messages)] == [True, True, 6]
 
 
 def test_the_demo_runs_from_the_wheel(wheel, tmp_path):

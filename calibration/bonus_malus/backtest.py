@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import special
 
+from ...base.charts import Axis, Chart, Guide, Series
 from ...base.diagnostics import BaremeError
-from ...base.report import Axis, Chart, DataTable, Field, Guide, Item, Paragraph, Section, Series
+from ...base.report import DataTable, Field, Item, Paragraph, Section
 from ...runtime.batch import Batch
 from ...runtime.bonus_malus.dynamic import ages
 from ...runtime.bonus_malus.settings import STEPWISE

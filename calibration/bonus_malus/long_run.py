@@ -4,19 +4,8 @@ from decimal import Decimal
 
 import numpy as np
 
-from ...base.report import (
-    Axis,
-    Chart,
-    DataTable,
-    Field,
-    Figure,
-    Figures,
-    Guide,
-    Item,
-    Paragraph,
-    Section,
-    Series,
-)
+from ...base.charts import Axis, Chart, Guide, Series
+from ...base.report import DataTable, Field, Figure, Figures, Item, Paragraph, Section
 from ...runtime.bonus_malus.clause import ClausePeriod
 from ...runtime.model import Interval
 from ..experience.cells import ratio

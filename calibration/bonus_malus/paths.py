@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...base.charts import Axis, Chart, Guide, Series
 from ...base.diagnostics import TariffError
-from ...base.report import Axis, Chart, DataTable, Field, Guide, Item, Paragraph, Section, Series
+from ...base.report import DataTable, Field, Item, Paragraph, Section
 from ...runtime.batch import Batch
 from ...runtime.bonus_malus.panel import Panel
 from ...runtime.bonus_malus.settings import AMOUNT, STEPWISE

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...base.report import Axis, Chart, DataTable, Field, Figure, Figures, Guide, Item, Series
+from ...base.charts import Axis, Chart, Guide, Series
+from ...base.report import DataTable, Field, Figure, Figures, Item
 from ...runtime.batch import Batch
 from ...runtime.bonus_malus import correlogram
 from ...runtime.bonus_malus.weighted import ageing_of

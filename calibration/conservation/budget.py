@@ -9,18 +9,12 @@ from ...base.types import PerRow
 from ...runtime.batch import Batch
 from ...runtime.blocks.conservation import TABLE
 from ...runtime.columns import Column
-from ...runtime.model import (
-    Chain,
-    ConservationBlock,
-    Definition,
-    Input,
-    Name,
-    Setting,
-    Step,
-    Tariff,
-    Type,
-    names_in as names,
-)
+from ...runtime.model.blocks import ConservationBlock, Definition
+from ...runtime.model.definitions import Input, Step
+from ...runtime.model.expressions import Chain, Name, names_in as names
+from ...runtime.model.levels import Type
+from ...runtime.model.settings import Setting
+from ...runtime.model.tariff import Tariff
 from ..fleets.selection import Fleets
 
 _NUMBER = Type(kind="number")

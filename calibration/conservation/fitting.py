@@ -10,15 +10,9 @@ from ...base.report import DataTable, Field
 from ...grammar.rewriter import AddRow, Edit, SetRow
 from ...runtime.blocks.conservation import TABLE
 from ...runtime.laws import LawError
-from ...runtime.model import (
-    ConservationBlock,
-    Interval,
-    Level,
-    Row,
-    Table,
-    level_label,
-    level_source,
-)
+from ...runtime.model.blocks import ConservationBlock
+from ...runtime.model.definitions import Row, Table
+from ...runtime.model.levels import Interval, Level, level_label, level_source
 from ...runtime.vector.settings import percent
 from ..experience.data import Data
 from ..experience.findings import counted

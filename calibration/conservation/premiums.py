@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.report import Axis, Chart, Guide, Item, Paragraph, Section, Series
+from ...base.charts import Axis, Chart, Guide, Series
+from ...base.report import Item, Paragraph, Section
 from ...runtime.aggregate.credibility import full_standard, partial_weight
 from ...runtime.model import CredibilityBlock, LossesBlock
 from ...runtime.vector.settings import Settings, is_sound, percent

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...base.report import Axis, Chart, DataTable, Field, Guide, Item, Paragraph, Section, Series
+from ...base.charts import Axis, Chart, Guide, Series
+from ...base.report import DataTable, Field, Item, Paragraph, Section
 from ...runtime.vector.settings import percent
 from ..fleets.selection import Column
 from .survey import TAIL, Curves, Survey

@@ -4,10 +4,9 @@ from decimal import Decimal
 
 import numpy as np
 
+from ...base.charts import Axis, Chart, Series
 from ...base.report import (
-    Axis,
     Caution,
-    Chart,
     DataTable,
     Field,
     Figure,
@@ -16,7 +15,6 @@ from ...base.report import (
     Paragraph,
     Report,
     Section,
-    Series,
 )
 from ...runtime.blocks.conservation import TABLE
 from ...runtime.model import ConservationBlock, Interval

@@ -16,14 +16,13 @@ from ...base.diagnostics import DataError, TariffError, listing
 from ...base.limits import TABLE_CELLS
 from ...base.texts import fold
 from ...grammar.rewriter import AddRow, Edit, SetRow
-from ...runtime.model import (
+from ...runtime.model.definitions import Segment, Table
+from ...runtime.model.expressions import Name
+from ...runtime.model.levels import (
     MISSING,
     OTHERWISE,
     Interval,
     Level,
-    Name,
-    Segment,
-    Table,
     Type,
     level_label,
     level_source,

@@ -5,18 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from ...base.report import (
-    Axis,
-    Chart,
-    DataTable,
-    Field,
-    Figure,
-    Figures,
-    Item,
-    Paragraph,
-    Series,
-    table_of,
-)
+from ...base.charts import Axis, Chart, Series
+from ...base.report import DataTable, Field, Figure, Figures, Item, Paragraph, table_of
 from ...runtime.model import MISSING, Level
 from ...runtime.scalars import from_day_number
 from ..experience.cells import bands, cells_of, ratio

@@ -4,7 +4,8 @@ from decimal import Decimal
 
 import numpy as np
 
-from ...base.report import Caution, DataTable, Field, Item, Paragraph, Section, Value
+from ...base.report import Caution, DataTable, Field, Item, Paragraph, Section
+from ...base.types import Value
 from ...runtime.model import Input
 from ...runtime.problems import Problems
 from ...runtime.scalars import from_day_number

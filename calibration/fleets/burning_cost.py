@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...base.report import Axis, Chart, DataTable, Field, Item, Report, Series
+from ...base.charts import Axis, Chart, Series
+from ...base.report import DataTable, Field, Item, Report
 from ...runtime.blocks.burning_cost import Burning, burning
 from ...runtime.model import BurningCostBlock
 from ...runtime.vector.settings import period_label

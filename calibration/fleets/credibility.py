@@ -4,7 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from ...base.report import Axis, Chart, DataTable, Field, Item, Report, Series
+from ...base.charts import Axis, Chart, Series
+from ...base.report import DataTable, Field, Item, Report
 from ...runtime.aggregate.credibility import METHODS, partial_weight, scale_of
 from ...runtime.model import CredibilityBlock
 from ..experience.data import Data

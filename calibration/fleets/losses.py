@@ -4,19 +4,9 @@ from decimal import Decimal
 
 import numpy as np
 
-from ...base.report import (
-    Axis,
-    Caution,
-    Chart,
-    DataTable,
-    Field,
-    Guide,
-    Item,
-    Report,
-    Section,
-    Series,
-    Value,
-)
+from ...base.charts import Axis, Chart, Guide, Series
+from ...base.report import Caution, DataTable, Field, Item, Report, Section
+from ...base.types import Value
 from ...runtime.aggregate.approximations import SKEWNESS_RANGE
 from ...runtime.aggregate.distribution import Reading
 from ...runtime.aggregate.simulation import DRAWS, FEWEST_DRAWS, MOST_DRAWS

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...base.diagnostics import DataError, Diagnostic, UsageError, listing
-from ...base.report import Caution, DataTable, Field, Format, Value
+from ...base.report import Caution, DataTable, Field
 from ...base.texts import fold
+from ...base.types import Format, Value
 from ...portfolio.reading import read_values
 from ...runtime.aggregate.total import Total
 from ...runtime.batch import Batch

@@ -13,9 +13,8 @@ from ...runtime.model import Name, Slope
 from ...runtime.printer import source
 from ..experience.tabulation import by
 from ..results.fitted import format_estimate
-from .constraints import Constraints
 from .design import KNOWN, Design
-from .newton import NoConvergence, Problem
+from .newton import Constraints, NoConvergence, Problem
 from .sample import GlmData, Subset
 from .solution import Solution, solve
 from .terms import Term, centrality, settle_empty, terms_of

@@ -217,10 +217,10 @@ def sample_of(block: Glm, data: Data) -> GlmData:
 
 def _choices(block: Glm) -> tuple[str, Family]:
     predicts, name = block.predicts, block.family
-    if predicts is None:
+    if not predicts:
         hint = "add `predicts: frequency`, `severity` or `pure_premium`"
         raise TariffError(f"`{block.name}` does not say what it predicts", hint)
-    if name is None:
+    if not name:
         usual = {"frequency": "poisson", "severity": "gamma"}.get(predicts, "marginal_totals")
         raise TariffError(f"`{block.name}` has no family", f"the usual one is `family: {usual}`")
     family = family_named(name, float(block.power))

@@ -2,18 +2,8 @@
 
 import numpy as np
 
-from ...base.report import (
-    Axis,
-    Chart,
-    DataTable,
-    Field,
-    Figure,
-    Figures,
-    Guide,
-    Item,
-    Section,
-    Series,
-)
+from ...base.charts import Axis, Chart, Guide, Series
+from ...base.report import DataTable, Field, Figure, Figures, Item, Section
 from ..experience.cells import ratio
 from ..results.statistics import NORMAL_95
 from .rule import Rule

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...base.report import Axis, Caution, Chart, DataTable, Field, Guide, Item, Section, Series
+from ...base.charts import Axis, Chart, Guide, Series
+from ...base.report import Caution, DataTable, Field, Item, Section
 from ...runtime.laws import Law, LawError
 from ...runtime.laws.build import MIXTURE, PARAMETERS, described, plain
 from ...runtime.model import LawBlock

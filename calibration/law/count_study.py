@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...base.report import Axis, Chart, DataTable, Field, Item, Section, Series
+from ...base.charts import Axis, Chart, Series
+from ...base.report import DataTable, Field, Item, Section
 from ...runtime.laws.build import plain
 from ...runtime.model import LawBlock
 from ..experience.data import Data

@@ -4,11 +4,10 @@ from decimal import Decimal
 
 import numpy as np
 
+from ...base.charts import Axis, Chart, Series
 from ...base.diagnostics import DataError, UsageError, listing, near_matches
 from ...base.report import (
-    Axis,
     Caution,
-    Chart,
     DataTable,
     Field,
     Figure,
@@ -17,7 +16,6 @@ from ...base.report import (
     Paragraph,
     Report,
     Section,
-    Series,
 )
 from ...runtime.batch import Batch
 from ...runtime.laws import COSTS, COUNTS, Law, LawError

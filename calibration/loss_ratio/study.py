@@ -2,18 +2,8 @@
 
 import numpy as np
 
-from ...base.report import (
-    Axis,
-    Caution,
-    Chart,
-    DataTable,
-    Field,
-    Guide,
-    Item,
-    Report,
-    Section,
-    Series,
-)
+from ...base.charts import Axis, Chart, Guide, Series
+from ...base.report import Caution, DataTable, Field, Item, Report, Section
 from ...runtime.model import Table
 from ..experience.cells import ratio
 from ..experience.data import Data

@@ -8,7 +8,7 @@ from math import inf
 from typing import Any
 
 from ...base.formats import as_decimal, trimmed
-from ...base.report import Value
+from ...base.types import Value
 from ...runtime.model import MISSING, OTHERWISE, Glm, Input, Table, level_label
 from ...runtime.scalars import from_day_number
 from ..atoms import ANY_OTHER

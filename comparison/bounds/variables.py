@@ -9,22 +9,11 @@ import numpy as np
 
 from ...runtime.batch import Batch
 from ...runtime.comparisons import tested
-from ...runtime.model import (
-    Block,
-    Cover,
-    Definition,
-    Expression,
-    Glm,
-    Input,
-    Level,
-    Name,
-    Segment,
-    Step,
-    Table,
-    Tariff,
-    Type,
-    names_in,
-)
+from ...runtime.model.blocks import Block, Definition
+from ...runtime.model.definitions import Cover, Glm, Input, Segment, Step, Table
+from ...runtime.model.expressions import Expression, Name, names_in
+from ...runtime.model.levels import Level, Type
+from ...runtime.model.tariff import Tariff
 from ...runtime.plan import plan
 from ...runtime.scalars import from_day_number
 from ...runtime.vector.inputs import column_of

@@ -6,19 +6,10 @@ from dataclasses import dataclass, replace
 from typing import assert_never
 
 from ...base.texts import fold
-from ...runtime.model import (
-    Block,
-    Boolean,
-    Cover,
-    Definition,
-    Glm,
-    Input,
-    Segment,
-    Step,
-    Table,
-    Tariff,
-    names_in,
-)
+from ...runtime.model.blocks import Block, Definition
+from ...runtime.model.definitions import Cover, Glm, Input, Segment, Step, Table
+from ...runtime.model.expressions import Boolean, names_in
+from ...runtime.model.tariff import Tariff
 from ...runtime.plan import plan
 from ...runtime.related import key_names, roles_needed
 from ..meaning import form

@@ -4,17 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from ...runtime.lookup import Lookup
-from ...runtime.model import (
-    OTHERWISE,
-    Expression,
-    Interval,
-    Level,
-    Name,
-    Segment,
-    Tariff,
-    Type,
-    level_label,
-)
+from ...runtime.model.definitions import Segment
+from ...runtime.model.expressions import Expression, Name
+from ...runtime.model.levels import OTHERWISE, Interval, Level, Type, level_label
+from ...runtime.model.tariff import Tariff
 from ...runtime.plan import plan
 from ..atoms import Atom, allowed, atoms, comparable, gathered, located, subject_type
 from ..meaning import form

@@ -4,19 +4,11 @@ from collections import defaultdict
 from dataclasses import dataclass
 from decimal import Decimal
 
-from ...runtime.model import (
-    Call,
-    Chain,
-    Cover,
-    Definition,
-    Expression,
-    Glm,
-    Name,
-    Number,
-    Step,
-    Tariff,
-    Type,
-)
+from ...runtime.model.blocks import Definition
+from ...runtime.model.definitions import Cover, Glm, Step
+from ...runtime.model.expressions import Call, Chain, Expression, Name, Number
+from ...runtime.model.levels import Type
+from ...runtime.model.tariff import Tariff
 from ...runtime.plan import plan
 from .. import terms
 from ..changes import Comparison, Versions

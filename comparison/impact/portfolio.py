@@ -22,10 +22,7 @@ class Portfolio:
     """The policies, read for both versions. `shown` names the other values wanted of each."""
 
     def __init__(
-        self,
-        tariffs: Sequence[Tariff],
-        shown: Sequence[Sequence[str]],
-        tables: UserTables,
+        self, tariffs: Sequence[Tariff], shown: Sequence[Sequence[str]], tables: UserTables
     ) -> None:
         self.tariffs, self.source = tariffs, open_table(tables.policies, tables.options)
         self.warnings: list[Diagnostic] = []

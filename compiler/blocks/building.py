@@ -6,20 +6,18 @@ from typing import assert_never, cast
 from ...base.types import BlockKind, Span
 from ...grammar import tree
 from ...runtime import domains
-from ...runtime.model import (
+from ...runtime.model.blocks import (
     BonusMalusBlock,
     BurningCostBlock,
     ConservationBlock,
     CredibilityBlock,
-    Glm,
     GraveBlock,
     LawBlock,
     LossesBlock,
     MethodBlock,
-    Slope,
-    Table,
-    Type,
 )
+from ...runtime.model.definitions import Glm, Slope, Table
+from ...runtime.model.levels import Type
 from .. import shapes, tables
 from ..expressions import Typer
 from ..names import Names, Unit

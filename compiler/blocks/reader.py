@@ -8,20 +8,11 @@ from ...base.diagnostics import listing, near_matches
 from ...base.types import Span
 from ...grammar import tree
 from ...runtime.domains import within
-from ...runtime.model import (
-    Definition,
-    Expression,
-    Interval,
-    Name,
-    Number,
-    Scope,
-    Setting,
-    Table,
-    Text,
-    Type,
-    Typed,
-)
-from ...runtime.model.levels import Kind
+from ...runtime.model.blocks import Definition
+from ...runtime.model.definitions import Table
+from ...runtime.model.expressions import Expression, Name, Number, Text, Typed
+from ...runtime.model.levels import Interval, Kind, Type
+from ...runtime.model.settings import Scope, Setting
 from .. import literals, shapes, tables
 from ..expressions import Typer
 from ..kinds import suits

@@ -14,18 +14,10 @@ from ...runtime import faults
 from ...runtime.columns import Scalar
 from ...runtime.faults import subject_name
 from ...runtime.lookup import Lookup
-from ...runtime.model import (
-    MISSING,
-    Expression,
-    Input,
-    Interval,
-    Level,
-    Name,
-    Segment,
-    Special,
-    Table,
-    Tariff,
-)
+from ...runtime.model.definitions import Input, Segment, Table
+from ...runtime.model.expressions import Expression, Name
+from ...runtime.model.levels import MISSING, Interval, Level, Special
+from ...runtime.model.tariff import Tariff
 from ...runtime.scalars import from_day_number
 from .context import Translation
 from .decimals import ONE, Dec, places, written

@@ -1,7 +1,6 @@
 """A tariff as an Excel workbook: a calculator of live formulas, and a sheet for each table."""
 
-from ...base.report import Language
-from ...base.types import FilePath
+from ...base.types import FilePath, Language
 from ...reports.render.templates import Templates
 from ...runtime.model import Tariff
 from .book import Book

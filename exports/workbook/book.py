@@ -12,7 +12,7 @@ from xlsxwriter.worksheet import Worksheet
 
 from ...base.diagnostics import TariffError
 from ...base.formats import printable
-from ...base.report import Value
+from ...base.types import Value
 from ...portfolio.writing.excel import SHEET_ROWS, new_workbook, sheet_name, write_cell
 from ...reports.render.templates import Templates
 from ...runtime.model import Tariff

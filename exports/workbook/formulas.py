@@ -7,20 +7,18 @@ from typing import ClassVar, Protocol, assert_never
 
 from ...base.formats import places, trimmed
 from ...runtime.functions import FUNCTIONS
-from ...runtime.model import (
+from ...runtime.model.expressions import (
     Boolean,
     Call,
     Chain,
     Date,
     Expression,
-    Interval,
-    Level,
     Name,
     Number,
-    Special,
     Text,
     Within,
 )
+from ...runtime.model.levels import Interval, Level, Special
 from ...runtime.scalars import COMPARISONS, ROUNDINGS
 from .book import ERROR, Book, serial
 

@@ -10,22 +10,12 @@ from ...portfolio.related import UserTables, open_related
 from ...runtime.batch import Batch
 from ...runtime.columns import Scalar
 from ...runtime.faults import Fault
-from ...runtime.model import (
-    ALL_SCOPES,
-    Block,
-    ConservationBlock,
-    Expression,
-    Glm,
-    Input,
-    Interval,
-    Level,
-    Name,
-    Step,
-    Table,
-    Tariff,
-    names_in,
-    tables_of,
-)
+from ...runtime.model.blocks import Block, ConservationBlock, tables_of
+from ...runtime.model.definitions import Glm, Input, Step, Table
+from ...runtime.model.expressions import Expression, Name, names_in
+from ...runtime.model.levels import Interval, Level
+from ...runtime.model.settings import ALL_SCOPES
+from ...runtime.model.tariff import Tariff
 from ...runtime.plan import plan, refuse_drafts
 from ...runtime.related import key_names
 from ...runtime.scalars import constant, from_day_number

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ...base.diagnostics import TariffError
 from ...base.formats import places
-from ...base.report import Value
+from ...base.types import Value
 from ...portfolio.writing.excel import SHEET_ROWS, number_format
 from ...runtime.lookup import Piece
 from ...runtime.model import MISSING, OTHERWISE, Interval, Level, Special, Table

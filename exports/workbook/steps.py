@@ -11,26 +11,10 @@ from ...portfolio.writing.excel import number_format
 from ...runtime.columns import Scalar
 from ...runtime.comparisons import LEFT
 from ...runtime.faults import Fault
-from ...runtime.model import (
-    Block,
-    Boolean,
-    Call,
-    Chain,
-    Cover,
-    Definition,
-    Expression,
-    Glm,
-    Input,
-    Interval,
-    Level,
-    Name,
-    Number,
-    Segment,
-    Step,
-    Table,
-    Text,
-    tables_of,
-)
+from ...runtime.model.blocks import Block, Definition, tables_of
+from ...runtime.model.definitions import Cover, Glm, Input, Segment, Step, Table
+from ...runtime.model.expressions import Boolean, Call, Chain, Expression, Name, Number, Text
+from ...runtime.model.levels import Interval, Level
 from ...runtime.plan import plan
 from ...runtime.scalars import ROUNDINGS
 from .book import MISSING_VALUE, Book

@@ -33,10 +33,7 @@ class GridCells:
 
 class Rater:
     def __init__(
-        self,
-        question: GridRequest,
-        tables: Mapping[str, RelatedTable],
-        advance: Progress,
+        self, question: GridRequest, tables: Mapping[str, RelatedTable], advance: Progress
     ) -> None:
         self._question, self._tables, self._advance = question, tables, advance
         self._keys = [*question.keys, *question.held]

@@ -9,22 +9,11 @@ from itertools import pairwise
 
 from ...runtime.columns import Scalar
 from ...runtime.comparisons import looked_up, tested
-from ...runtime.model import (
-    MISSING,
-    Block,
-    Decline,
-    Definition,
-    Expression,
-    Glm,
-    Interval,
-    Level,
-    Name,
-    Segment,
-    Table,
-    Type,
-    tables_of,
-    walk,
-)
+from ...runtime.model.blocks import Block, Definition, tables_of
+from ...runtime.model.definitions import Glm, Segment, Table
+from ...runtime.model.expressions import Expression, Name, walk
+from ...runtime.model.levels import MISSING, Interval, Level, Type
+from ...runtime.model.tariff import Decline
 from ...runtime.scalars import from_day_number
 
 # Stands for every text that the tariff does not name.

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 import pyarrow as pa
 
-from ...base.report import Value
+from ...base.types import Value
 from ...portfolio.results import result_table
 from ...runtime.model import Block, Glm, Interval, Number, Table, Tariff, level_label
 from ...runtime.plan import refuse_drafts

@@ -16,8 +16,7 @@ from ...runtime.plan import refuse_drafts
 from ...runtime.rating import is_priced, shown_names
 from ...runtime.related import inputs_needed, roles_needed
 from .cuts import cuts_of
-from .keys import GridKey, checked, input_key, segment_key, subject_of
-from .values import one_value, too_many
+from .keys import GridKey, checked, input_key, one_value, segment_key, subject_of, too_many
 
 
 @dataclass

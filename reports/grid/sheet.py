@@ -6,17 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from ...base.report import (
-    Caution,
-    DataTable,
-    Field,
-    Figure,
-    Figures,
-    Format,
-    Item,
-    Paragraph,
-    Value,
-)
+from ...base.report import Caution, DataTable, Field, Figure, Figures, Item, Paragraph
+from ...base.types import Format, Value
 from ...runtime.model import Interval
 from ...runtime.printer import Formulas
 from ...runtime.rating import DECLINED, ERROR, RATED, Shown

@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import Any
 
 from ...base.formats import places
-from ...base.report import DataTable, Field, Figure, Format, Item, Paragraph, Section, Value
+from ...base.report import DataTable, Field, Figure, Item, Paragraph, Section
+from ...base.types import Format, Value
 from ...calibration.results.statistics import BlockStatistics, Statistics
 from ...runtime.model import Definition, Tariff, names_in
 from ...runtime.printer import Formulas

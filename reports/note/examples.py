@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from ...base.diagnostics import DataError
-from ...base.report import Caution, Field, Figure, Figures, Item, Section, Value
+from ...base.report import Caution, Field, Figure, Figures, Item, Section
+from ...base.types import Value
 from ...compiler.examples import failures, quote_example, run_example
 from ...runtime.model import BonusMalusBlock, Constant, Example, Name, Text
 from ...runtime.quote import Quote

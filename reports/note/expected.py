@@ -2,17 +2,10 @@
 
 from typing import NamedTuple
 
-from ...runtime.model import (
-    Call,
-    Chain,
-    ConservationBlock,
-    Cover,
-    Expression,
-    Glm,
-    LossesBlock,
-    Name,
-    Tariff,
-)
+from ...runtime.model.blocks import ConservationBlock, LossesBlock
+from ...runtime.model.definitions import Cover, Glm
+from ...runtime.model.expressions import Call, Chain, Expression, Name
+from ...runtime.model.tariff import Tariff
 
 
 class Basis(NamedTuple):

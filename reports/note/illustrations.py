@@ -3,8 +3,9 @@
 from contextlib import suppress
 from decimal import Decimal
 
+from ...base.charts import Axis, Chart, Series
 from ...base.diagnostics import DataError, TariffError
-from ...base.report import Axis, Chart, Field, Item, Series
+from ...base.report import Field, Item
 from ...compiler.examples import quote_example
 from ...runtime.bonus_malus.settings import STEPWISE
 from ...runtime.model import Block, BonusMalusBlock, ConservationBlock, Input, Name, Number

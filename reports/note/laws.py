@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from ...base.report import Figures, Item, Paragraph, Section, Value
+from ...base.report import Figures, Item, Paragraph, Section
+from ...base.types import Value
 from ...runtime.batch import Batch
 from ...runtime.model import Block, Call, Chain, Expression, Step, walk
 from ...runtime.related import inputs_needed, roles_needed

@@ -6,23 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.diagnostics import Diagnostic, TariffError
-from ...base.report import Caution, Field, Item, Value
+from ...base.report import Caution, Field, Item
+from ...base.types import Value
 from ...portfolio.rating import Job
 from ...portfolio.related import UserTables
 from ...runtime.batch import Batch
-from ...runtime.model import (
-    Chain,
-    Expression,
-    Glm,
-    Input,
-    Name,
-    Segment,
-    Step,
-    Tariff,
-    Type,
-    names_in,
-    tables_of,
-)
+from ...runtime.model.blocks import tables_of
+from ...runtime.model.definitions import Glm, Input, Segment, Step
+from ...runtime.model.expressions import Chain, Expression, Name, names_in
+from ...runtime.model.levels import Type
+from ...runtime.model.tariff import Tariff
 from ...runtime.rating import RATED
 from .context import Note
 from .expected import Basis, bases

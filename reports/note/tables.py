@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
-from ...base.report import Axis, Chart, DataTable, Field, Item, Series, Value
+from ...base.charts import Axis, Chart, Series
+from ...base.report import DataTable, Field, Item
+from ...base.types import Value
 from ...calibration.results.statistics import Coefficient
 from ...runtime.model import OTHERWISE, Interval, Level, Row, Table
 from .context import Note, cell, flowed

@@ -5,19 +5,9 @@ from decimal import Context, Decimal
 from fractions import Fraction
 
 from ...base.formats import places, trimmed
-from ...runtime.model import (
-    Block,
-    Call,
-    Chain,
-    Cover,
-    Expression,
-    Glm,
-    Input,
-    Name,
-    Number,
-    Segment,
-    Step,
-)
+from ...runtime.model.blocks import Block
+from ...runtime.model.definitions import Cover, Glm, Input, Segment, Step
+from ...runtime.model.expressions import Call, Chain, Expression, Name, Number
 from ...runtime.printer import Formulas
 from ...runtime.quote import Quote
 from ...runtime.scalars import ROUNDINGS, to_decimal

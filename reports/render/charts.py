@@ -14,8 +14,9 @@ from matplotlib.axis import Axis as DrawnAxis
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from ...base.charts import Axis, Chart, Guide
 from ...base.formats import Formats, as_decimal, places, printable, trimmed
-from ...base.report import Axis, Chart, Guide, Value
+from ...base.types import Value
 from .marks import INK, PALETTE, Marks
 from .templates import Templates
 

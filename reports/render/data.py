@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...base.formats import json_value
-from ...base.report import DataTable, Paragraph, Report, Value
+from ...base.report import DataTable, Paragraph, Report
+from ...base.types import Value
 
 
 def report_data(report: Report) -> dict[str, Any]:

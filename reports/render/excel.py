@@ -10,7 +10,8 @@ from xlsxwriter.worksheet import Worksheet
 
 from ...base.diagnostics import DataError
 from ...base.formats import default_decimals, printable
-from ...base.report import Caution, DataTable, Figures, Format, Paragraph, Report, Value
+from ...base.report import Caution, DataTable, Figures, Paragraph, Report
+from ...base.types import Format, Value
 from ...portfolio.writing.excel import (
     SHEET_COLUMNS,
     SHEET_ROWS,

@@ -7,7 +7,9 @@ from itertools import count
 
 from markupsafe import Markup
 
-from ...base.report import Chart, Report, Value
+from ...base.charts import Chart
+from ...base.report import Report
+from ...base.types import Value
 from .layout import Layout, View, key_columns, panels
 from .templates import Templates
 

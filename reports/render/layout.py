@@ -5,11 +5,11 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from ...base.charts import Chart
 from ...base.formats import as_decimal, printable
 from ...base.report import (
     Bullets,
     Caution,
-    Chart,
     DataTable,
     Field,
     Figure,
@@ -19,8 +19,8 @@ from ...base.report import (
     Report,
     Section,
     Signatures,
-    Value,
 )
+from ...base.types import Value
 from .templates import Templates
 
 View = dict[str, Any]

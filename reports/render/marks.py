@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
+from ...base.charts import Chart, Series
 from ...base.formats import Formats, printable
-from ...base.report import Chart, Series, Value
+from ...base.types import Value
 
 INK = "#2b323b"
 # After the theme's accent come Okabe and Ito's colours, which colour-blind readers tell apart.

@@ -13,8 +13,9 @@ import matplotlib
 import typst
 from matplotlib.ft2font import FT2Font
 
+from ...base.charts import Chart
 from ...base.diagnostics import BaremeWarning, DataError, Diagnostic
-from ...base.report import Chart, Report
+from ...base.report import Report
 from .layout import Layout, View, key_columns, panels
 from .templates import Templates
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import bareme
-from bareme.base.report import Chart
+from bareme.base.charts import Chart
 from support import TARIFFS, call, tariff
 
 FLEET = TARIFFS / "fleet.tariff"

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import bareme
-from bareme.calibration.grave.tail import mean_excess_curve, tail_above
+from bareme.calibration.grave.study import mean_excess_curve, tail_above
 from support import TARIFFS, shared, tariff
 
 EXPERIENCE = """

@@ -13,22 +13,19 @@ from pages import Page, pdf_pages
 from rich.console import Console
 
 import bareme
+from bareme.base.charts import Axis, Chart, Guide, Series
 from bareme.base.diagnostics import DataError, UsageError
 from bareme.base.formats import Formats
 from bareme.base.report import (
-    Axis,
     Bullets,
     Caution,
-    Chart,
     DataTable,
     Field,
     Figure,
     Figures,
-    Guide,
     Paragraph,
     Report,
     Section,
-    Series,
 )
 from bareme.reports.render.layout import shades
 from bareme.reports.render.result import Result

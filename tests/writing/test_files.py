@@ -107,7 +107,7 @@ def test_a_write_that_the_system_refuses_midway(tmp_path, name):
         import numpy, pyarrow
         from bareme.portfolio.arrays import from_numpy
         from bareme.portfolio.writing import table_writer
-        from bareme.runtime.diagnostics import DataError
+        from bareme.base.diagnostics import DataError
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
         try:
             with table_writer(sys.argv[1]) as writer:

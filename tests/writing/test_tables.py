@@ -133,13 +133,13 @@ def test_excel_texts_stay_texts(tmp_path):
 
 
 def test_excel_refuses_too_many_rows_before_it_starts(tmp_path):
-    source = open_table(saved(tmp_path, "a,b\n" + "1,2\n" * (workbook.SHEET_ROWS + 1)))
+    source = open_table(saved(tmp_path, "a,b\n" + "1,2\n" * workbook.SHEET_ROWS))
     with (
         pytest.raises(DataError, match="1,048,576"),
         table_writer(tmp_path / "o.xlsx", like=source),
     ):
         pytest.fail("it started")
-    written(tmp_path / "most.xlsx", RESULTS, rows=workbook.SHEET_ROWS)
+    written(tmp_path / "most.xlsx", RESULTS, rows=workbook.SHEET_ROWS - 1)
     assert sorted(each.name for each in tmp_path.iterdir()) == ["most.xlsx", "table.csv"]
 
 

@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....base.charts import Axis, Chart, Series
 from ....base.diagnostics import BaremeError
-from ....base.report import Axis, Chart, Field, Item, Paragraph, Section, Series, table_of
+from ....base.report import Field, Item, Paragraph, Section, table_of
 from ....runtime.model import Glm
 from ...experience.cells import bands, ratio
 from ...experience.rows import Rows

@@ -2,19 +2,8 @@
 
 import numpy as np
 
-from ....base.report import (
-    Axis,
-    Chart,
-    DataTable,
-    Field,
-    Figure,
-    Figures,
-    Item,
-    Paragraph,
-    Section,
-    Series,
-    table_of,
-)
+from ....base.charts import Axis, Chart, Series
+from ....base.report import DataTable, Field, Figure, Figures, Item, Paragraph, Section, table_of
 from ..counts import Counts, chi_square, explained, well_classified
 from ..families import POISSON, NegativeBinomial, family_named
 from ..newton import NoConvergence

@@ -6,19 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ....base.report import (
-    Axis,
-    Caution,
-    Chart,
-    DataTable,
-    Field,
-    Guide,
-    Item,
-    Paragraph,
-    Section,
-    Series,
-    table_of,
-)
+from ....base.charts import Axis, Chart, Guide, Series
+from ....base.report import Caution, DataTable, Field, Item, Paragraph, Section, table_of
 from ...results.fitted import changed
 from ...results.statistics import Coefficient, FactorResults
 from ..newton import NoConvergence

@@ -3,19 +3,8 @@
 import numpy as np
 from scipy import special
 
-from ....base.report import (
-    Axis,
-    Chart,
-    DataTable,
-    Field,
-    Figure,
-    Figures,
-    Guide,
-    Item,
-    Paragraph,
-    Section,
-    Series,
-)
+from ....base.charts import Axis, Chart, Guide, Series
+from ....base.report import DataTable, Field, Figure, Figures, Item, Paragraph, Section
 from ...results.statistics import NORMAL_95
 from ..families import Lognormal
 from ..results import Results

@@ -2,21 +2,10 @@
 
 import numpy as np
 
-from ....base.report import (
-    Axis,
-    Chart,
-    DataTable,
-    Field,
-    Guide,
-    Item,
-    Paragraph,
-    Section,
-    Series,
-    table_of,
-)
+from ....base.charts import Axis, Chart, Guide, Series
+from ....base.report import DataTable, Field, Item, Paragraph, Section, table_of
 from ...experience.cells import ratio
-from ..results import Results
-from ..validation import ranking
+from ..results import Results, ranking
 from .relativities import UNITS, weight_name
 
 

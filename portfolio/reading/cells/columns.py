@@ -14,9 +14,18 @@ from ....runtime.model import EPOCH, Type
 from ...arrays import compute, from_numpy, is_text, text_scalar, to_bytes
 from ..options import ReadOptions
 from .ambiguity import Evidence, Question, Readings, UnreadableError, Witness
-from .digits import FLOAT_DIGITS, Plain, plain_numbers, plain_rows
 from .numbers import DECIMAL
-from .stored import Cells, distinct, simplified, stored_column, text_column
+from .stored import (
+    FLOAT_DIGITS,
+    Cells,
+    Plain,
+    distinct,
+    plain_numbers,
+    plain_rows,
+    simplified,
+    stored_column,
+    text_column,
+)
 from .values import NOT_WHOLE, cell_text, read_cell, settled
 
 RowNumber = Callable[[int], int]

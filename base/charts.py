@@ -1,0 +1,60 @@
+"""A chart as plain data. reports/render/charts.py draws it."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+from .types import Format, Value
+
+
+@dataclass(frozen=True)
+class Series:
+    """Values to draw. Texts in `x` make a categorical axis, in order of first appearance.
+
+    `volume` is pale bars on a second axis (exposure). `histogram` takes the bins' edges as `x`, one
+    more than `y`. `waterfall` takes a start, the changes, then the end. `arrows` start at (0, 0).
+    """
+
+    label: str
+    x: Sequence[Value]
+    y: Sequence[Value]
+    kind: Literal["line", "steps", "points", "bars", "volume", "histogram", "waterfall", "arrows"]
+    _: KW_ONLY
+    # An interval: a band around a line or steps, whiskers on points or bars.
+    low: Sequence[Value] | None = None
+    high: Sequence[Value] | None = None
+    # A text beside each point or arrow, as on a PCA or MCA map.
+    names: Sequence[str] | None = None
+    dashed: bool = False
+
+
+@dataclass(frozen=True)
+class Guide:
+    """A reference line: vertical at x, horizontal at y, or the diagonal of a Q-Q plot."""
+
+    kind: Literal["x", "y", "diagonal", "circle"]
+    # For a circle around the origin, its radius.
+    at: Value = 0
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str = ""
+    format: Format = "number"
+    log: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Drawn in HTML and PDF only: put what a terminal or a program needs in a table too."""
+
+    title: str
+    series: Sequence[Series]
+    x: Axis = Axis()
+    y: Axis = Axis()
+    _: KW_ONLY
+    guides: Sequence[Guide] = ()
+    remark: str = ""
+    # One unit is as long on both axes, as a map needs.
+    square: bool = False
