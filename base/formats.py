@@ -74,9 +74,7 @@ class Formats:
         )
         self._percent = "\u202f%" if lang == "fr" else "%"
 
-    def format_value(
-        self, value: Value, format: Format = "number", digits: int | None = None
-    ) -> str:
+    def format(self, value: Value, format: Format = "number", digits: int | None = None) -> str:
         """A value as the reader's language writes it. `digits` overrides the format's decimals."""
         if isinstance(value, str):
             return printable(value)
@@ -99,13 +97,13 @@ class Formats:
         if digits is None and format in ("number", "exact"):
             found = [number for number in map(as_decimal, values) if number]
             digits = _shared_decimals(found, format) if found else None
-        return [self.format_value(value, format, digits) for value in values]
+        return [self.format(value, format, digits) for value in values]
 
     def amount(self, value: Value, currency: str, digits: int = 2) -> str:
         """`€1,608.59`, or `1 608,59 €`."""
         number = as_decimal(value)
         if number is None:
-            return self.format_value(value)
+            return self.format(value)
         symbol = printable(numbers.get_currency_symbol(currency, self._locale))
         text = self._fixed(number, digits)
         if self.lang == "fr":
@@ -115,7 +113,7 @@ class Formats:
 
     def percentage(self, value: Decimal) -> str:
         """A rate with every digit that it has: 33.1%."""
-        return self.format_value(trimmed(value.scaleb(2, _WIDE)), "exact") + self._percent
+        return self.format(trimmed(value.scaleb(2, _WIDE)), "exact") + self._percent
 
     def date(self, day: date) -> str:
         text = dates.format_date(day, "long", self._locale)

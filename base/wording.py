@@ -65,7 +65,7 @@ class Wording:
         environment = ImmutableSandboxedEnvironment(undefined=jinja2.StrictUndefined)
         for format in get_args(Format):
             environment.filters[format] = lambda value, digits=None, format=format: (
-                self.formats.format_value(value, format, digits)
+                self.formats.format(value, format, digits)
             )
         return environment
 

@@ -10,8 +10,7 @@ from ..grammar.rewriter import SetSetting, rewrite
 from ..runtime.model import ALL_SCOPES, Configured, Definition, Tariff
 from .experience.data import Data
 from .results.fitted import Fitted
-from .results.statistics import BlockStatistics, DataSummary, Statistics, plain
-from .results.structure import structure
+from .results.statistics import BlockStatistics, DataSummary, Statistics, plain, structure
 
 
 class Fitter(Protocol):

@@ -2,16 +2,14 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from ..base.diagnostics import TariffError, UsageError
+from ..portfolio.reading import ReadOptions
 from .common import Claims, History, Json, Lang, Output, TemplatesFolder, reads_tables
 from .showing import progress, show
-
-if TYPE_CHECKING:
-    from ..portfolio.reading import ReadOptions
 
 
 def _text(help: str, metavar: str) -> Any:
@@ -27,7 +25,7 @@ def command(
             help="Tariff files, compiled files, or git revisions such as HEAD~1:motor.tariff.",
         ),
     ],
-    options: "ReadOptions",
+    options: ReadOptions,
     policies: Annotated[Path | None, _text("Measure the impact on this portfolio.", "FILE")] = None,
     history: History = None,
     claims: Claims = None,

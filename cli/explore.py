@@ -1,15 +1,13 @@
 """`bareme explore`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from ..portfolio.reading import ReadOptions
 from .common import Claims, Json, Output, TariffArgument, names, reads_tables
 from .showing import progress, show
-
-if TYPE_CHECKING:
-    from ..portfolio.reading import ReadOptions
 
 
 @reads_tables
@@ -18,7 +16,7 @@ def command(
     policies: Annotated[
         Path, typer.Argument(metavar="POLICIES", help="The policies, or the cells that sum them.")
     ],
-    options: "ReadOptions",
+    options: ReadOptions,
     claims: Claims = None,
     by: Annotated[
         list[str] | None,

@@ -1,16 +1,14 @@
 """`bareme fit`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from ..base.diagnostics import UsageError
+from ..portfolio.reading import ReadOptions
 from .common import Claims, History, Json, NoHistory, TariffArgument, names, past, reads_tables
 from .showing import progress, say, show, warn
-
-if TYPE_CHECKING:
-    from ..portfolio.reading import ReadOptions
 
 
 @reads_tables
@@ -22,7 +20,7 @@ def command(
             "--output", "-o", metavar="FILE", help="The fitted tariff to write, NEW.tariff."
         ),
     ],
-    options: "ReadOptions",
+    options: ReadOptions,
     policies: Annotated[
         Path | None,
         typer.Argument(metavar="POLICIES", help="The policies, or the cells that sum them."),

@@ -2,44 +2,18 @@
 
 import json
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..base.diagnostics import Diagnostic
+from ..base.diagnostics import BaremeWarning, Diagnostic
 from ..base.types import Progress
 
 if TYPE_CHECKING:
-    from ..runtime.model import Tariff
-
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ..runtime.model import Tariff
-
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ..runtime.model import Tariff
-
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ..runtime.model import Tariff
-
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ..runtime.model import Tariff
-
-import warnings
-from typing import TYPE_CHECKING
-
-from ..base.diagnostics import BaremeWarning
-
-if TYPE_CHECKING:
     from ..reports.render.result import Result
+    from ..runtime.model import Tariff
 
 
 def show(

@@ -2,11 +2,12 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from ..base.diagnostics import UsageError
+from ..portfolio.reading import ReadOptions
 from .common import (
     Claims,
     History,
@@ -20,15 +21,12 @@ from .common import (
 )
 from .showing import progress, show
 
-if TYPE_CHECKING:
-    from ..portfolio.reading import ReadOptions
-
 
 @reads_tables
 def command(
     tariff: TariffArgument,
     name: Annotated[str, typer.Argument(metavar="NAME", help="The block to study.")],
-    options: "ReadOptions",
+    options: ReadOptions,
     arguments: Annotated[
         list[str] | None,
         typer.Argument(

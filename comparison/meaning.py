@@ -3,16 +3,17 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel
 
 from ..runtime.model.blocks import Block, Definition
 from ..runtime.model.canonical import Canonical
-from ..runtime.model.definitions import Glm, Input, Segment, Table
+from ..runtime.model.definitions import Glm, Input, Segment, Slope, Table
 from ..runtime.model.expressions import Call, Chain, Expression, Name, Within, names_in
 from ..runtime.model.settings import Named, Setting
 from ..runtime.model.tariff import Tariff
+from ..runtime.printer import source
 
 _MIRRORED = {">": "<", ">=": "<="}
 _OPPOSITE = {"+": "-", "-": "+", "*": "/"}
@@ -147,3 +148,61 @@ class Meanings:
 def relative_change(old: Decimal | None, new: Decimal | None) -> float | None:
     """Positive for a rise, even of a negative number. None from zero."""
     return float((new - old) / abs(old)) if old and new is not None else None
+
+
+Term = TypeVar("Term", Table, Slope)
+
+
+class Match(NamedTuple, Generic[Term]):
+    """A GLM's term in both versions. `name` depends on neither language nor order."""
+
+    name: str
+    old: Term | None
+    new: Term | None
+
+    @property
+    def either(self) -> Term:
+        found = self.new or self.old
+        assert found is not None
+        return found
+
+
+def base_name(model: Glm) -> str:
+    return f"{model.name}.base"
+
+
+def factors(old: Glm, new: Glm) -> list[Match[Table]]:
+    def name(factor: Table) -> str:
+        keys = "*".join(sorted(factor.keys))
+        return f"{new.name}.{'factor(base)' if keys == 'base' else keys}"
+
+    return _matched(old.factors, new.factors, lambda factor: frozenset(factor.keys), name)
+
+
+def slopes(old: Glm, new: Glm) -> list[Match[Slope]]:
+    def name(slope: Slope) -> str:
+        return f"{new.name}.slope({source(slope.variable)})"
+
+    return _matched(old.slopes, new.slopes, lambda slope: form(slope.variable), name)
+
+
+def _matched(
+    old: Iterable[Term],
+    new: Iterable[Term],
+    identity: Callable[[Term], Hashable],
+    name: Callable[[Term], str],
+) -> list[Match[Term]]:
+    sides: list[dict[tuple[Hashable, int], Term]] = [{}, {}]
+    for side, terms in zip(sides, (old, new), strict=True):
+        seen: Counter[Hashable] = Counter()
+        for term in terms:
+            seen[identity(term)] += 1
+            side[identity(term), seen[identity(term)]] = term
+    return [
+        Match(
+            min(name(side[key]) for side in sides if key in side) + f" {key[1]}" * (key[1] > 1),
+            sides[0].get(key),
+            sides[1].get(key),
+        )
+        for key in sides[1] | sides[0]
+    ]

@@ -17,8 +17,7 @@ from ..portfolio.writing import table_writer
 from ..reports.grid.cells import Rater
 from ..reports.grid.question import ask
 from ..reports.grid.sheet import Sheet
-from ..reports.render.data import report_data
-from ..reports.render.result import Result
+from ..reports.render.result import Result, report_data
 from ..reports.render.templates import Templates
 from ..runtime.model import Table, Tariff, tables_of
 from ..runtime.related import roles_needed

@@ -30,7 +30,8 @@ def study(
 ) -> Result:
     """The analysis that suits the block `name`. `values` holds that study's own arguments.
 
-    >>> bareme.study("motor.tariff", "frequency", "policies.csv").save("frequency.html")
+    >>> study = bareme.study("motor.tariff", "frequency", "policies.csv", claims="claims.csv")
+    >>> study.save("frequency.html")
     """
     tariff = load(tariff)
     to_study(tariff, name)

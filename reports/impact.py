@@ -116,7 +116,7 @@ class _Layout:
             yield Chart(say("spread.chart"), [series], *axes, guides=guides, remark=note)
         rows = []
         for low, high, count, change in histogram.bins:
-            ends = [self.versions.format_value(each, "change", digits) for each in (low, high)]
+            ends = [self.versions.format(each, "change", digits) for each in (low, high)]
             label = (
                 say("spread.bin", low=ends[0], high=ends[1]) if low < high else say("spread.same")
             )
@@ -148,7 +148,7 @@ class _Layout:
     def label(self, level: Value) -> str:
         if level is None:
             return self.versions.label(MISSING)
-        return self.versions.format_value(level, "number" if isinstance(level, float) else "text")
+        return self.versions.format(level, "number" if isinstance(level, float) else "text")
 
     def totals(self, key: str, title: str, totals: Mapping[Label, GroupTotal]) -> DataTable:
         fields = [Field("level", title)]

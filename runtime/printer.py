@@ -157,7 +157,7 @@ class Formulas(Printer):
             return self._formats.percentage(value)
         written = f"{value:f}"
         year = written.isdigit() and 1900 <= value <= 2100
-        return written if year else self._formats.format_value(value, "exact")
+        return written if year else self._formats.format(value, "exact")
 
     def level(self, level: Level, subject: str = "") -> str:
         """A label, or the edges of a band around the name of what it divides."""
@@ -165,7 +165,7 @@ class Formulas(Printer):
             return self._say(f"formula.{level.special}")
         if isinstance(level, Interval):
             return self._interval(level, subject)
-        return self._formats.format_value(level, "text")
+        return self._formats.format(level, "text")
 
     def _interval(self, band: Interval, subject: str) -> str:
         low, high = (self._edge(edge, band.dates) for edge in (band.low, band.high))
@@ -215,7 +215,7 @@ class Formulas(Printer):
             return self.number(node.value, node.percent)
         if isinstance(node, Text):
             return self._say("formula.quoted", text=node.value)
-        return self._formats.format_value(node.value)
+        return self._formats.format(node.value)
 
     def _negation(self, node: Expression) -> tuple[str, int]:
         return f"{self._word('not')} {self.operand(node, _ATOM)}", _NOT

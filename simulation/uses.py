@@ -5,9 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from ..runtime.comparisons import DAYS_IN, Compared, comparisons, level_of, sources
-from ..runtime.model.expressions import Call, walk
-from ..runtime.model.levels import Interval
-from ..runtime.model.tariff import Tariff
+from ..runtime.model import Call, Interval, Tariff, walk
 from ..runtime.scalars import day_number
 
 

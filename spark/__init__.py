@@ -14,8 +14,7 @@ from ..portfolio.reading import ReadOptions
 from ..portfolio.related import UserTables
 from ..portfolio.results import kept_names
 from ..runtime.model import Tariff
-from .notices import messenger
-from .worker import KEY, Work
+from .worker import KEY, Work, messenger
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

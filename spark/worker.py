@@ -1,7 +1,14 @@
-"""What runs on an executor: Arrow batches in, Arrow batches out."""
+"""What runs on an executor: Arrow batches in and out, and warnings sent to the driver."""
+
+import sys
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -123,3 +130,30 @@ class Work:
             f"{rated.reasons[rated.reason[row]]}, in the row where {listing(cells, 12)}",
             "correct the data, or use `keep_going=True` to rate the others",
         )
+
+
+_MOST = 20
+
+
+def _tell(notes: Iterable[str]) -> None:
+    # Not `warnings.warn`: as an error, it would stop the thread that Spark waits for.
+    for note in sorted(notes):
+        print(f"warning: in a batch of rows, {note}", file=sys.stderr)
+
+
+class _Told:
+    """An accumulator's rule. Spark applies it on the executor, then on the driver."""
+
+    def zero(self, _: set[str]) -> set[str]:
+        return set()
+
+    def addInPlace(self, told: set[str], notes: set[str]) -> set[str]:
+        new = sorted(notes - told)[: max(_MOST - len(told), 0)]
+        _tell(new)
+        return told.union(new)
+
+
+def messenger(frame: "DataFrame") -> Callable[[set[str]], None]:
+    """What an executor calls with its warnings. Spark Connect has only the executors' logs."""
+    context = getattr(frame.sparkSession, "sparkContext", None)
+    return _tell if context is None else context.accumulator(set(), _Told()).add

@@ -11,7 +11,7 @@ from ...runtime.blocks.conservation import TABLE
 from ...runtime.columns import Column
 from ...runtime.model.blocks import ConservationBlock, Definition
 from ...runtime.model.definitions import Input, Step
-from ...runtime.model.expressions import Chain, Name, names_in as names
+from ...runtime.model.expressions import Chain, Name, names_in
 from ...runtime.model.levels import Type
 from ...runtime.model.settings import Setting
 from ...runtime.model.tariff import Tariff
@@ -58,7 +58,9 @@ class Budget:
 
         def behind(*keys: str) -> set[str]:
             nodes = [node for key in keys for node in block.settings[key].values]
-            return {each.name for each in tariff.needed(names(*nodes)) if isinstance(each, Input)}
+            return {
+                each.name for each in tariff.needed(names_in(*nodes)) if isinstance(each, Input)
+            }
 
         # Such an input would keep its value while the share that it stands for is changed.
         stale = (behind("share") - behind("pure_premium") - {self._share}) & needed

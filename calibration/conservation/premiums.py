@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.charts import Axis, Chart, Guide, Series
 from ...base.report import Item, Paragraph, Section
-from ...runtime.aggregate.credibility import full_standard, partial_weight
+from ...runtime.blocks.credibility import full_standard, partial_weight
 from ...runtime.model import CredibilityBlock, LossesBlock
 from ...runtime.vector.settings import Settings, is_sound, percent
 from ..fleets.selection import Column

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...base.types import PerRow
 from ...runtime.columns import Column
-from ...runtime.model import Input
+from ...runtime.model import MISSING, Expression, Input, Interval, Level, Table, Type, level_label
 from ..results.statistics import DataFile
 
 if TYPE_CHECKING:
@@ -24,7 +24,6 @@ from typing import Any, NamedTuple, Self
 from ...base.diagnostics import DataError, Diagnostic
 from ...base.texts import fold
 from ...runtime.batch import Batch
-from ...runtime.model import MISSING, Expression, Interval, Level, Table, Type, level_label
 from ...runtime.problems import Problems
 from ...runtime.vector.values import Faults
 from .cells import cells_of

@@ -12,11 +12,10 @@ from ...runtime.columns import Taken
 from ...runtime.model import Call, Configured, Expression, Name, Step, Tariff, names_in
 from ...runtime.related import inputs_needed
 from ...runtime.scalars import constant, format_value
-from .claims import Claims
 from .data import HOW_TO_GIVE, Data
 from .findings import counted
 from .joining import NO_OWNER, Join, reads_from
-from .measures import Capping, Experience, Linked, Reading, removes
+from .measures import Capping, Claims, Experience, Linked, Reading, removes
 from .rows import Rows
 
 

@@ -1,22 +1,27 @@
 """`explore`: a first look at a portfolio, before any model."""
 
+from decimal import Decimal
 from itertools import combinations
 
+import numpy as np
+
 from ...base.diagnostics import UsageError, listing, near_matches
-from ...base.report import Item, Paragraph, Report, Section
+from ...base.report import Caution, DataTable, Field, Item, Paragraph, Report, Section
+from ...base.types import Value
 from ...runtime.faults import unknown_name
 from ...runtime.model import ALL_SCOPES, Configured, Glm, Input, Name, Segment, Tariff, names_in
+from ...runtime.problems import Problems
 from ...runtime.related import inputs_needed
+from ...runtime.scalars import from_day_number
 from ..experience.data import Data
 from ..experience.findings import data_section
 from ..experience.joining import reads_from
 from ..experience.measures import Experience
-from ..experience.rows import Levels
+from ..experience.rows import Levels, Rows
 from ..experience.selection import select
 from ..grave.fitting import capping_of
 from .maps import correspondence_map, principal_map
 from .measures import MOST_LEVELS, grouped, one_way, overall, two_way
-from .quality import quality
 
 _MEASURES = ("policy", "exposure", "claims", "cost", "premium", "holdout")
 
@@ -122,3 +127,50 @@ def _segments(experience: Experience, keys: dict[str, Levels]) -> dict[str, Leve
     found = {name: keys.get(name) or grouped(experience, name) for name in names}
     found = found if len(found) > 1 else found | keys
     return {name: each for name, each in found.items() if 1 < len(each.labels) <= MOST_LEVELS}
+
+
+_FIELDS = [
+    Field("input", "Input", "code"),
+    Field("empty", "Empty", "integer"),
+    Field("invalid", "Invalid", "integer"),
+    Field("distinct", "Distinct", "integer"),
+    Field("lowest", "Lowest", "exact"),
+    Field("median", "Median", "exact"),
+    Field("highest", "Highest", "exact"),
+]
+
+
+def quality(data: Data) -> Section:
+    items: list[Item] = []
+    absent = [each.name for each in data.tariff.all(Input)]
+    for role in filter(data.has, ("policies", "claims")):
+        rows = data.rows(role)
+        inputs = [each for each in data.tariff.all(Input) if each.name in rows.file]
+        absent = [name for name in absent if name not in rows.file]
+        lines = [_described(rows, each) for each in inputs]
+        items.append(DataTable(f"quality_{role}", f"Columns of the {role}", _FIELDS, lines))
+        problems = Problems(rows.file.name)
+        for each in inputs:
+            faults = rows.whole.split_missing(rows.whole.value(each.name).faults)[1]
+            problems.add(rows.whole, faults, rows.row_number)
+        items += [Caution(f"{each.place}: {each.message}") for each in problems.diagnostics()]
+    if absent:
+        items.append(Paragraph(f"Inputs with no column: {', '.join(absent)}.", "remark"))
+    return Section("Data quality", items, key="quality")
+
+
+def _described(rows: Rows, given: Input) -> tuple[Value, ...]:
+    vector, column = rows.whole.value(given.name), rows.file[given.name]
+    empty = np.zeros(rows.size, bool) if column.empty is None else column.empty
+    if given.type.textual and column.levels:
+        empty = empty | np.array([not level.strip() for level in column.levels])[column.values]
+    invalid = ~empty & (False if vector.faults is None else vector.faults != 0)
+    values = rows.own(vector.values)[~empty & ~invalid]
+    distinct, spread = np.unique(values).tolist(), [None] * 3
+    if vector.levels is not None:
+        distinct = {vector.levels[code] for code in distinct}
+    elif len(values) and given.type.kind != "boolean":
+        spread = [distinct[0], float(np.median(values)), distinct[-1]]
+        is_date = given.type.kind == "date"
+        spread = [from_day_number(int(x)) if is_date else Decimal(f"{x:.9g}") for x in spread]
+    return given.name, empty.sum(), invalid.sum(), len(distinct), *spread

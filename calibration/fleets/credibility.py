@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.charts import Axis, Chart, Series
 from ...base.report import DataTable, Field, Item, Report
-from ...runtime.aggregate.credibility import METHODS, partial_weight, scale_of
+from ...runtime.blocks.credibility import METHODS, partial_weight, scale_of
 from ...runtime.model import CredibilityBlock
 from ..experience.data import Data
 from ..experience.findings import data_section

@@ -10,10 +10,9 @@ import numpy as np
 from ...base.diagnostics import DataError, TariffError, listing
 from ...runtime.model import Glm
 from ..experience.cells import cells_of
-from ..experience.claims import Claims, note_recoveries
 from ..experience.data import Data
 from ..experience.findings import counted
-from ..experience.measures import Experience, removes
+from ..experience.measures import Claims, Experience, note_recoveries, removes
 from ..experience.selection import select
 from ..experience.tabulation import NO_LINE, Tabulation, by, classes_of, tabulate
 from ..grave.fitting import capping_of

@@ -12,9 +12,8 @@ import numpy as np
 from ...base.diagnostics import DataError
 from ...runtime.model import OTHERWISE, GraveBlock, Level, Row, Table, Type, level_label
 from ..experience.cells import cells_of
-from ..experience.claims import Claims
 from ..experience.data import Data
-from ..experience.measures import Experience, removes
+from ..experience.measures import Claims, Experience, removes
 from ..experience.rows import Rows
 from ..experience.selection import claim_costs, select
 from .local import RiskClass, local_rule

@@ -7,9 +7,9 @@ import numpy as np
 from ...base.diagnostics import DataError, listing
 from ...runtime.laws.build import PARAMETERS, origin
 from ...runtime.model import Configured, LawBlock
-from ..experience.claims import Claims
 from ..experience.data import Data
 from ..experience.findings import counted
+from ..experience.measures import Claims
 from ..experience.selection import claim_costs, select
 from ..results.statistics import DataSummary
 from .costs import FEWEST_CLAIMS

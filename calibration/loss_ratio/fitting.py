@@ -9,10 +9,9 @@ from ...base.diagnostics import DataError, Diagnostic, TariffError
 from ...base.report import Figure, Figures
 from ...runtime.model import Table
 from ..experience.cells import ratio
-from ..experience.claims import note_recoveries
 from ..experience.data import Data
 from ..experience.findings import counted
-from ..experience.measures import Experience
+from ..experience.measures import Experience, note_recoveries
 from ..experience.selection import select
 from ..experience.tabulation import Classes, Tabulation, classes_of, tabulate
 from ..grave.fitting import capping_of

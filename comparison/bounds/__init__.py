@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import combinations
 from math import inf
-from typing import Any
 
 from ...base.formats import as_decimal, trimmed
 from ...base.types import Value
@@ -16,8 +15,7 @@ from ..changes import Versions
 from ..changes.cells import RowPair, pair
 from ..changes.tables import place, shared_levels
 from .candidates import TrialValue
-from .elimination import TooEntangled
-from .search import Profile, Search
+from .search import Profile, Search, TooEntangled
 
 
 @dataclass(frozen=True)
@@ -124,8 +122,8 @@ def _format(versions: Versions, name: str, value: Value, candidate: TrialValue) 
         return versions.level(name, MISSING if value is None else OTHERWISE)
     number = as_decimal(candidate.edge if candidate.approach else value)
     if number is None or isinstance(value, date):
-        return f"{name} = {versions.format_value(value, 'text')}"
+        return f"{name} = {versions.format(value, 'text')}"
     text = versions.formulas.number(trimmed(number))
     if candidate.approach:
         return versions.say(f"approach.{candidate.approach}", name=name, edge=text)
-    return f"{name} = {text if len(text) < 12 else versions.format_value(number)}"
+    return f"{name} = {text if len(text) < 12 else versions.format(number)}"

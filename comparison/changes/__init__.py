@@ -166,7 +166,7 @@ def _content(versions: Versions, tariff: Tariff, definition: Definition) -> str:
         case Table():
             return table_text(versions, definition)
         case Glm():
-            texts = [f"base {versions.format_value(definition.base, 'exact')}"]
+            texts = [f"base {versions.format(definition.base, 'exact')}"]
             texts += [" × ".join(factor.keys) for factor in definition.factors]
             return separator.join([*texts, *(text_of(each.variable) for each in definition.slopes)])
         case Block():

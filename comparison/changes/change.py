@@ -50,7 +50,7 @@ class Versions:
 
     def __init__(self, old: Tariff, new: Tariff, wording: Wording) -> None:
         self.old, self.new, self.wording = old, new, wording
-        self.formulas, self.format_value = Formulas(wording), wording.formats.format_value
+        self.formulas, self.format = Formulas(wording), wording.formats.format
         self.meanings = Meanings()
         # For each segment whose bands were compared: the (old, new) labels that share a value.
         self.overlaps: dict[str, list[tuple[str, str]]] = {}
@@ -89,14 +89,14 @@ class Versions:
     def numbers(self, old: Decimal | None, new: Decimal | None) -> tuple[str, str]:
         """Two numbers, with as many decimals each. A draft has none."""
         digits = max((places(each) for each in (old, new) if each is not None), default=0)
-        return self.format_value(old, "exact", digits), self.format_value(new, "exact", digits)
+        return self.format(old, "exact", digits), self.format(new, "exact", digits)
 
     def rate(self, change: float | None) -> str:
         """A relative change, with enough decimals not to look like none."""
         if change is None:
             return ""
         digits = next((n for n in range(1, 8) if abs(change) * 10 ** (n + 2) >= 0.95), 1)
-        return self.format_value(change, "change", digits)
+        return self.format(change, "change", digits)
 
     def added(self, name: str, what: str, content: str = "", **more: Any) -> Change:
         return Change("added", name, self.say("added", what=what, content=content), **more)

@@ -19,7 +19,7 @@ def header_changes(versions: Versions) -> Iterator[Change]:
     values["protected"] = ", ".join(sorted(old.protected)), ", ".join(sorted(new.protected))
     for key, (a, b) in values.items():
         if a != b:
-            texts = (versions.format_value(each, "text") if each else None for each in (a, b))
+            texts = (versions.format(each, "text") if each else None for each in (a, b))
             what = versions.say(f"word.{key}")
             change = versions.setting(f"tariff.{key}", what, *texts, effect=key == "currency")
             yield replace(change, old=a or None, new=b or None)
@@ -35,7 +35,7 @@ def input_changes(versions: Versions, old: Input, new: Input) -> Iterator[Change
         (
             "optional",
             old.type.optional != new.type.optional,
-            *map(versions.format_value, (old.type.optional, new.type.optional)),
+            *map(versions.format, (old.type.optional, new.type.optional)),
         ),
     ):
         if differs:

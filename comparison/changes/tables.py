@@ -189,7 +189,7 @@ def table_text(versions: Versions, table: Table) -> str:
     if len(table.rows) <= 8:
         return versions.listing(
             f"{place(versions, table.keys, RowPair(row, row))} = "
-            + versions.format_value(row.value, "exact")
+            + versions.format(row.value, "exact")
             for row in table.rows
         )
     values = [row.value for row in table.rows if row.value is not None]

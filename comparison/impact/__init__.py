@@ -20,8 +20,7 @@ from ..changes import Comparison, Versions
 from .causes import Cause, split
 from .groups import GroupTotal, Label, groupings, merged
 from .hybrids import HybridMaker
-from .portfolio import Portfolio
-from .rating import MOST_MOVERS, ChunkImpact, Crossing, Mover, rate_chunk
+from .rating import MOST_MOVERS, ChunkImpact, Crossing, Mover, Portfolio, rate_chunk
 from .reuse import UNITS
 from .sharing import Sharer, to_the_cent
 

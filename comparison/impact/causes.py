@@ -10,7 +10,7 @@ from ...runtime.model.expressions import Call, Chain, Expression, Name, Number
 from ...runtime.model.levels import Type
 from ...runtime.model.tariff import Tariff
 from ...runtime.plan import plan
-from .. import terms
+from .. import meaning as terms
 from ..changes import Comparison, Versions
 from ..changes.models import Models
 from ..meaning import form, signed

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from ...runtime.aggregate.credibility import METHODS
+from ...runtime.blocks.credibility import METHODS
 from ...runtime.model import Interval, Type
 from .reader import CHANCE, NOT_NEGATIVE, POSITIVE, BlockReader, ranged
 

@@ -11,10 +11,9 @@ from ...portfolio.reading.cells.values import BOOLEANS, MISSING_WORDS, NOT_WHOLE
 from ...runtime import faults
 from ...runtime.faults import Fault
 from ...runtime.model import Boolean, Input
-from .context import Translation
 from .decimals import largest
 from .doubles import Double
-from .lookups import LookupKey
+from .lookups import LookupKey, Translation
 from .normalising import normalised, trimmed
 from .numbers import DOUBLE_DIGITS, FAITHFUL_DIGITS, Number
 from .query import SOURCE

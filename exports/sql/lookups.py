@@ -1,8 +1,10 @@
 """Segments and tables: a CASE for a few rows, a join for many."""
 
 import math
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
@@ -10,19 +12,20 @@ from itertools import pairwise
 import numpy as np
 
 from ...base.diagnostics import TariffError
-from ...runtime import faults
+from ...runtime import faults, model
 from ...runtime.columns import Scalar
-from ...runtime.faults import subject_name
+from ...runtime.faults import Fault, subject_name
 from ...runtime.lookup import Lookup
 from ...runtime.model.definitions import Input, Segment, Table
 from ...runtime.model.expressions import Expression, Name
 from ...runtime.model.levels import MISSING, Interval, Level, Special
 from ...runtime.model.tariff import Tariff
+from ...runtime.plan import plan
 from ...runtime.scalars import from_day_number
-from .context import Translation
 from .decimals import ONE, Dec, places, written
 from .normalising import MOST_BRANCHES
-from .numbers import SIGNS, Number, edge_literal
+from .numbers import SIGNS, Number, Numbers, edge_literal
+from .query import Query
 from .syntax import (
     FALSE,
     NULL,
@@ -36,7 +39,32 @@ from .syntax import (
     negation,
     text,
 )
-from .values import Checks, Value, merged
+from .values import Checks, Errors, Value, beyond_sql, merged
+
+
+class Translation(ABC):
+    def __init__(self, tariff: Tariff, query: Query) -> None:
+        self.tariff, self.plan, self.query = tariff, plan(tariff), query
+        self.numbers, self.errors = Numbers(query), Errors(query)
+        self._zero = self.numbers.constant(Fraction(0))
+
+    @abstractmethod
+    def value(self, name: str) -> Value: ...
+
+    @abstractmethod
+    def evaluate(self, node: Expression) -> Value: ...
+
+    def placeholder(self, kind: model.Type) -> Number | str:
+        if kind.numeric:
+            return self._zero
+        return literal({"boolean": False, "date": date(1970, 1, 1)}.get(kind.kind, ""))
+
+    def is_text(self, node: Expression) -> bool:
+        return not isinstance(node, model.Name) or self.tariff.types[node.name].textual
+
+    def too_close(self) -> Fault:
+        return beyond_sql(f"a number in `{self.query.where}` is too close to an edge, or too large")
+
 
 Rows = Sequence[Sequence[Level]]
 # What a level asks of a key: comparisons, each with the value compared.

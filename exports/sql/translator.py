@@ -13,7 +13,7 @@ from ...runtime.faults import UNDEFINED
 from ...runtime.model import Block, Call, Chain, Cover, Expression, Glm, Input, Segment, Step, Table
 from ...runtime.scalars import ROUNDINGS
 from . import cells, lookups
-from .context import Translation
+from .lookups import Translation
 from .normalising import lost_zero, normalised, trimmed
 from .numbers import SIGNS, Number
 from .query import Query

@@ -7,9 +7,8 @@ from ...runtime.model import Expression, Input, Name, names_in
 from ...runtime.plan import plan
 from ...runtime.rating import LARGEST_PREMIUM
 from ...runtime.related import inputs_needed
-from .book import ERROR, Book
+from .book import ABOUT, ERROR, VALUE, WORKING, Book, Page
 from .entries import entry
-from .page import ABOUT, VALUE, WORKING, Page
 from .scope import Scope
 from .steps import Steps
 
@@ -58,7 +57,7 @@ class Calculator:
         checked = entry(book, given, normaliser, page.cell(page.line), default)
         line = page.add(given.name, "\n".join(filter(None, [checked.allowed, given.note])))
         value = self._scope.given[given.name]
-        value = book.templates.formats.format_value(value) if isinstance(value, bool) else value
+        value = book.templates.formats.format(value) if isinstance(value, bool) else value
         page.given(line, value, "@" if given.type.textual else steps.format(node), entry=True)
         if checked.validation:
             page.sheet.data_validation(line, VALUE, line, VALUE, checked.validation)
@@ -69,7 +68,7 @@ class Calculator:
         book, page, scope = self._book, self._page, self._scope
         label, value = book.words.expression(node), scope.value(node)
         inputs = inputs_needed(self._tariff, names_in(node))
-        text_of = book.templates.formats.format_value
+        text_of = book.templates.formats.format
         profile = [f"{each.name} = {text_of(scope.given[each.name])}" for each in inputs]
         about = book.say("computed_for", profile=book.words.separator.join(profile), name=where)
         line = page.add(label, about)

@@ -89,7 +89,7 @@ def entry(
     if normaliser is not None:
         checked, allowed, validation = _text(book, given, normaliser, cell)
     elif kind.kind == "boolean":
-        yes, no = (book.templates.formats.format_value(truth) for truth in (True, False))
+        yes, no = (book.templates.formats.format(truth) for truth in (True, False))
         checked = (
             f'IF(ISLOGICAL({cell}),{cell},IF({cell}="{yes}",TRUE,IF({cell}="{no}",FALSE,{ERROR})))'
         )

@@ -17,10 +17,9 @@ from ...runtime.model.expressions import Boolean, Call, Chain, Expression, Name,
 from ...runtime.model.levels import Interval, Level
 from ...runtime.plan import plan
 from ...runtime.scalars import ROUNDINGS
-from .book import MISSING_VALUE, Book
+from .book import MISSING_VALUE, VALUE, WORKING, Book, Page
 from .entries import LevelList
 from .formulas import Writer, finest
-from .page import VALUE, WORKING, Page
 from .scope import Scope
 from .sheets import RowSheet, SheetColumn, piece_sheet, table_sheet
 

@@ -46,7 +46,7 @@ class Sheet:
             return self._formulas.level(value)
         if isinstance(value, Fraction):
             return self._formulas.number(to_decimal(value))
-        return self._templates.formats.format_value(value, "text")
+        return self._templates.formats.format(value, "text")
 
     def _profile(self) -> list[Item]:
         """Everything that is the same in every cell, defaults included."""

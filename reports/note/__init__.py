@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ...base.report import Item, Report
-from . import blocks, calculation, data, identity, models, protected, scope
+from . import blocks, calculation, data, identity, models, scope
 from .context import Note
 
 
@@ -19,7 +19,7 @@ def note_report(note: Note, changes: Sequence[Item], sufficiency: Sequence[Item]
         *note.section("own_experience", blocks.sections(note, "own_experience")),
         *note.section("conservation", blocks.sections(note, "conservation")),
         *note.section("calculation", calculation.items(note)),
-        *note.section("protected", protected.items(note)),
+        *note.section("protected", scope.protected_items(note)),
         *note.section("changes", changes),
         *note.section("sufficiency", sufficiency),
     ]

@@ -54,7 +54,7 @@ def _drift(note: Note, block: BonusMalusBlock) -> list[Item]:
 
 
 def _formatted(note: Note, value: object) -> str:
-    return note.formats.format_value(value, "text" if isinstance(value, str) else "number")
+    return note.formats.format(value, "text" if isinstance(value, str) else "number")
 
 
 def _loadings(note: Note, block: ConservationBlock) -> list[Item]:

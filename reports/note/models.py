@@ -92,11 +92,10 @@ def _terms(note: Note, model: Glm, results: GlmResults | None) -> Item:
         fields[1:2] = comparison_fields(note, 0)
     rows, stressed = [], []
     for at, (name, value, estimate, remark) in enumerate(terms):
-        text = note.amount(value) if money and not at else note.formats.format_value(value, "exact")
+        text = note.amount(value) if money and not at else note.formats.format(value, "exact")
         cells = comparison(value, estimate) if results else []
         cells = [
-            each if n == 1 else each and note.formats.format_value(each)
-            for n, each in enumerate(cells)
+            each if n == 1 else each and note.formats.format(each) for n, each in enumerate(cells)
         ]
         rows.append((name, text, *cells, cell(remark)))
         if estimate and departs(value, estimate):

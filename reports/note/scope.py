@@ -1,4 +1,4 @@
-"""What is covered, what is asked, how risks are classed, and which are refused."""
+"""What is covered and asked, how risks are classed and refused, and what may not be priced on."""
 
 from ...base.report import DataTable, Item
 from ...runtime.model import ALL_SCOPES, Band, Cover, Glm, Input, Interval, Segment, names_in
@@ -119,3 +119,21 @@ def _declines(note: Note) -> list[Item]:
     columns = [note.field(key) for key in ("reason", "condition", "note")]
     table = note.table("declines", "", columns, rows)
     return [note.paragraph("declines.about"), table] if rows else []
+
+
+def protected_items(note: Note) -> list[Item]:
+    tariff = note.tariff
+    if not tariff.protected:
+        return []
+    fitting = tariff.needed(tariff.experience.reads(ALL_SCOPES), ALL_SCOPES)
+    fitting += tariff.needed((name for d in note.priced for name in d.reads(["fit"])), ALL_SCOPES)
+    readers = [{each.name for each in group} for group in (note.priced, note.screened, fitting)]
+    rows = [(name, *(name in names for names in readers)) for name in tariff.protected]
+    fields = [note.field(key) for key in ("input", "in_premium", "in_rules", "in_estimation")]
+    names = note.names(tariff.protected)
+    clear = note.priced and readers[0].isdisjoint(tariff.protected)
+    return [
+        note.paragraph("protected.about", names=names, count=len(rows), clear=clear),
+        note.table("protected", "", fields, rows),
+        note.remark("protected.proxies"),
+    ]

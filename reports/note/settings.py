@@ -57,7 +57,7 @@ def settings_table(
             (
                 label(note, block, key),
                 texts[key],
-                note.formulas.separator.join(map(note.formats.format_value, indicated)),
+                note.formulas.separator.join(map(note.formats.format, indicated)),
                 note.say(f"read_on.{setting.scope}") if related and varies else "",
             )
         )

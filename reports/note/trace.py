@@ -125,13 +125,13 @@ class Trace:
 
     def _format(self, value: object, decimals: int = 0) -> str:
         if isinstance(value, bool) or not isinstance(value, Fraction | int):
-            return self._note.formats.format_value(value, "text")
+            return self._note.formats.format(value, "text")
         number = to_decimal(value)
         if places(number) > max(decimals, 4) and number.adjusted() < 6:
             number = _SHOWN.plus(number)
         elif places(number) > max(decimals, 4):
-            return self._note.formats.format_value(number, "number", max(decimals, 4))
+            return self._note.formats.format(number, "number", max(decimals, 4))
         number = trimmed(number)
         if not decimals:
             return self._note.formulas.number(number)
-        return self._note.formats.format_value(number, "exact", decimals)
+        return self._note.formats.format(number, "exact", decimals)

@@ -173,7 +173,7 @@ class _Ticks(ticker.Formatter):
         if not self._axis.log:
             digits = [max(digits, default=0)] * len(digits)
         return [
-            self._formats.format_value(
+            self._formats.format(
                 number, format if percent else "number", each if each < 8 else None
             )
             for number, each in zip(numbers, digits, strict=True)

@@ -88,7 +88,7 @@ class _Sheet:
             if table.total:
                 line = top + 1 + len(table.rows)
                 self._write(line, position, table.total[position], num_format=pattern, bold=True)
-            text_of = self._templates.formats.format_value
+            text_of = self._templates.formats.format
             texts = [text_of(row[position], field.format, field.digits) for row in table.rows[:200]]
             self._sheet.set_column(
                 position, position, min(60, 3 + max(map(len, [field.label, *texts])))

@@ -105,7 +105,7 @@ class Layout:
         return {
             "key": figure.key,
             "label": printable(figure.label),
-            "text": self._formats.format_value(figure.value, figure.format, figure.digits),
+            "text": self._formats.format(figure.value, figure.format, figure.digits),
             "code": figure.format == "code",
         }
 

@@ -131,9 +131,7 @@ class Marks:
         digits = 0 if format == "money" and np.abs(y).max() >= 10_000 else None
         for n, (at, value) in enumerate(zip(x, y, strict=True)):
             change = 0 < n < len(x) - 1
-            text = "+" * bool(change and value > 0) + self.formats.format_value(
-                value, format, digits
-            )
+            text = "+" * bool(change and value > 0) + self.formats.format(value, format, digits)
             top = max(after[n], after[n - 1]) if change else value
             self.axes.annotate(
                 text, (at, top), (0, 4), textcoords="offset points", ha="center", size=7.5

@@ -2,16 +2,15 @@
 
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ...base.diagnostics import Diagnostic, UsageError
-from ...base.formats import native
-from ...base.report import DataTable, Report
-from ...base.types import FilePath
-from .data import report_data
+from ...base.formats import json_value, native
+from ...base.report import DataTable, Paragraph, Report
+from ...base.types import FilePath, Value
 from .templates import Templates
 
 if TYPE_CHECKING:
@@ -122,3 +121,25 @@ def data_frame(table: DataTable) -> "pd.DataFrame":
 def _paths(sources: Iterable[object]) -> list[FilePath]:
     """The sources that are files, as opposed to tables in memory."""
     return [source for source in sources if isinstance(source, str | os.PathLike)]
+
+
+def report_data(report: Report) -> dict[str, Any]:
+    tables = report.tables
+    return {
+        "title": report.title,
+        "subtitle": report.subtitle,
+        "figures": {key: json_value(value) for key, value in report.figures.items()},
+        "tables": {key: records(table) for key, table in tables.items()},
+        "totals": {key: _record(x.keys, x.total) for key, x in tables.items() if x.total},
+        "notes": [paragraph.text for paragraph in report.all(Paragraph)],
+        "warnings": report.warnings,
+    }
+
+
+def records(table: DataTable) -> list[dict[str, object]]:
+    keys = table.keys
+    return [_record(keys, row) for row in table.rows]
+
+
+def _record(keys: list[str], row: Sequence[Value]) -> dict[str, object]:
+    return dict(zip(keys, map(json_value, row), strict=True))

@@ -1,7 +1,7 @@
 """A year's total claims, as a law."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -20,7 +20,6 @@ class WithError(NamedTuple):
     error: float | None
 
 
-@dataclass(frozen=True, eq=False)
 class Total(Law):
     """The law of a year's total. Its moments are closed forms; `method` computes the rest."""
 

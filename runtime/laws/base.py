@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from importlib import import_module
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
 
@@ -52,17 +52,21 @@ def quietly() -> np.errstate:
     return np.errstate(all="ignore")
 
 
+@dataclass_transform(eq_default=False, frozen_default=True)
 @dataclass(frozen=True, eq=False)
 class Law:
     """A probability law: an immutable value that can be compared and hashed.
 
-    A subclass is a frozen dataclass with `eq=False`, whose fields are numbers, arrays, laws or
+    A subclass becomes a frozen dataclass, whose fields are numbers, arrays, laws or
     tuples of those. It defines the primitives, which return infinity where that is the answer.
     The other methods raise LawError instead.
     """
 
     # How many times a figure reads each inner law.
     _readings: ClassVar[int] = 1
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, eq=False)(cls)
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -290,7 +294,6 @@ def _key(value: Any) -> Any:
     return value.tobytes() if isinstance(value, np.ndarray) else value
 
 
-@dataclass(frozen=True, eq=False)
 class Family(Law):
     """A law that a tariff names. Its fields are its parameters, as a tariff spells them."""
 
@@ -322,3 +325,32 @@ def not_negative(family: str, **parameters: Real) -> None:
 def finite(family: str, **parameters: Real) -> None:
     for key, value in parameters.items():
         require(np.isfinite(value), f"`{key}` of `{family}` is too large")
+
+
+# 70% + 20% falls short of 90% in floats, and must still reach that level.
+LEVEL_SLACK = 2.0**-50
+
+
+_MAGNITUDE = np.int64(2**63 - 1)
+
+
+def least(reached: Callable[[Real], Real], low: Real, high: Real) -> Real:
+    """The least float in [low, high] at which a rising condition holds; `high` if none does.
+
+    It bisects the floats in their order, so it ends within 64 steps and lands exactly on an atom.
+    """
+    below, above = _rank(low) - 1, _rank(high)
+    while np.any(open_ := below + 1 < above):
+        middle = (below >> 1) + (above >> 1) + (below & above & 1)
+        holds = reached(_flip(middle).view(np.float64))
+        above = np.where(open_ & holds, middle, above)
+        below = np.where(open_ & ~holds, middle, below)
+    return _flip(above).view(np.float64) + 0.0
+
+
+def _rank(value: Real) -> np.ndarray:
+    return _flip(np.asarray(value, dtype=np.float64).view(np.int64))
+
+
+def _flip(bits: np.ndarray) -> np.ndarray:
+    return np.asarray(bits ^ ((bits >> 63) & _MAGNITUDE))

@@ -1,7 +1,5 @@
 """Laws of claim costs whose moments are all finite."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .base import Family, Real, Size, central_moment, finite, positive, quietly, special
@@ -9,7 +7,6 @@ from .base import Family, Real, Size, central_moment, finite, positive, quietly,
 _LOG_ROOT_TAU = 0.5 * np.log(2 * np.pi)
 
 
-@dataclass(frozen=True, eq=False)
 class Positive(Family):
     """Weighting one of these laws by X^order gives another whose two sides have a formula."""
 
@@ -48,7 +45,6 @@ def _incomplete_gamma(shape: Real, x: Real, above: bool) -> Real:
     return (special().gammaincc if above else special().gammainc)(shape, x)
 
 
-@dataclass(frozen=True, eq=False)
 class Exponential(Positive):
     name = "exponential"
     mean_: Real
@@ -69,7 +65,6 @@ class Exponential(Positive):
         return np.where(x >= 0, -x / self.mean_ - np.log(self.mean_), -np.inf)
 
 
-@dataclass(frozen=True, eq=False)
 class Gamma(Positive):
     name = "gamma"
     shape: Real
@@ -99,7 +94,6 @@ class Gamma(Positive):
         return generator.gamma(self.shape, self.scale, size)
 
 
-@dataclass(frozen=True, eq=False)
 class Lognormal(Positive):
     name = "lognormal"
     mu: Real
@@ -132,7 +126,6 @@ class Lognormal(Positive):
         return generator.lognormal(self.mu, self.sigma, size)
 
 
-@dataclass(frozen=True, eq=False)
 class Weibull(Positive):
     name = "weibull"
     shape: Real
@@ -159,7 +152,6 @@ class Weibull(Positive):
         return np.where(x > 0, value, -np.inf)
 
 
-@dataclass(frozen=True, eq=False)
 class Normal(Family):
     name = "normal"
     mean_: Real

@@ -1,12 +1,10 @@
 """Laws of claim counts."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .base import Family, Real, Size, not_negative, positive, require, special
-from .search import LEVEL_SLACK
+from .base import LEVEL_SLACK, Family, Real, Size, not_negative, positive, require, special
 
 # N, N² and N³ in terms of N, N(N − 1) and N(N − 1)(N − 2).
 _STIRLING = {1: (1,), 2: (1, 1), 3: (1, 3, 1)}
@@ -17,7 +15,6 @@ def _whole(x: Real) -> Real:
     return np.floor(x * (1 + 2.0**-50))
 
 
-@dataclass(frozen=True, eq=False)
 class Count(Family):
     """Weighting one of these laws by N(N − 1)… gives a law of the same family, `step` along."""
 
@@ -63,7 +60,6 @@ class Count(Family):
         return np.where(high < 2.0**52, high, np.inf)
 
 
-@dataclass(frozen=True, eq=False)
 class Poisson(Count):
     name = "poisson"
     mean_: Real
@@ -90,7 +86,6 @@ class Poisson(Count):
         return generator.poisson(self.mean_, size)
 
 
-@dataclass(frozen=True, eq=False)
 class NegativeBinomial(Count):
     """Its mean is r(1 − p) / p."""
 
@@ -124,7 +119,6 @@ class NegativeBinomial(Count):
         return generator.negative_binomial(self.r, self.p, size)
 
 
-@dataclass(frozen=True, eq=False)
 class Binomial(Count):
     name = "binomial"
     n: Real

@@ -1,22 +1,19 @@
 """Constants and mixtures."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import reduce
 from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
-from .base import Atoms, Law, Real, Size, number_text, require
-from .search import LEVEL_SLACK, least
+from .base import LEVEL_SLACK, Atoms, Law, Real, Size, least, number_text, require
 
 
 def whole(value: Real) -> bool:
     return bool(np.all((value >= 0) & (value == np.floor(value))))
 
 
-@dataclass(frozen=True, eq=False)
 class Constant(Law):
     value: Real
 
@@ -52,7 +49,6 @@ class Constant(Law):
         return number_text(self.value)
 
 
-@dataclass(frozen=True, eq=False)
 class Mixture(Law):
     """The weights sum to 1. A law whose weight is 0 plays no part, even with infinite moments."""
 

@@ -1,6 +1,5 @@
 """Laws of large claims, whose moments may be infinite."""
 
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -20,7 +19,6 @@ def _nodes() -> list[tuple[float, float]]:
     return list(zip((places + 1) / 2, weights / 2, strict=True))
 
 
-@dataclass(frozen=True, eq=False)
 class Tail(Family):
     def hazard(self, x: Real) -> Real:
         """−log P(X > x)."""
@@ -33,7 +31,6 @@ class Tail(Family):
         return np.exp(-self.hazard(x))
 
 
-@dataclass(frozen=True, eq=False)
 class Pareto(Tail):
     """P(X > x) = (minimum / x)^shape."""
 
@@ -71,7 +68,6 @@ class Pareto(Tail):
         return self.minimum**order * _grown(order / self.shape - 1, self.hazard(x))
 
 
-@dataclass(frozen=True, eq=False)
 class GeneralisedPareto(Tail):
     """P(X > x) = (1 + shape × x / scale)^(−1 / shape)."""
 

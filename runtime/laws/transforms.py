@@ -1,6 +1,5 @@
 """Laws made from another: moved and scaled, capped, floored or truncated."""
 
-from dataclasses import dataclass
 from math import comb
 from typing import Any
 
@@ -10,7 +9,6 @@ from .base import Atoms, Law, Real, Size, central_moment, number_text, raw_momen
 from .mixtures import whole
 
 
-@dataclass(frozen=True, eq=False)
 class Affine(Law):
     """shift + factor × law, where the factor is positive."""
 
@@ -68,7 +66,6 @@ class Affine(Law):
         return f"{shift}{factor}{self.law}"
 
 
-@dataclass(frozen=True, eq=False)
 class Bounded(Law):
     """A law whose values on one side of a limit are brought to that limit."""
 
@@ -95,7 +92,6 @@ class Bounded(Law):
         return 1 + (z - 1) * total
 
 
-@dataclass(frozen=True, eq=False)
 class Capped(Bounded):
     """min(law, limit)."""
 
@@ -142,7 +138,6 @@ class Capped(Bounded):
         return f"min({self.law}, {number_text(self.limit)})"
 
 
-@dataclass(frozen=True, eq=False)
 class Floored(Bounded):
     """max(law, limit), as in a cost net of a deductible."""
 
@@ -189,7 +184,6 @@ class Floored(Bounded):
         return f"max({self.law}, {number_text(self.limit)})"
 
 
-@dataclass(frozen=True, eq=False)
 class Truncated(Law):
     """A continuous law, given that it is at most `limit`."""
 

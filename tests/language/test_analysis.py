@@ -75,7 +75,7 @@ def test_a_fault_of_ours_is_a_diagnostic_too(monkeypatch):
 def test_every_code_is_documented():
     page = (ROOT / "docs" / "commands.md").read_text("utf-8")
     sources = (path.read_text("utf-8") for path in ROOT.glob("[!t.]*/**/*.py"))
-    pattern = r'(?:\bcode(?:: str)? ?= ?|\bwarning\(\s*)"([a-z]+(?:-[a-z]+)*)"'
+    pattern = r'(?:\bcode(?:: str)? ?= ?|(?<!\.)\bwarning\(\s*)"([a-z]+(?:-[a-z]+)*)"'
     codes = {code for text in sources for code in re.findall(pattern, text)}
     assert len(codes) > 20
     assert {code for code in codes if f"`{code}`" not in page} == set()

@@ -58,9 +58,7 @@ def report_of(texts):
     ],
 )
 def test_values_are_spelled_in_each_language(value, format, english, french):
-    spelled = [
-        re.sub(r"\s", " ", Formats(lang).format_value(value, format)) for lang in ("en", "fr")
-    ]
+    spelled = [re.sub(r"\s", " ", Formats(lang).format(value, format)) for lang in ("en", "fr")]
     assert spelled == [english, french]
 
 
@@ -69,7 +67,7 @@ def test_numbers_and_amounts_agree_with_babel(lang, locale):
     formats = Formats(lang)
     for cents in np.random.default_rng(0).integers(-(10**11), 10**11, 100).tolist():
         number = Decimal(cents).scaleb(-2)
-        assert formats.format_value(number, "money") == format_decimal(number, "#,##0.00", locale)
+        assert formats.format(number, "money") == format_decimal(number, "#,##0.00", locale)
         assert formats.amount(number, "EUR") == format_currency(number, "EUR", locale=locale)
 
 

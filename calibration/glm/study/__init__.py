@@ -10,11 +10,10 @@ from ..estimation import estimate
 from ..fitting import cautions, key_figures
 from ..results import Results
 from ..sample import sample_of
-from .balance import actual_and_expected
+from .balance import actual_and_expected, validation
 from .claim_counts import claim_counts
 from .relativities import drop_one, relativities
 from .residuals import residuals
-from .validation import validation
 
 
 def study(block: Glm, data: Data, compare: Callable[[Results, Data], list[Item]]) -> Report:
