@@ -1,4 +1,4 @@
-"""Names for the types that many folders share."""
+"""Types and limits that many folders share. docs/limits.md gives the limits to users."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -74,3 +74,21 @@ Format = Literal[
 # None and NaN are shown as a dash, and are null in JSON. Dates, booleans and texts are written as
 # such under any format. Numbers may be int, float, Decimal, Fraction or numpy scalars.
 Value = Any
+
+
+FILE_BYTES = 20 * 1024 * 1024
+
+
+TABLE_CELLS = 5_000_000
+
+
+GRID_CELLS = 1_000_000
+
+
+GLM_PARAMETERS = 5_000
+
+
+NESTING = 100
+
+
+DIGITS = 40

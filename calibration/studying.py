@@ -32,9 +32,9 @@ def studier(tariff: Tariff, definition: Definition) -> Callable[[Any, Data], Rep
         case "conservation":
             from .conservation.study import study
         case "credibility":
-            from .fleets.credibility import study
+            from .fleets.own_experience import credibility_study as study
         case "burning_cost":
-            from .fleets.burning_cost import study
+            from .fleets.own_experience import burning_cost_study as study
         case "losses":
             from .fleets.losses import study
         case "input" | "step" | "cover" | "segment" | "table":

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from ..base.diagnostics import TariffError
-from .common import Json
+from .flags import Json
 from .showing import print_json, warn
 
 

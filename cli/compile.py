@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..base.diagnostics import Diagnostic, UsageError
-from .common import Json, TariffArgument
+from .flags import Json, TariffArgument
 from .showing import print_json, say, warn
 
 

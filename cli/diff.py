@@ -8,7 +8,7 @@ import typer
 
 from ..base.diagnostics import TariffError, UsageError
 from ..portfolio.reading import ReadOptions
-from .common import Claims, History, Json, Lang, Output, TemplatesFolder, reads_tables
+from .flags import Claims, History, Json, Lang, Output, TemplatesFolder, reads_tables
 from .showing import progress, show
 
 

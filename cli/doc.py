@@ -7,24 +7,15 @@ import typer
 
 from ..base.diagnostics import UsageError
 from ..portfolio.reading.options import ReadOptions
-from .common import (
-    Claims,
-    History,
-    Json,
-    Lang,
-    Output,
-    TariffArgument,
-    TemplatesFolder,
-    reads_tables,
-)
+from . import flags
 from .showing import progress, show
 
 
-@reads_tables
+@flags.reads_tables
 def command(
-    tariff: TariffArgument,
-    output: Output = None,
-    lang: Lang = "en",
+    tariff: flags.TariffArgument,
+    output: flags.Output = None,
+    lang: flags.Lang = "en",
     previous: Annotated[
         str | None, typer.Option(metavar="TARIFF", help="Add the changes since this version.")
     ] = None,
@@ -32,8 +23,8 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Add this portfolio's expected loss ratios and impact."),
     ] = None,
-    history: History = None,
-    claims: Claims = None,
+    history: flags.History = None,
+    claims: flags.Claims = None,
     keep_going: Annotated[
         bool, typer.Option("--keep-going", help="Leave out the policies that cannot be rated.")
     ] = False,
@@ -41,8 +32,8 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="The .fit.json file, if it is not beside the tariff."),
     ] = None,
-    templates: TemplatesFolder = None,
-    as_json: Json = False,
+    templates: flags.TemplatesFolder = None,
+    as_json: flags.Json = False,
     options: ReadOptions | None = None,
 ) -> None:
     """Write the technical note (.html, .pdf) or the calculator workbook (.xlsx)."""

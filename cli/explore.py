@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..portfolio.reading import ReadOptions
-from .common import Claims, Json, Output, TariffArgument, names, reads_tables
+from .flags import Claims, Json, Output, TariffArgument, names, reads_tables
 from .showing import progress, show
 
 

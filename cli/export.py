@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .common import Json, Output, Show, TariffArgument, names
+from .flags import Json, Output, Show, TariffArgument, names
 from .showing import print_json, say
 
 

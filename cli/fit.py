@@ -7,7 +7,7 @@ import typer
 
 from ..base.diagnostics import UsageError
 from ..portfolio.reading import ReadOptions
-from .common import Claims, History, Json, NoHistory, TariffArgument, names, past, reads_tables
+from .flags import Claims, History, Json, NoHistory, TariffArgument, names, past, reads_tables
 from .showing import progress, say, show, warn
 
 

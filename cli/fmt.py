@@ -7,7 +7,7 @@ import typer
 
 from ..base.diagnostics import BaremeError
 from .check import expanded
-from .common import Json
+from .flags import Json
 from .showing import print_json, warn
 
 

@@ -5,28 +5,14 @@ from typing import Annotated
 import typer
 
 from ..portfolio.reading.options import ReadOptions
-from .common import (
-    Assignments,
-    Claims,
-    History,
-    Json,
-    Lang,
-    NoHistory,
-    Output,
-    TariffArgument,
-    TemplatesFolder,
-    assignments,
-    names,
-    past,
-    reads_tables,
-)
+from . import flags
 from .showing import progress, show
 
 
-@reads_tables
+@flags.reads_tables
 def command(
-    tariff: TariffArgument,
-    values: Assignments = None,
+    tariff: flags.TariffArgument,
+    values: flags.Assignments = None,
     by: Annotated[
         list[str] | None,
         typer.Option(metavar="A,B", help="The keys: segments or inputs. The last runs across."),
@@ -38,13 +24,13 @@ def command(
     tables: Annotated[
         bool, typer.Option("--tables", help="List every table in long form, instead of a grid.")
     ] = False,
-    history: History = None,
-    no_history: NoHistory = False,
-    claims: Claims = None,
-    lang: Lang = "en",
-    templates: TemplatesFolder = None,
-    output: Output = None,
-    as_json: Json = False,
+    history: flags.History = None,
+    no_history: flags.NoHistory = False,
+    claims: flags.Claims = None,
+    lang: flags.Lang = "en",
+    templates: flags.TemplatesFolder = None,
+    output: flags.Output = None,
+    as_json: flags.Json = False,
     options: ReadOptions | None = None,
 ) -> None:
     """Lay out the premium, or any value, across levels: on screen, as CSV, Excel, HTML or PDF."""
@@ -55,12 +41,12 @@ def command(
     with progress("Rating") as advance:
         result = grid(
             tariff,
-            names(by),
-            assignments(values),
-            show=names(shown),
+            flags.names(by),
+            flags.assignments(values),
+            show=flags.names(shown),
             tables=tables,
-            history=past(history, no_history),
-            claims=claims or past(None, no_history),
+            history=flags.past(history, no_history),
+            claims=claims or flags.past(None, no_history),
             lang=lang,  # pyright: ignore[reportArgumentType]
             templates=templates,
             options=options,

@@ -7,37 +7,26 @@ from typing import Annotated
 import typer
 
 from ..portfolio.reading.options import ReadOptions
-from .common import (
-    Claims,
-    History,
-    Json,
-    NoHistory,
-    Output,
-    Show,
-    TariffArgument,
-    names,
-    past,
-    reads_tables,
-)
+from . import flags
 from .showing import print_json, progress, recall_warnings, say, warn
 
 
-@reads_tables
+@flags.reads_tables
 def command(
-    tariff: TariffArgument,
+    tariff: flags.TariffArgument,
     policies: Annotated[
         Path, typer.Argument(help="A CSV, Excel or Parquet file, one policy a row.")
     ],
-    output: Output = None,
-    show: Show = None,
-    history: History = None,
-    no_history: NoHistory = False,
-    claims: Claims = None,
+    output: flags.Output = None,
+    show: flags.Show = None,
+    history: flags.History = None,
+    no_history: flags.NoHistory = False,
+    claims: flags.Claims = None,
     keep_going: Annotated[
         bool,
         typer.Option("--keep-going", help="Write bad rows with the status `error`, and go on."),
     ] = False,
-    as_json: Json = False,
+    as_json: flags.Json = False,
     options: ReadOptions | None = None,
 ) -> None:
     """Rate a portfolio. Without -o, CSV goes to standard output."""
@@ -48,9 +37,9 @@ def command(
 
     loaded = load(tariff)
     tables = UserTables(
-        policies, past(history, no_history), claims or past(None, no_history), options
+        policies, flags.past(history, no_history), claims or flags.past(None, no_history), options
     )
-    job = Job(loaded, tables, show=names(show), keep_going=keep_going)
+    job = Job(loaded, tables, show=flags.names(show), keep_going=keep_going)
     # Start-up is over, and a stream must shed its garbage as it goes.
     gc.set_threshold(700)
     with progress("Rating") as advance:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .common import Output, TariffArgument
+from .flags import Output, TariffArgument
 from .showing import progress
 
 

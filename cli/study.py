@@ -8,23 +8,13 @@ import typer
 
 from ..base.diagnostics import UsageError
 from ..portfolio.reading import ReadOptions
-from .common import (
-    Claims,
-    History,
-    Json,
-    NoHistory,
-    Output,
-    TariffArgument,
-    assignments,
-    past,
-    reads_tables,
-)
+from . import flags
 from .showing import progress, show
 
 
-@reads_tables
+@flags.reads_tables
 def command(
-    tariff: TariffArgument,
+    tariff: flags.TariffArgument,
     name: Annotated[str, typer.Argument(metavar="NAME", help="The block to study.")],
     options: ReadOptions,
     arguments: Annotated[
@@ -34,12 +24,12 @@ def command(
             help="The policies, and the study's own arguments.",
         ),
     ] = None,
-    claims: Claims = None,
-    history: History = None,
-    no_history: NoHistory = False,
+    claims: flags.Claims = None,
+    history: flags.History = None,
+    no_history: flags.NoHistory = False,
     seed: Annotated[int, typer.Option(min=0, help="For a study that simulates.")] = 1,
-    output: Output = None,
-    as_json: Json = False,
+    output: flags.Output = None,
+    as_json: flags.Json = False,
 ) -> None:
     """Analyse one block of the tariff, as tables and charts."""
     from ..operations.study import study
@@ -58,8 +48,8 @@ def command(
             name,
             Path(files[0]) if files else None,
             claims=claims,
-            history=past(history, no_history),
-            values=assignments(pairs),
+            history=flags.past(history, no_history),
+            values=flags.assignments(pairs),
             seed=seed,
             options=options,
             progress=advance,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.diagnostics import listing
-from ..base.limits import TABLE_CELLS
+from ..base.types import TABLE_CELLS
 from ..runtime import domains
 from ..runtime.lookup import AMBIGUOUS, NO_ROW, Axis, Lookup, TooManyCells
 from ..runtime.model import MISSING, OTHERWISE, Interval, Level, Type, level_source

@@ -10,8 +10,8 @@ from ..runtime import domains
 from ..runtime.model import Cover, Input, Interval, Special, Step, Text, Type
 from . import literals, shapes
 from .blocks import building
-from .experience import declare_experience
 from .expressions import Typer
+from .header import declare_experience
 from .log import Log
 from .names import Names, Unit
 from .segments import build_segment

@@ -12,9 +12,9 @@ from ..runtime.model import Decline, Origin, Tariff
 from . import header, review
 from .declarations import declare_all, declare_broken
 from .examples import read_example
-from .experience import experience
 from .expressions import Typer
 from .folders import Folder
+from .header import experience
 from .log import Log
 from .names import Names
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..base.diagnostics import Diagnostic, TariffError, near_matches
-from ..base.limits import FILE_BYTES
 from ..base.texts import decode_text, encode_text
+from ..base.types import FILE_BYTES
 from ..runtime.model import Origin, Tariff
 from .driver import compile_text
 from .examples import failures

@@ -5,8 +5,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 from ..base.diagnostics import BaremeError, DataError, Diagnostic, listing
-from ..base.limits import TABLE_CELLS
-from ..base.types import Span
+from ..base.types import TABLE_CELLS, Span
 from ..grammar import tree
 from ..grammar.parser import parse
 from ..runtime.columns import Column

@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from ..base.diagnostics import listing
-from ..base.limits import TABLE_CELLS
+from ..base.types import TABLE_CELLS
 from ..grammar import tree
 from ..runtime import domains
 from ..runtime.lookup import pieces

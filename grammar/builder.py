@@ -8,8 +8,7 @@ from typing import Any
 
 from lark import Transformer, v_args
 
-from ..base.limits import DIGITS, NESTING
-from ..base.types import Span
+from ..base.types import DIGITS, NESTING, Span
 from . import tree
 from .tokens import Token
 from .tree import Expression, SyntaxProblem

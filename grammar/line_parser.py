@@ -8,8 +8,7 @@ from lark import Lark
 from lark.exceptions import UnexpectedToken
 from lark.lexer import Lexer
 
-from ..base.limits import NESTING
-from ..base.types import Span
+from ..base.types import NESTING, Span
 from . import tree
 from .builder import Builder, too_deep
 from .messages import check_commas, unexpected

@@ -12,7 +12,7 @@ from ..runtime.model import Date, Input, Interval, Number, Tariff
 from ..runtime.scalars import day_number
 from . import profiles
 from .profiles import Profile
-from .uses import Use
+from .roles import Use
 
 _DEFAULT_SHARE = 0.6
 # Drawn among the bands that a profile seldom reaches, so that each is met.

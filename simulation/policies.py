@@ -18,8 +18,7 @@ from ..runtime.model.tariff import Tariff
 from ..runtime.related import RelatedTable
 from . import profiles
 from .numbers import NumberDrawer
-from .roles import Roles
-from .uses import Use, uses
+from .roles import Roles, Use, uses
 
 Columns = dict[str, Column]
 Completion = Callable[[np.random.Generator, Columns, int], None]

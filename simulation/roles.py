@@ -1,10 +1,18 @@
-"""The part that each input plays: a policy's key, its exposure, its claims or a mere trait."""
+"""The part that each input plays (a key, an exposure, a trait), and the values that it can take."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 
-from ..runtime.model import ALL_SCOPES, Block, Configured, Expression, Glm, Input, Tariff, names_in
+from ..runtime.comparisons import DAYS_IN, Compared, comparisons, level_of, sources
+from ..runtime.model.blocks import Block
+from ..runtime.model.definitions import Glm, Input
+from ..runtime.model.expressions import Call, Expression, names_in, walk
+from ..runtime.model.levels import Interval
+from ..runtime.model.settings import ALL_SCOPES, Configured
+from ..runtime.model.tariff import Tariff
 from ..runtime.related import inputs_needed, roles_needed
+from ..runtime.scalars import day_number
 from . import profiles
 
 _COUNT_SETTINGS = ("claims", "shared_claims")
@@ -129,3 +137,50 @@ def predicted(glm: Glm) -> str | None:
 
 def _first(glms: Iterable[Glm], what: str) -> Glm | None:
     return next((glm for glm in glms if predicted(glm) == what), None)
+
+
+@dataclass
+class Use:
+    # The numbers, or days since 1970, at which the tariff changes its mind.
+    edges: set[float] = field(default_factory=set)
+    # The texts that it names, whole or as read by `left`.
+    texts: dict[str, None] = field(default_factory=dict)
+    starts: dict[str, None] = field(default_factory=dict)
+    # The only texts that have a row everywhere, where some table or segment has no `otherwise`.
+    only: set[str] | None = None
+    # Whether the time since this date is measured.
+    past: bool = False
+
+
+def uses(tariff: Tariff) -> dict[str, Use]:
+    """What the tariff says of each input's values, by the input's name."""
+    found: dict[str, Use] = defaultdict(Use)
+    for subject, levels, closed in _tests(tariff):
+        for name, scale, route in sources(tariff, subject):
+            use = found[name]
+            texts = dict.fromkeys(level for level in levels if isinstance(level, str))
+            (use.starts if route == "left" else use.texts).update(texts)
+            if closed and texts and route == "same":
+                use.only = set(texts) if use.only is None else use.only & set(texts)
+            ends = {
+                float(end) * scale
+                for level in levels
+                if isinstance(level, Interval)
+                for end in (level.low, level.high)
+                if end is not None
+            }
+            use.past |= route == "elapsed"
+            today = day_number(tariff.effective)
+            use.edges |= {today - end for end in ends} if route == "elapsed" else ends
+    return found
+
+
+def _tests(tariff: Tariff) -> Iterator[Compared]:
+    """The comparisons, the bounds of `min` and `max`, and the dates that are counted from."""
+    yield from comparisons(tariff)
+    for node in (node for top in tariff.formulas() for node in walk(top)):
+        if isinstance(node, Call) and node.function in DAYS_IN:
+            yield Compared(node, ())
+        elif isinstance(node, Call) and node.function in ("min", "max"):
+            levels = [level for each in node.operands if (level := level_of(each)) is not None]
+            yield from (Compared(operand, levels) for operand in node.operands if levels)

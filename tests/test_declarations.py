@@ -21,7 +21,8 @@ from bareme.exports.workbook import workbook_bytes
 from bareme.exports.workbook.formulas import Writer
 from bareme.runtime.blocks import method
 from bareme.runtime.functions import FUNCTIONS
-from bareme.runtime.model import Block, Expression, MethodBlock, walk
+from bareme.runtime.model import Block, Expression, walk
+from bareme.runtime.model.blocks import MODELS
 from bareme.runtime.model.settings import View
 from support import HEADER, ROOT, tariff
 
@@ -38,7 +39,6 @@ ARGUMENTS = {
 }
 # One tariff with a block of every kind.
 EVERY_KIND = ROOT / "tests" / "examples" / "every_kind.tariff"
-MODELS = {get_args(each.model_fields["kind"].annotation)[0]: each for each in get_args(MethodBlock)}
 pytestmark = pytest.mark.filterwarnings("ignore::bareme.BaremeWarning")
 
 

@@ -27,8 +27,8 @@ from ..experience.findings import data_section
 from . import long_run, paths
 from .backtest import backtest
 from .estimates import estimate
+from .fitting import estimate_items
 from .observed import Observed, ThinHistoryError
-from .shown import estimate_items
 from .situation import Situation, situation
 
 _YEARS = Interval(Decimal(1), Decimal(100), True, True)

@@ -9,17 +9,8 @@ import numpy as np
 
 from ...base.diagnostics import TariffError
 from ...runtime.batch import Batch
+from ...runtime.bonus_malus import settings
 from ...runtime.bonus_malus.clause import ClausePeriod, ScalePeriod, Standing
-from ...runtime.bonus_malus.settings import (
-    COUNT,
-    POSITIVE,
-    TERMS,
-    WHOLE,
-    Range,
-    checked,
-    exactly,
-    levels_of,
-)
 from ...runtime.bonus_malus.stepwise import period_of
 from ...runtime.columns import Scalar
 from ...runtime.model import BonusMalusBlock, Input, Tariff, names_in
@@ -43,12 +34,14 @@ class Typical:
         self.assumed: dict[str, Scalar | None] = {}
         self._settings: dict[tuple[str, str], Fraction | None] = {}
 
-    def setting(self, block: BonusMalusBlock, key: str, within: Range) -> Fraction | None:
+    def setting(self, block: BonusMalusBlock, key: str, within: settings.Range) -> Fraction | None:
         if (block.name, key) not in self._settings:
             self._settings[block.name, key] = self._evaluate(block, key, within)
         return self._settings[block.name, key]
 
-    def _evaluate(self, block: BonusMalusBlock, key: str, within: Range) -> Fraction | None:
+    def _evaluate(
+        self, block: BonusMalusBlock, key: str, within: settings.Range
+    ) -> Fraction | None:
         node = block.expression(key)
         if node is None:
             return None
@@ -56,11 +49,11 @@ class Typical:
         values = {each.name: self._value(each, block, key) for each in inputs}
         columns = {each.name: column_of(each, [values[each.name]]) for each in inputs}
         batch = Batch(self.tariff, columns, 1)
-        _, faults = checked(batch, block, key, within)
+        _, faults = settings.checked(batch, block, key, within)
         if faults is not None and faults[0]:
             raise TariffError(batch.faults[faults[0]].message, batch.faults[faults[0]].hint)
         self.assumed |= values
-        return exactly(batch, block, key, 0)
+        return settings.exactly(batch, block, key, 0)
 
     def _value(self, wanted: Input, block: BonusMalusBlock, key: str) -> Scalar | None:
         if wanted.name in self.given:
@@ -86,22 +79,26 @@ class Typical:
     def start(self, block: BonusMalusBlock) -> Any:
         """A new policy's level, standing or coefficient."""
         method = block.method
-        start = self.setting(block, "start", WHOLE if method == "scale" else POSITIVE)
+        start = self.setting(
+            block, "start", settings.WHOLE if method == "scale" else settings.POSITIVE
+        )
         start = Fraction(1) if start is None else start
         if method == "scale":
-            if start not in levels_of(block):
+            if start not in settings.levels_of(block):
                 raise TariffError(f"`start` of `{block.name}` is {start}, which is not a level")
             return int(start)
         if method != "coefficient":
             return float(start)
         counters = ("start_claim_free", "start_at_floor")
-        claim_free, at_floor = (int(self.setting(block, key, COUNT) or 0) for key in counters)
+        claim_free, at_floor = (
+            int(self.setting(block, key, settings.COUNT) or 0) for key in counters
+        )
         return Standing(start, claim_free, at_floor)
 
     def period(self, block: BonusMalusBlock) -> ClausePeriod | ScalePeriod:
         """A full period with no claim."""
         terms: dict[str, Any] = {}
-        for key, within in TERMS[block.method].items():
+        for key, within in settings.TERMS[block.method].items():
             if key not in _VARIED and (value := self.setting(block, key, within)) is not None:
                 terms[key] = int(value) if within.whole else value
         return period_of(block, terms)
@@ -110,7 +107,7 @@ class Typical:
         """The coefficient of a clause or a scale after periods with these claims."""
         state: Any = self.start(block)
         period: Any = self.period(block)
-        levels = levels_of(block)
+        levels = settings.levels_of(block)
         for count in claims:
             state = replace(period, claims=count).step(state)
         return float(levels[state] if levels else state.coefficient)
@@ -121,7 +118,7 @@ class Typical:
         period, start = self.period(block), start or {self.start(block): 1.0}
         if isinstance(period, ClausePeriod):
             return clause_chain(period, start, shared)
-        coefficients = {level: float(value) for level, value in levels_of(block).items()}
+        coefficients = {level: float(value) for level, value in settings.levels_of(block).items()}
         return scale_chain(period, coefficients, start)
 
 

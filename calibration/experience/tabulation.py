@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.diagnostics import DataError, TariffError, listing
-from ...base.limits import TABLE_CELLS
 from ...base.texts import fold
+from ...base.types import TABLE_CELLS
 from ...grammar.rewriter import AddRow, Edit, SetRow
 from ...runtime.model.definitions import Segment, Table
 from ...runtime.model.expressions import Name

@@ -7,8 +7,7 @@ import numpy as np
 from ...base.charts import Axis, Chart, Guide, Series
 from ...base.report import Caution, DataTable, Field, Item, Report, Section
 from ...base.types import Value
-from ...runtime.aggregate.approximations import SKEWNESS_RANGE
-from ...runtime.aggregate.distribution import Reading
+from ...runtime.aggregate.distribution import SKEWNESS_RANGE, Reading
 from ...runtime.aggregate.simulation import DRAWS, FEWEST_DRAWS, MOST_DRAWS
 from ...runtime.aggregate.total import METHODS, Total, WithError
 from ...runtime.blocks.losses import METHOD_NAMES, beyond_range, method_text

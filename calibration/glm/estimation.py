@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ...base.diagnostics import DataError, Diagnostic, TariffError, listing
-from ...base.limits import GLM_PARAMETERS
+from ...base.types import GLM_PARAMETERS
 from ...runtime.model import Name, Slope
 from ...runtime.printer import source
 from ..experience.tabulation import by

@@ -6,15 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..experience.cells import ratio
-from ..results.statistics import (
-    NORMAL_95,
-    Coefficient,
-    FactorResults,
-    GlmResults,
-    RowResults,
-    SlopeResults,
-    Validation,
-)
+from ..results import statistics
 from .design import Design
 from .estimation import Estimate, slope_name, unconstrained
 from .families import Lognormal, NegativeBinomial
@@ -98,9 +90,9 @@ class Results:
         mean = np.broadcast_to(self._constant * multiplier, seen.y.shape)
         return self.family.deviance(seen.y, seen.w, mean)
 
-    def validation(self, part: Subset) -> Validation:
+    def validation(self, part: Subset) -> statistics.Validation:
         seen, mean = part.observations, self.mean_on(part)
-        return Validation(
+        return statistics.Validation(
             rows=len(mean),
             deviance=self.family.deviance(seen.y, seen.w, mean),
             null_deviance=self.null_deviance(part),
@@ -110,10 +102,10 @@ class Results:
         )
 
     @cached_property
-    def record(self) -> GlmResults:
+    def record(self) -> statistics.GlmResults:
         solution, family, sample = self.solution, self.family, self.sample
         actual, expected = sample.actual.sum(), self.expected.sum()
-        return GlmResults(
+        return statistics.GlmResults(
             predicts=sample.predicts,
             family=sample.block.family or family.name,
             observations=len(solution.mean),
@@ -134,22 +126,22 @@ class Results:
             holdout=sample.held_out and self.validation(sample.held_out),
         )
 
-    def _base(self) -> Coefficient:
+    def _base(self) -> statistics.Coefficient:
         if self.model.base is None:
             found = _indicated(self.estimate, 0)
-            return Coefficient(value=found["indicated"], **found)
+            return statistics.Coefficient(value=found["indicated"], **found)
         found = _indicated(self._freed, 0) if self._freed else {}
-        return Coefficient(value=self.model.base, mark="fixed", **found)
+        return statistics.Coefficient(value=self.model.base, mark="fixed", **found)
 
-    def _slope(self, at: int) -> SlopeResults:
+    def _slope(self, at: int) -> statistics.SlopeResults:
         name, known = slope_name(self.sample.block.slopes[at]), self.model.slopes[at]
         source = self.estimate if known is None else self._freed
         found = _indicated(source, source.model.slope_columns[at], float) if source else {}
         if known is None:
-            return SlopeResults(variable=name, value=found["indicated"], **found)
-        return SlopeResults(variable=name, value=known, mark="fixed", **found)
+            return statistics.SlopeResults(variable=name, value=found["indicated"], **found)
+        return statistics.SlopeResults(variable=name, value=known, mark="fixed", **found)
 
-    def _factor(self, at: int) -> FactorResults:
+    def _factor(self, at: int) -> statistics.FactorResults:
         term, sample, values = self.model.terms[at], self.sample, self.estimate.values(at)
         exposure, claims, expected = (
             None if each is None else term.factor.sum(each)
@@ -166,7 +158,7 @@ class Results:
         for position, line in enumerate(term.factor.lines):
             source = self._freed if marks[position] == "fixed" else self.estimate
             column = source.model.columns[at][position] if source else -1
-            row = RowResults(
+            row = statistics.RowResults(
                 levels=line.labels,
                 value=values[position],
                 mark=marks[position].item(),
@@ -178,11 +170,14 @@ class Results:
                 **(_indicated(source, column) if source and column >= 0 else {}),
             )
             rows.append(row)
-        return FactorResults(keys=term.keys, rows=tuple(rows))
+        return statistics.FactorResults(keys=term.keys, rows=tuple(rows))
 
 
 def _indicated(estimate: Estimate, parameter: int, scale: Any = np.exp) -> dict[str, Any]:
     beta, error = estimate.solution.beta[parameter], estimate.solution.standard_errors[parameter]
     with np.errstate(over="ignore"):
-        low, high = scale(beta - NORMAL_95 * error), scale(beta + NORMAL_95 * error)
+        low, high = (
+            scale(beta - statistics.NORMAL_95 * error),
+            scale(beta + statistics.NORMAL_95 * error),
+        )
     return {"indicated": scale(beta), "low": low, "high": high, "standard_error": error}

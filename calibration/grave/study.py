@@ -18,7 +18,9 @@ from ...base.report import (
     Report,
     Section,
 )
-from ...runtime.laws import GeneralisedPareto, LawError, shifted
+from ...runtime.laws import LawError
+from ...runtime.laws.build import shifted
+from ...runtime.laws.tails import GeneralisedPareto
 from ...runtime.model import Glm, GraveBlock, Interval
 from ..experience.data import Data
 from ..experience.findings import counted, data_section
@@ -26,9 +28,8 @@ from ..experience.measures import removes
 from ..law.cost_study import tail_chart
 from ..law.costs import FEWEST_CLAIMS, fit_costs
 from ..results.statistics import NORMAL_95
-from .cautions import cautions
 from .rule import Rule, classes_of, rank_classes, retained, rule_on, single_costs
-from .tables import class_section, key_figures
+from .tables import cautions, class_section, key_figures
 
 _ROUND = (1, 1.5, 2, 3, 5, 7.5)
 

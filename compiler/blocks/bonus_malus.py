@@ -5,18 +5,8 @@ from decimal import Decimal
 import numpy as np
 
 from ...base.diagnostics import listing
-from ...runtime.bonus_malus import correlogram
+from ...runtime.bonus_malus import correlogram, settings
 from ...runtime.bonus_malus.dynamic import LONGEST_LAG
-from ...runtime.bonus_malus.settings import (
-    AMOUNT,
-    CHOICES,
-    COUNT,
-    POSITIVE,
-    SPREAD,
-    TERMS,
-    WHOLE,
-    Range,
-)
 from ...runtime.model import Expression, Interval, Number, Scope, Setting, Type, names_in
 from .reader import BlockReader, plain_rate
 
@@ -36,7 +26,7 @@ def build(block: BlockReader) -> None:
     if _dated(block):
         block.formula("coming_period", "date")
     else:
-        _number(block, "coming_period", WHOLE, "policy")
+        _number(block, "coming_period", settings.WHOLE, "policy")
     block.formula("holdout", "boolean", "fit")
     _METHODS[method](block)
 
@@ -49,7 +39,7 @@ def _dated(block: BlockReader) -> bool:
 def _number(
     block: BlockReader,
     key: str,
-    within: Range,
+    within: settings.Range,
     scope: Scope = "history",
     *,
     required: bool = False,
@@ -71,20 +61,20 @@ def _literal(node: Expression | None) -> Decimal | None:
 def _terms(block: BlockReader, method: str, required: set[str]) -> dict[str, Expression | None]:
     block.formula("earns_bonus", "boolean", "history")
     # Only a study reads these.
-    _number(block, "exposure", AMOUNT, "fit")
-    _number(block, "prior", AMOUNT, "fit")
+    _number(block, "exposure", settings.AMOUNT, "fit")
+    _number(block, "prior", settings.AMOUNT, "fit")
     _spread(block, "fit")
     return {
         key: _number(block, key, within, required=key in required, inherit=key == "claims")
-        for key, within in TERMS[method].items()
+        for key, within in settings.TERMS[method].items()
     }
 
 
 def _coefficient(block: BlockReader) -> None:
-    start = _literal(_number(block, "start", POSITIVE, "policy"))
+    start = _literal(_number(block, "start", settings.POSITIVE, "policy"))
     for key in ("start_claim_free", "start_at_floor"):
-        _number(block, key, COUNT, "policy")
-    for key, words in CHOICES.items():
+        _number(block, key, settings.COUNT, "policy")
+    for key, words in settings.CHOICES.items():
         block.word(key, words)
     terms = _terms(block, "coefficient", {"claims", "bonus", "malus"})
     floor, cap = _literal(terms["floor"]), _literal(terms["cap"])
@@ -121,7 +111,7 @@ def _scale(block: BlockReader) -> None:
     levels, transitions = _numbered(block, "levels"), _numbered(block, "transitions")
     moves = set() if block.has("transitions") else {"claim_free", "per_claim"}
     terms = _terms(block, "scale", {"claims", *moves})
-    start = _literal(_number(block, "start", WHOLE, "policy"))
+    start = _literal(_number(block, "start", settings.WHOLE, "policy"))
     block.gives("level", "integer")
     if not levels:
         if not block.log.failed_since(mark):
@@ -184,10 +174,12 @@ def _check_transitions(
 
 def _spread(block: BlockReader, scope: Scope) -> Decimal | None:
     """`shape` or `variance`. Gives the variance, where it is a plain number."""
-    variance, shape = (_number(block, key, within, scope) for key, within in SPREAD.items())
+    variance, shape = (
+        _number(block, key, within, scope) for key, within in settings.SPREAD.items()
+    )
     if "shape" in block.entries and "variance" in block.entries:
         block.error("shape", "give `shape` or `variance`, not both: each is 1 over the other")
-    for key, node in zip(SPREAD, (variance, shape), strict=True):
+    for key, node in zip(settings.SPREAD, (variance, shape), strict=True):
         if node is not None and (given := _input_behind(block, node)):
             block.error(key, f"`{key}` must be the same for every policy, but reads `{given}`")
     if scope != "fit" and variance is None and shape is None:
@@ -210,10 +202,10 @@ def _input_behind(block: BlockReader, node: Expression) -> str | None:
 
 
 def _weighted(block: BlockReader, *, prior: bool = True, exposure: bool = False) -> None:
-    _number(block, "start", POSITIVE, "policy")
-    _number(block, "claims", AMOUNT, required=True, inherit=True)
-    _number(block, "exposure", AMOUNT, required=exposure, inherit=True)
-    _number(block, "prior", AMOUNT, required=prior)
+    _number(block, "start", settings.POSITIVE, "policy")
+    _number(block, "claims", settings.AMOUNT, required=True, inherit=True)
+    _number(block, "exposure", settings.AMOUNT, required=exposure, inherit=True)
+    _number(block, "prior", settings.AMOUNT, required=prior)
     block.gives("credibility", "number")
 
 

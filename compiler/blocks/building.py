@@ -1,28 +1,18 @@
 """The blocks that hold an actuarial method: GLMs, loss ratios, and the kinds of blocks/."""
 
 from collections.abc import Callable
+from decimal import Decimal
 from typing import assert_never, cast
 
 from ...base.types import BlockKind, Span
 from ...grammar import tree
 from ...runtime import domains
-from ...runtime.model.blocks import (
-    BonusMalusBlock,
-    BurningCostBlock,
-    ConservationBlock,
-    CredibilityBlock,
-    GraveBlock,
-    LawBlock,
-    LossesBlock,
-    MethodBlock,
-)
-from ...runtime.model.definitions import Glm, Slope, Table
-from ...runtime.model.levels import Type
+from ...runtime.model import Glm, Interval, Slope, Table, Type
+from ...runtime.model.blocks import MODELS
 from .. import shapes, tables
 from ..expressions import Typer
 from ..names import Names, Unit
-from . import fit_settings
-from .reader import BlockReader
+from .reader import BlockReader, overrides
 
 _SETTINGS_HINT = "a setting is written `key: value`"
 _FACTOR_CLAUSES = ("fixed", "increasing", "decreasing", "interpolated", "from")
@@ -32,45 +22,32 @@ def build_block(block: tree.Block, names: Names, unit: Unit) -> None:
     kind = cast(BlockKind, block.kind.text)
     shapes.check_header(names.log, block, f"{kind} {unit.name} {{ … }}", ["fixed"])
     entries = shapes.lines_of(names.log, block, tree.Entry, _SETTINGS_HINT, tree.Block)
-    reader, (model, read) = BlockReader(names, block, entries), _builder(kind)
-    read(reader)
+    reader = BlockReader(names, block, entries)
+    _builder(kind)(reader)
     inner = {"kind": kind, "tables": reader.tables, "lists": reader.lists, "parts": reader.steps}
-    unit.definition, unit.types = model(**reader.finish() | inner), reader.types
+    unit.definition, unit.types = MODELS[kind](**reader.finish() | inner), reader.types
 
 
-def _builder(kind: BlockKind) -> tuple[type[MethodBlock], Callable[[BlockReader], None]]:
-    """A kind's model, and what reads its settings. Each is imported when a tariff has one."""
+def _builder(kind: BlockKind) -> Callable[[BlockReader], None]:
+    """What reads a kind's settings. Each is imported when a tariff has one."""
     match kind:
         case "grave":
-            from . import grave
-
-            return GraveBlock, grave.build
+            from .grave import build
         case "law":
-            from . import law
-
-            return LawBlock, law.build
+            from .law import build
         case "bonus_malus":
-            from . import bonus_malus
-
-            return BonusMalusBlock, bonus_malus.build
+            from .bonus_malus import build
         case "credibility":
-            from . import credibility
-
-            return CredibilityBlock, credibility.build
+            from .credibility import build
         case "burning_cost":
-            from . import burning_cost
-
-            return BurningCostBlock, burning_cost.build
+            from .burning_cost import build
         case "losses":
-            from . import losses
-
-            return LossesBlock, losses.build
+            from .losses import build
         case "conservation":
-            from . import conservation
-
-            return ConservationBlock, conservation.build
+            from .conservation import build
         case _:
             assert_never(kind)
+    return build
 
 
 def build_loss_ratio(block: tree.Block, names: Names, unit: Unit) -> None:
@@ -78,7 +55,7 @@ def build_loss_ratio(block: tree.Block, names: Names, unit: Unit) -> None:
     shapes.check_header(log, block, "loss_ratio name by a, b { … }", ["by", "fixed"])
     entries = shapes.lines_of(log, block, tree.Entry, _SETTINGS_HINT, tree.GridRow)
     reader = BlockReader(names, block, [entry for entry in entries if not _is_row(entry)])
-    fit_settings.loss_ratio(reader)
+    _loss_ratio_settings(reader)
     rows, fields = list(filter(_is_row, entries)), reader.finish()
     table = tables.read_table(
         names,
@@ -105,7 +82,7 @@ def build_glm(block: tree.Block, names: Names, unit: Unit) -> None:
     shapes.check_header(log, block, "glm name { base: … factor … }", ["fixed"])
     entries = shapes.lines_of(log, block, tree.Entry, _SETTINGS_HINT, tree.Block, tree.Slope)
     reader = BlockReader(names, block, entries)
-    fit_settings.glm(reader)
+    _glm_settings(reader)
     if "base" not in reader.settings and not any("base" in what for what in reader.missing):
         reader.lacks("its base")
     # Without these two settings nothing can be fitted, so what is left out is a mistake.
@@ -171,3 +148,43 @@ def _slopes(reader: BlockReader) -> tuple[Slope, ...]:
             Slope(variable=typed.node, coefficient=coefficient, fixed=line.fixed, note=line.note)
         )
     return tuple(found)
+
+
+_POSITIVE = Interval(Decimal(0))
+
+
+_ANY_AMOUNT = ("tweedie", "least_squares", "marginal_totals")
+
+
+_COSTS = ("gamma", "inverse_gaussian", "lognormal")
+
+
+_FAMILIES = {
+    "frequency": ("poisson", "negative_binomial", *_ANY_AMOUNT),
+    "severity": (*_COSTS, *_ANY_AMOUNT),
+    "pure_premium": (*_ANY_AMOUNT, "poisson", *_COSTS),
+}
+
+
+def _glm_settings(block: BlockReader) -> None:
+    predicts = block.word("predicts", tuple(_FAMILIES))
+    family = block.word("family", ("poisson", "negative_binomial", *_COSTS, *_ANY_AMOUNT))
+    if predicts and family and family not in _FAMILIES[predicts]:
+        hint = f"its families are {', '.join(_FAMILIES[predicts])}"
+        block.error("family", f"`{family}` cannot describe a {predicts.replace('_', ' ')}", hint)
+    if block.literal("base", _POSITIVE) is None:
+        block.lacks("its base")
+    block.literal("power", Interval(Decimal(1), Decimal(2)), required=family == "tweedie")
+    block.literal("shape", _POSITIVE)
+    for key, owner in (("power", "tweedie"), ("shape", "negative_binomial")):
+        if block.has(key) and family != owner and (family or not block.has("family")):
+            block.error(key, f"`{key}` belongs to the family `{owner}`")
+    block.formula("offset", scope="fit")
+    block.block("grave", ("grave",))
+    overrides(block)
+
+
+def _loss_ratio_settings(block: BlockReader) -> None:
+    block.keys("within")
+    block.block("grave", ("grave",))
+    overrides(block)

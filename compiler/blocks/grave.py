@@ -4,8 +4,7 @@ from decimal import Decimal
 
 from ...runtime.domains import POSITIVE, within
 from ...runtime.model import Interval, Type
-from .fit_settings import overrides
-from .reader import BlockReader
+from .reader import BlockReader, overrides
 
 _CHANCE = Interval(Decimal(0), Decimal(1))
 _AMOUNT = Type(kind="number", domain=(POSITIVE,))

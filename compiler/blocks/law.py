@@ -7,8 +7,7 @@ from ...runtime.domains import NOT_NEGATIVE, POSITIVE
 from ...runtime.laws import COUNTS, LawError
 from ...runtime.laws.build import MIXTURE, PARAMETERS
 from ...runtime.model import Interval
-from .fit_settings import overrides
-from .reader import BlockReader
+from .reader import BlockReader, overrides
 
 _CHANCE = Interval(Decimal(0), Decimal(1), True, True)
 _RANGES = {

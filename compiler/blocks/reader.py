@@ -368,3 +368,20 @@ def plain_rate(
     read, meant = (f"{each.normalize():f}%" for each in (100 * value, meant))
     hint = f"did you mean {meant}? If {read} is right, write it with its % sign"
     block.error(key, f"`{key}` is a rate, so {value} stands for {read}", hint)
+
+
+_OVERRIDES = {
+    "exposure": "number",
+    "claims": "number",
+    "cost": "number",
+    "premium": "number",
+    "where": "boolean",
+    "holdout": "boolean",
+}
+
+
+def overrides(block: BlockReader) -> None:
+    """The settings of `experience` that a block may have its own version of."""
+    for key, kind in _OVERRIDES.items():
+        if block.has(key):
+            block.formula(key, kind=kind, scope="fit")

@@ -7,8 +7,7 @@ from math import prod
 import numpy as np
 
 from ...base.diagnostics import DataError, Diagnostic, listing
-from ...base.limits import GRID_CELLS
-from ...base.types import Progress
+from ...base.types import GRID_CELLS, Progress
 from ...runtime.batch import Batch
 from ...runtime.columns import Column
 from ...runtime.faults import Fault

@@ -11,7 +11,7 @@ from fractions import Fraction
 from typing import Any
 
 from ...base.diagnostics import DataError, UsageError, listing, near_matches
-from ...base.limits import GRID_CELLS
+from ...base.types import GRID_CELLS
 from ...portfolio.reading import ReadOptions, read_values
 from ...runtime.columns import ABSENT, Scalar
 from ...runtime.exact import Policy

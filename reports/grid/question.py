@@ -6,8 +6,8 @@ from decimal import Decimal
 from math import prod
 
 from ...base.diagnostics import TariffError, UsageError
-from ...base.limits import GRID_CELLS
 from ...base.texts import fold
+from ...base.types import GRID_CELLS
 from ...portfolio.reading import ReadOptions
 from ...runtime import faults
 from ...runtime.columns import ABSENT, Scalar

@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 
-from ...base.report import Item, Report
-from . import blocks, calculation, data, identity, models, scope
-from .context import Note
+from ...base.report import Caution, Figure, Item, Report, Signatures
+from ...runtime.model import Cover
+from . import blocks, calculation, data, models, scope
+from .context import Note, quotes
 
 
 def note_report(note: Note, changes: Sequence[Item], sufficiency: Sequence[Item]) -> Report:
     tariff = note.tariff
     items = [
-        *note.section("identity", identity.items(note)),
+        *note.section("identity", _identity(note)),
         *note.section("scope", scope.items(note)),
         *note.section("data", data.items(note)),
         *note.section("grave", blocks.sections(note, "grave")),
@@ -29,5 +30,37 @@ def note_report(note: Note, changes: Sequence[Item], sufficiency: Sequence[Item]
         subtitle=note.say("subtitle"),
         lang=note.formats.lang,
         footer=note.templates.footer(tariff),
-        cover=identity.cover(note),
+        cover=_cover(note),
     )
+
+
+def _cover(note: Note) -> list[Figure]:
+    tariff = note.tariff
+    keys = ("version", "effective", "expires", "currency", "author", "approver")
+    figures = [note.figure(key, value) for key in keys if (value := getattr(tariff, key))]
+    return [*figures, note.figure("fingerprint", tariff.fingerprint, "code")]
+
+
+def _identity(note: Note) -> list[Item]:
+    tariff = note.tariff
+    covers = [each.name for each in tariff.all(Cover)]
+    found: list[Item] = [
+        note.paragraph(
+            "identity.purpose",
+            name=tariff.name,
+            version=tariff.version,
+            effective=tariff.effective,
+            expires=tariff.expires,
+            currency=tariff.currency,
+            count=len(covers),
+            covers=note.names(covers),
+        ),
+        *quotes(tariff.note),
+        note.paragraph("identity.fingerprint"),
+        note.paragraph("identity.facts_only"),
+    ]
+    if note.stale:
+        found.append(Caution(note.say("identity.stale", names=note.names(note.stale))))
+    signers = [(note.say(f"label.{key}"), getattr(tariff, key)) for key in ("author", "approver")]
+    blank = note.say("identity.signature")
+    return [*found, Signatures([(role, name or "") for role, name in signers], blank)]

@@ -5,16 +5,8 @@ from decimal import Decimal
 from ...base.report import Figures, Item, Paragraph, Section
 from ...calibration.results.statistics import Coefficient, GlmResults
 from ...runtime.model import Glm, Table
-from . import blocks, laws
+from . import blocks, laws, selection
 from .context import Note, cell, quotes
-from .selection import (
-    departs,
-    factor_estimates,
-    glm_results,
-    slope_estimate,
-    standing,
-    table_estimates,
-)
 from .settings import settings_table
 from .tables import comparison, comparison_fields, table_items
 
@@ -36,7 +28,7 @@ def items(note: Note) -> list[Item]:
 
 
 def _glm(note: Note, model: Glm) -> Section:
-    results = glm_results(note, model)
+    results = selection.glm_results(note, model)
     terms = [note.say("glm.base")]
     terms += [
         note.say("glm.factor", keys=note.formulas.separator.join(f.keys)) for f in model.factors
@@ -55,7 +47,7 @@ def _glm(note: Note, model: Glm) -> Section:
             grave="".join(model.grave),
         ),
         Paragraph(f"{model.name} = {' × '.join(terms)}", "code"),
-        *standing(note, model.name),
+        *selection.standing(note, model.name),
     ]
     if model.settings.keys() - {"base"}:
         items.append(settings_table(note, model, without=["base"]))
@@ -63,7 +55,7 @@ def _glm(note: Note, model: Glm) -> Section:
     for factor in model.factors:
         title = note.say("glm.factor_title", name=model.name, keys=note.listing(factor.keys))
         key = f"factor.{model.name}.{'.'.join(factor.keys)}"
-        estimates = factor_estimates(results, factor)
+        estimates = selection.factor_estimates(results, factor)
         items += table_items(note, factor, key, title, estimates, charted=model.name)
     if results:
         items += note.section("validation", _validation(note, results))
@@ -85,7 +77,12 @@ def _terms(note: Note, model: Glm, results: GlmResults | None) -> Item:
         variable = note.formulas.expression(slope.variable)
         name = note.say("glm.slope", name=_slope_name(model, at), variable=variable)
         terms.append(
-            (name, slope.coefficient or Decimal(0), slope_estimate(results, slope), slope.note)
+            (
+                name,
+                slope.coefficient or Decimal(0),
+                selection.slope_estimate(results, slope),
+                slope.note,
+            )
         )
     fields = [note.field("term"), note.field("value", "exact"), note.field("note")]
     if results:
@@ -98,7 +95,7 @@ def _terms(note: Note, model: Glm, results: GlmResults | None) -> Item:
             each if n == 1 else each and note.formats.format(each) for n, each in enumerate(cells)
         ]
         rows.append((name, text, *cells, cell(remark)))
-        if estimate and departs(value, estimate):
+        if estimate and selection.departs(value, estimate):
             stressed.append(at)
     title = note.say("glm.terms", name=model.name, slopes=len(model.slopes))
     remark = note.say("fit.stressed") if stressed else ""
@@ -137,11 +134,11 @@ def _loss_ratio(note: Note, table: Table) -> Section:
     items: list[Item] = [
         *quotes(table.note),
         note.paragraph("loss_ratio.about", within=note.listing(table.within)),
-        *standing(note, table.name),
+        *selection.standing(note, table.name),
     ]
     if table.settings:
         items.append(settings_table(note, table))
     title = note.say("table.title", name=table.name, keys=note.listing(table.keys))
-    estimates = table_estimates(note, table)
+    estimates = selection.table_estimates(note, table)
     items += table_items(note, table, f"table.{table.name}", title, estimates, charted=table.name)
     return Section(note.say("kind.loss_ratio", name=table.name), items, key="loss_ratio")

@@ -12,28 +12,21 @@ from ...base.diagnostics import DataError
 from ...base.formats import default_decimals, printable
 from ...base.report import Caution, DataTable, Figures, Paragraph, Report
 from ...base.types import Format, Value
-from ...portfolio.writing.excel import (
-    SHEET_COLUMNS,
-    SHEET_ROWS,
-    new_workbook,
-    number_format,
-    sheet_name,
-    write_cell,
-)
+from ...portfolio.writing import excel
 from .layout import shades
 from .templates import Templates
 
 
 def report_excel(report: Report, templates: Templates, tables_first: bool = False) -> bytes:
     output = BytesIO()
-    book = new_workbook(output, report.title)
+    book = excel.new_workbook(output, report.title)
     style = cache(lambda **properties: book.add_format(properties))
     summary = templates.say("report.summary")
     taken = {"history"}
     contents: list[DataTable | None] = [*report.tables.values()]
     contents.insert(len(contents) if tables_first else 0, None)
     for table in contents:
-        sheet = book.add_worksheet(sheet_name(table.key if table else summary, taken))
+        sheet = book.add_worksheet(excel.sheet_name(table.key if table else summary, taken))
         # Excel reads "&" as a code, and takes 255 characters in all.
         sheet.set_footer("&L&8 " + printable(report.footer)[-120:].replace("&", "&&") + "&R&8&P")
         writer = _Sheet(sheet, style, templates)
@@ -66,7 +59,7 @@ class _Sheet:
             self._write(line, 0, text)
 
     def table(self, table: DataTable) -> None:
-        if len(table.rows) > SHEET_ROWS - 6 or len(table.fields) > SHEET_COLUMNS:
+        if len(table.rows) > excel.SHEET_ROWS - 6 or len(table.fields) > excel.SHEET_COLUMNS:
             raise DataError(
                 f"{len(table.rows):,} rows by {len(table.fields):,} columns do not fit in a sheet",
                 "Excel takes 1,048,576 rows by 16,384 columns: write CSV instead",
@@ -99,14 +92,14 @@ class _Sheet:
     def _write(self, line: int, position: int, value: Value, **properties: object) -> None:
         if isinstance(value, date):
             properties["num_format"] = "yyyy-mm-dd"
-        write_cell(self._sheet, line, position, value, self._style(**properties))
+        excel.write_cell(self._sheet, line, position, value, self._style(**properties))
 
 
 def _pattern(format: Format, digits: int | None) -> str:
     digits = default_decimals(format) if digits is None else digits
     if digits is None:
         return "General"
-    number = number_format(digits)
+    number = excel.number_format(digits)
     return {"percent": f"{number}%", "change": f"+{number}%;-{number}%;{number}%"}.get(
         format, number
     )

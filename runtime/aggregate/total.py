@@ -8,8 +8,7 @@ import numpy as np
 
 from ..laws import Law, LawError, Real, require
 from . import fourier, simulation
-from .approximations import SKEWNESS_RANGE, Approximation
-from .distribution import Distribution, Part, Reading, cumulant
+from .distribution import SKEWNESS_RANGE, Approximation, Distribution, Part, Reading, cumulant
 
 METHODS = ("fft", "monte_carlo", *SKEWNESS_RANGE)
 

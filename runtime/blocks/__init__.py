@@ -31,32 +31,23 @@ def _method(kind: BlockKind) -> Method:
     match kind:
         case "grave":
             return Method(_formulas_only, lambda *_: [])
-        case "law":
-            from . import law
-
-            return Method(law.evaluate, law.explain)
         case "bonus_malus":
-            from . import bonus_malus
+            from .bonus_malus import evaluate, exact, explain
 
-            return Method(bonus_malus.evaluate, bonus_malus.explain, bonus_malus.exact)
+            return Method(evaluate, explain, exact)
+        case "law":
+            from .law import evaluate, explain
         case "credibility":
-            from . import credibility
-
-            return Method(credibility.evaluate, credibility.explain)
+            from .credibility import evaluate, explain
         case "burning_cost":
-            from . import burning_cost
-
-            return Method(burning_cost.evaluate, burning_cost.explain)
+            from .burning_cost import evaluate, explain
         case "losses":
-            from . import losses
-
-            return Method(losses.evaluate, losses.explain)
+            from .losses import evaluate, explain
         case "conservation":
-            from . import conservation
-
-            return Method(conservation.evaluate, conservation.explain)
+            from .conservation import evaluate, explain
         case _:
             assert_never(kind)
+    return Method(evaluate, explain)
 
 
 def _formulas_only(block: Block, batch: Evaluator, output: str) -> Vector:

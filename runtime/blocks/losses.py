@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..aggregate import fourier
-from ..aggregate.approximations import SKEWNESS_RANGE
-from ..aggregate.distribution import Part, Reading
+from ..aggregate.distribution import SKEWNESS_RANGE, Part, Reading
 from ..aggregate.total import Total, total_of
 from ..laws import Law, LawError
 from ..model import Call, LossesBlock, Name, Number, Tariff, walk

@@ -1,7 +1,7 @@
 """The blocks that hold an actuarial method: each kind's settings, and what it needs to be rated."""
 
 from collections.abc import Iterable, Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
@@ -187,6 +187,8 @@ MethodBlock = (
     | LossesBlock
     | ConservationBlock
 )
+
+MODELS = {get_args(each.model_fields["kind"].annotation)[0]: each for each in get_args(MethodBlock)}
 Definition = Annotated[
     Input | Step | Cover | Segment | Table | Glm | MethodBlock, Field(discriminator="kind")
 ]

@@ -7,12 +7,12 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from bareme.runtime.aggregate import fourier
-from bareme.runtime.aggregate.approximations import SKEWNESS_RANGE, Approximation
-from bareme.runtime.aggregate.distribution import Part
+from bareme.runtime.aggregate.distribution import SKEWNESS_RANGE, Approximation, Part
 from bareme.runtime.aggregate.lattice import Grid, Lattice, cell_survival
 from bareme.runtime.aggregate.measures import Measure, Terms, loading, risk
 from bareme.runtime.aggregate.total import total_of
-from bareme.runtime.laws import LawError, as_law, capped, family, mixture
+from bareme.runtime.laws import LawError, as_law, family
+from bareme.runtime.laws.build import capped, mixture
 
 
 def total(count, cost, method="fft", **settings):

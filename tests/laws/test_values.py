@@ -7,18 +7,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from bareme.runtime.laws import (
-    Constant,
-    LawError,
-    Truncated,
-    capped,
-    choice,
-    family,
-    floored,
-    mixture,
-    scaled,
-    shifted,
-)
+from bareme.runtime.laws import LawError, family
+from bareme.runtime.laws.build import capped, choice, floored, mixture, scaled, shifted
+from bareme.runtime.laws.mixtures import Constant
+from bareme.runtime.laws.transforms import Truncated
 
 COSTS = [
     (family("exponential", mean=800), stats.expon(scale=800)),

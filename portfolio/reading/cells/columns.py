@@ -13,19 +13,9 @@ from ....runtime.columns import Column, Scalar
 from ....runtime.model import EPOCH, Type
 from ...arrays import compute, from_numpy, is_text, text_scalar, to_bytes
 from ..options import ReadOptions
+from . import stored
 from .ambiguity import Evidence, Question, Readings, UnreadableError, Witness
 from .numbers import DECIMAL
-from .stored import (
-    FLOAT_DIGITS,
-    Cells,
-    Plain,
-    distinct,
-    plain_numbers,
-    plain_rows,
-    simplified,
-    stored_column,
-    text_column,
-)
 from .values import NOT_WHOLE, cell_text, read_cell, settled
 
 RowNumber = Callable[[int], int]
@@ -45,17 +35,17 @@ class ColumnReader:
         wanted: Type,
         options: ReadOptions,
         doubts: Evidence,
-        survey: Callable[[], Iterable[tuple[Cells, RowNumber]]],
+        survey: Callable[[], Iterable[tuple[stored.Cells, RowNumber]]],
     ) -> None:
         self.wanted = wanted
         self._options, self._doubts = options, doubts
-        self._survey: Callable[[], Iterable[tuple[Cells, RowNumber]]] | None = survey
+        self._survey: Callable[[], Iterable[tuple[stored.Cells, RowNumber]]] | None = survey
         self._known: dict[str, Scalar | Readings | UnreadableError | None] = {}
         self._lock = threading.RLock()
 
-    def convert(self, cells: Cells, row_number: RowNumber) -> Column:
+    def convert(self, cells: stored.Cells, row_number: RowNumber) -> Column:
         if self.wanted.textual:
-            return text_column(simplified(cells))
+            return stored.text_column(stored.simplified(cells))
         pending = self._examine(cells, row_number)
         with self._lock:
             # Only a doubt that nothing so far has settled costs a second pass over the column.
@@ -69,30 +59,30 @@ class ColumnReader:
             answers = self._doubts.answers()
         return pending(answers)
 
-    def _examine(self, cells: Cells, row_number: RowNumber) -> Pending:
-        cells = simplified(cells)
+    def _examine(self, cells: stored.Cells, row_number: RowNumber) -> Pending:
+        cells = stored.simplified(cells)
         if isinstance(cells, list):
             return self._one_by_one(cells, row_number)
         if is_text(cells.type) and self.wanted.numeric:
             texts = cells.cast(pa.string())
             texts = texts.fill_null(text_scalar("")) if texts.null_count else texts
             return self._plain(texts, row_number) or self._partly_plain(texts, row_number)
-        column = stored_column(cells, self.wanted.kind)
+        column = stored.stored_column(cells, self.wanted.kind)
         return (lambda _: column) if column else self._one_by_one(cells, row_number)
 
     def _plain(self, texts: pa.Array, row_number: RowNumber) -> Pending | None:
-        plain, decimal = plain_numbers(texts), self._options.decimal
+        plain, decimal = stored.plain_numbers(texts), self._options.decimal
         if plain is None or (decimal and plain.mark not in (None, decimal)):
             return None
         doubtful = self.wanted.kind == "integer" and plain.mark
-        if doubtful and np.diff(to_bytes(texts)[0]).max() > FLOAT_DIGITS:
+        if doubtful and np.diff(to_bytes(texts)[0]).max() > stored.FLOAT_DIGITS:
             return None
         for row in (plain.evidence, *plain.doubtful[:1]):
             if row is not None:
                 self._read(texts[row].as_py(), lambda row=row: row_number(int(row)))
         return lambda answers: self._plain_column(plain, texts, answers)
 
-    def _plain_column(self, plain: Plain, texts: pa.Array, answers: Answers) -> Column:
+    def _plain_column(self, plain: stored.Plain, texts: pa.Array, answers: Answers) -> Column:
         values = plain.values
         if plain.doubtful.size and answers.get(DECIMAL, plain.mark) != plain.mark:
             values = values.copy()
@@ -118,7 +108,7 @@ class ColumnReader:
         trimmed = compute.utf8_trim_whitespace(texts)
         data = to_bytes(trimmed)[1]
         mark = self._options.decimal or max(".,", key=lambda mark: (data == ord(mark)).sum())
-        easy = plain_rows(trimmed, mark)
+        easy = stored.plain_rows(trimmed, mark)
         plain, odd = np.flatnonzero(easy), np.flatnonzero(~easy)
         first = self._plain(trimmed.filter(from_numpy(easy)), lambda row: row_number(plain[row]))
         assert first is not None
@@ -126,9 +116,9 @@ class ColumnReader:
         places = np.argsort(np.concatenate([plain, odd]), kind="stable")
         return lambda answers: joined([first(answers), second(answers)]).take(places)
 
-    def _one_by_one(self, cells: Cells, row_number: RowNumber) -> Pending:
+    def _one_by_one(self, cells: stored.Cells, row_number: RowNumber) -> Pending:
         """Each distinct cell through the rules for a single value."""
-        codes, uniques = distinct(cells)
+        codes, uniques = stored.distinct(cells)
         # A categorical may have categories that no row uses.
         used = np.bincount(codes, minlength=len(uniques)).tolist()
         uniques = [cell if count else None for cell, count in zip(uniques, used, strict=True)]
