@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from ...base.caches import BoundedCache
+from ...base.currencies import currency_decimals
 from ...base.diagnostics import Diagnostic
 from ...base.types import Span
 from .blocks import Block, Definition
@@ -85,6 +86,11 @@ class Tariff(Frozen):
         names = [*(f"{cover.name}.premium" for cover in self.all(Cover)), "premium"]
         numbers = [name for name in names if name in self.types and self.types[name].numeric]
         return tuple(name for name in numbers if not isinstance(self.owner(name), Input))
+
+    @property
+    def decimals(self) -> int:
+        """The decimals of an amount in its currency: 2 for euros, 3 for dinars, 0 for yen."""
+        return currency_decimals(self.currency)
 
     @cached_property
     def fingerprint(self) -> str:
