@@ -43,6 +43,8 @@ class Axis:
     label: str = ""
     format: Format = "number"
     log: bool = False
+    # The decimals of the values that are written on the chart, in place of the format's.
+    digits: int | None = None
 
 
 @dataclass(frozen=True)

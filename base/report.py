@@ -5,10 +5,10 @@ language. Every text is literal: nothing here is read as markup. Keys are snake_
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal, TypeVar
 
-from .charts import Chart
+from .charts import Axis, Chart
 from .types import Format, Language, Value
 
 
@@ -116,6 +116,12 @@ class Report:
     footer: str = ""
     # A formal document's identity. With it come a cover page, contents and numbered sections.
     cover: Sequence[Figure] = ()
+    # Those of the currency. They go to each "money" figure, field and axis that has no `digits`.
+    decimals: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimals is not None:
+            object.__setattr__(self, "items", [_priced(x, self.decimals) for x in self.items])
 
     def all(self, kind: type[Kind]) -> list[Kind]:
         return [item for item in flatten(self.items) if isinstance(item, kind)]
@@ -132,6 +138,19 @@ class Report:
     @property
     def warnings(self) -> list[str]:
         return [caution.text for caution in self.all(Caution)]
+
+
+def _priced(part: Any, decimals: int) -> Any:
+    match part:
+        case Figure() | Field() | Axis() if part.format == "money" and part.digits is None:
+            return replace(part, digits=decimals)
+        case Section() | Figures():
+            return replace(part, items=[_priced(each, decimals) for each in part.items])
+        case DataTable():
+            return replace(part, fields=[_priced(each, decimals) for each in part.fields])
+        case Chart():
+            return replace(part, y=_priced(part.y, decimals))
+    return part
 
 
 def flatten(items: Iterable[Item]) -> Iterator[Item]:

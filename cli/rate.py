@@ -44,7 +44,7 @@ def command(
     gc.set_threshold(700)
     with progress("Rating") as advance:
         if as_json and output is None:
-            totals = Totals()
+            totals = Totals(decimals=loaded.decimals)
             for chunk, rated in job.chunks():
                 totals.add(rated, loaded.results)
                 advance(chunk.progress)
@@ -60,6 +60,8 @@ def command(
         )
     summary = f"{counts['rated']:,} rated, {counts['declined']:,} declined"
     summary += f", {counts['error']:,} in error" * bool(counts["error"])
-    say(summary + ("" if total is None else f"; total premium {total:,.2f} {loaded.currency}"))
+    if total is not None:
+        summary += f"; total premium {total:,.{loaded.decimals}f} {loaded.currency}"
+    say(summary)
     if output:
         say(f"Wrote {output}")

@@ -3,6 +3,7 @@
 import os
 import posixpath
 import re
+from functools import cached_property
 from pathlib import Path
 
 from ..base.diagnostics import TariffError
@@ -41,17 +42,26 @@ class Revision(Folder):
         self._copies = None
 
     def tariff(self) -> bytes:
-        return self._read(self._path)
+        return self._located[1]
 
     def shown(self, name: str) -> str:
-        return f"{self._revision}:{self._beside(name)}"
+        return f"{self._revision}:{posixpath.join(posixpath.dirname(self._path), _inside(name))}"
 
     def file(self, name: str) -> Path:
+        if (copy := self.copy_of(name)) is None:
+            where = f"{self._revision}:{self._beside(name)}"
+            raise TariffError(f'there is no file "{name}"', f"it was looked for at {where}")
+        return copy
+
+    def copy_of(self, name: str) -> Path | None:
+        """A file of the folder, on disk until `close`. None if the revision lacks it."""
         from tempfile import TemporaryDirectory
 
+        if (data := self._read(self._beside(name))) is None:
+            return None
         self._copies = self._copies or TemporaryDirectory(ignore_cleanup_errors=True)
         copy = Path(self._copies.name, f"{len(os.listdir(self._copies.name))}{Path(name).suffix}")
-        copy.write_bytes(self._read(self._beside(name)))
+        copy.write_bytes(data)
         return copy
 
     def close(self) -> None:
@@ -59,31 +69,60 @@ class Revision(Folder):
             self._copies.cleanup()
 
     def _beside(self, name: str) -> str:
-        return posixpath.join(posixpath.dirname(self._path), _inside(name))
+        return posixpath.join(posixpath.dirname(self._located[0]), _inside(name))
 
-    def _read(self, path: str) -> bytes:
+    @cached_property
+    def _located(self) -> tuple[str, bytes]:
+        """The tariff's path from the repository's top, which settles its folder; and its bytes."""
+        here = os.fsdecode(self._git("rev-parse", "--show-prefix")).rstrip("\r\n")
+        # Git reads a path from the repository's top; users also mean it from where they stand.
+        starts = [here] if self._path.startswith(("./", "../")) else ["", here]
+        paths = dict.fromkeys(posixpath.normpath(start + self._path) for start in starts)
+        found = [(path, data) for path in paths if (data := self._read(path)) is not None]
+        if not found:
+            raise self._refusal(f"{self._revision} has no file {' or '.join(paths)}")
+        if len(found) > 1:
+            top = "../" * here.count("/") + self._path
+            raise TariffError(
+                f"{self._revision}:{self._path} could be {' or '.join(paths)} of the repository",
+                f"write {self._revision}:./{self._path} for the one in this folder, "
+                f"or {self._revision}:{top} for the other",
+            )
+        return found[0]
+
+    @cached_property
+    def _tree(self) -> str:
+        """Asked once, so that all the files come from one commit even if a branch moves."""
+        wanted = f"{self._revision}^{{tree}}"
+        why = f"the repository has no revision {self._revision}"
+        return self._git("rev-parse", "--verify", "--end-of-options", wanted, why=why).decode()
+
+    def _read(self, path: str) -> bytes | None:
+        if path.startswith("../") or "\n" in path:
+            return None
+        asked = os.fsencode(f"{self._tree.strip()}:{path}\n")
+        answer = self._git("cat-file", "--batch", "--follow-symlinks", given=asked)
+        header, _, data = answer.partition(b"\n")
+        found = re.fullmatch(rb"[0-9a-f]+ blob ([0-9]+)", header)
+        return data[: int(found[1])] if found else None
+
+    def _git(self, *arguments: str, given: bytes = b"", why: str = "") -> bytes:
         import subprocess
 
-        # Git reads a path from the repository's top; users also mean it from where they stand.
-        complaints = []
-        for spelling in (path, f"./{path}"):
-            command = [
-                "git",
-                "cat-file",
-                "blob",
-                "--end-of-options",
-                f"{self._revision}:{spelling}",
-            ]
-            try:
-                done = subprocess.run(command, capture_output=True, check=False)
-            except (OSError, ValueError):
-                complaints.append("git is not installed")
-                break
-            if done.returncode == 0:
-                return done.stdout
-            complaints.append(done.stderr.decode(errors="replace").strip().partition("\n")[0])
-        message = f"{self._revision}:{path} is neither a file nor a file of a git revision"
-        raise TariffError(message, complaints[0].removeprefix("fatal: "))
+        try:
+            done = subprocess.run(
+                ["git", *arguments], input=given, capture_output=True, check=False
+            )
+        except (OSError, ValueError):
+            raise self._refusal(why or "git is not installed") from None
+        if done.returncode:
+            complaint = done.stderr.decode(errors="replace").strip().partition("\n")[0]
+            raise self._refusal(why or complaint.removeprefix("fatal: "))
+        return done.stdout
+
+    def _refusal(self, why: str) -> TariffError:
+        message = f"{self._revision}:{self._path} is neither a file nor a file of a git revision"
+        return TariffError(message, why)
 
 
 def is_revision(address: str) -> bool:

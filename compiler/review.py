@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from ..base.diagnostics import listing
-from ..base.texts import fold
 from ..base.types import Span
 from ..runtime.model.blocks import Block, Definition, tables_of
 from ..runtime.model.definitions import Cover, Input, Segment, Step, Table
@@ -11,6 +10,7 @@ from ..runtime.model.expressions import Call, Chain, Expression, Name, Number, n
 from ..runtime.model.levels import MISSING
 from ..runtime.model.settings import ALL_SCOPES
 from ..runtime.model.tariff import Tariff
+from ..runtime.protection import routes
 from ..runtime.scalars import ROUNDINGS
 from . import lints
 from .names import Names
@@ -20,52 +20,20 @@ _UNUSED_HINT = "use it or remove it; if it is only for --show, `expect` it in an
 
 def check_protected(names: Names, tariff: Tariff, protected: Mapping[str, Span]) -> None:
     """Refuses any route from a protected input to a premium. It also runs on a file with errors."""
-    inputs = tariff.all(Input)
-    # A second input that reads the same column would be a way round.
-    columns = {fold(each.header): each.name for each in inputs if each.name in protected}
-    guarded = {
-        each.name: columns[fold(each.header)] for each in inputs if fold(each.header) in columns
-    }
     told: set[str] = set()
-    for result in reversed(tariff.results):
-        for chain in _chains(tariff, result, guarded):
-            if chain[-1] not in told:
-                told.add(chain[-1])
-                message = f"`{result}` depends on the protected input `{guarded[chain[-1]]}`: "
-                message += _arrows(chain)
-                last = tariff.owner(chain[max(len(chain) - 2, 0)]).name
-                also = protected[guarded[chain[-1]]], "it is protected here"
-                hint = f"remove `{chain[-1]}` from `{last}`"
-                names.log.error(names.units[last].span, message, hint, also)
+    for route in routes(tariff, reversed(tariff.results)):
+        *readers, given = route.chain
+        if given not in told:
+            told.add(given)
+            last = (readers or route.chain)[-1]
+            last = last if last.startswith("experience.") else tariff.owner(last).name
+            also = protected[route.protected], "it is protected here"
+            hint = f"remove `{given}` from `{last}`"
+            names.log.error(names.units[last].span, route.message, hint, also)
     for decline in tariff.declines:
-        for name in names_in(decline.condition):
-            for chain in _chains(tariff, name, guarded):
-                message = (
-                    f'the rule "{decline.reason}" depends on this protected input: {_arrows(chain)}'
-                )
-                names.log.warning(protected[guarded[chain[-1]]], message)
-
-
-def _arrows(chain: list[str]) -> str:
-    return " -> ".join(chain if len(chain) <= 20 else [*chain[:10], "…", *chain[-9:]])
-
-
-def _chains(tariff: Tariff, start: str, ends: Mapping[str, str]) -> list[list[str]]:
-    """A shortest path from a value to each of the ends that it depends on."""
-    readers: dict[str, str | None] = {start: None}
-    pending, found = [start] if ends else [], []
-    for name in pending:
-        if name in ends:
-            chain = [name]
-            while reader := readers[chain[-1]]:
-                chain.append(reader)
-            found.append(chain[::-1])
-        owner = tariff.by_name.get(name) or tariff.by_name.get(name.partition(".")[0])
-        for read in owner.reads() if owner else ():
-            if read not in readers:
-                readers[read] = name
-                pending.append(read)
-    return found
+        for route in routes(tariff, names_in(decline.condition)):
+            message = f'the rule "{decline.reason}" depends on this protected input: {route.arrows}'
+            names.log.warning(protected[route.protected], message)
 
 
 def review(names: Names, tariff: Tariff) -> None:
@@ -93,7 +61,7 @@ def review(names: Names, tariff: Tariff) -> None:
     _warn_of_missing_values(names, tariff)
     for name in tariff.results[-1:] if "premium" in tariff.results else tariff.results:
         if not _is_rounded(tariff, name):
-            hint = "end its calculation with `round(…, 0.01)`"
+            hint = f"end its calculation with `round(…, {10**-tariff.decimals})`"
             names.log.warning(
                 names.units[tariff.owner(name).name].span, f"`{name}` is not rounded", hint
             )
@@ -165,6 +133,7 @@ def _keys_without_missing(definition: Definition) -> list[str]:
 
 def _is_rounded(tariff: Tariff, result: str) -> bool:
     known: set[str] = set()
+    units = 10**tariff.decimals
 
     def is_whole(node: Expression) -> bool:
         if isinstance(node, Name):
@@ -174,7 +143,7 @@ def _is_rounded(tariff: Tariff, result: str) -> bool:
     def holds(node: Expression) -> bool:
         match node:
             case Number():
-                return 100 % node.value.as_integer_ratio()[1] == 0
+                return units % node.value.as_integer_ratio()[1] == 0
             case Name():
                 return node.name in known or is_whole(node)
             case Chain() if node.is_sum:
@@ -193,6 +162,6 @@ def _is_rounded(tariff: Tariff, result: str) -> bool:
             known.add(each.name)
         elif isinstance(each, Table) and not each.interpolated and not each.missing:
             values = {row.value for row in each.rows if row.value is not None}
-            if all(100 % value.as_integer_ratio()[1] == 0 for value in values):
+            if all(units % value.as_integer_ratio()[1] == 0 for value in values):
                 known.add(each.name)
     return result in known

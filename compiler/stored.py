@@ -5,6 +5,7 @@ from hashlib import sha256
 
 from ..base.diagnostics import Diagnostic, TariffError
 from ..runtime.model import ALL_SCOPES, Tariff, names_in
+from ..runtime.protection import routes
 
 FORMAT = "bareme tariff"
 FORMAT_VERSION = 1
@@ -55,4 +56,7 @@ def parse_stored(text: str, name: str) -> Tariff:
         raise refusal("this compiled file is corrupt: it does not hold a whole tariff") from None
     if not intact:
         raise refusal(edited)
+    # The release that compiled it may have known fewer routes.
+    if route := next(routes(tariff, reversed(tariff.results)), None):
+        raise refusal(route.message, "correct its .tariff file, and compile that again")
     return tariff

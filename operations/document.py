@@ -1,13 +1,15 @@
 """The technical note of a tariff, and its calculator workbook."""
 
 from collections.abc import Iterable
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from ..base.diagnostics import UsageError
+from ..base.diagnostics import DataError, UsageError
 from ..base.report import DataTable, Item, Report, Section
 from ..base.types import FilePath, Language, TableLike
-from ..calibration.results.statistics import read_statistics, statistics_path
+from ..calibration.results.statistics import Statistics, read_statistics, statistics_path
+from ..compiler.folders import Revision
 from ..portfolio.reading import ReadOptions
 from ..portfolio.related import UserTables
 from ..reports.note import note_report
@@ -70,7 +72,8 @@ def document(
     refuse_drafts(tariff.definitions)
     if statistics is None:
         statistics = _beside(tariff)
-    note = Note(tariff, wording, None if statistics is None else read_statistics(statistics))
+    fitted = _in_revision(tariff) if statistics is None else read_statistics(statistics)
+    note = Note(tariff, wording, fitted)
     old = None if previous is None else load(previous)
     tables = UserTables(policies, history, claims, options)
     sufficiency, notices = [], []
@@ -88,6 +91,20 @@ def document(
 def _beside(tariff: Tariff) -> Path | None:
     path = tariff.origin.path
     return found if path and (found := statistics_path(path)).exists() else None
+
+
+def _in_revision(tariff: Tariff) -> Statistics | None:
+    """The statistics that were committed beside a tariff which comes from git."""
+    if (address := tariff.origin.revision) is None:
+        return None
+    name = statistics_path(address.partition(":")[2].replace("\\", "/")).name
+    with closing(Revision(address)) as revision:
+        copy = revision.copy_of(name)
+        try:
+            return copy and read_statistics(copy)
+        except DataError as error:
+            shown = revision.shown(name)
+            raise DataError(replace(each, file=shown) for each in error.diagnostics) from None
 
 
 def _changes(note: Note, old: Tariff, tables: UserTables, keep_going: bool) -> list[Item]:

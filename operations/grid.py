@@ -131,7 +131,7 @@ def grid(
 
         return cell_table(question, cells)
 
-    places = dict.fromkeys(set(question.show) & set(tariff.results), 2)
+    places = dict.fromkeys(set(question.show) & set(tariff.results), tariff.decimals)
     report = _report(tariff, wording, sheet.title(), sheet.items())
     return Grid(report, long, places, sources, wording)
 
@@ -139,7 +139,8 @@ def grid(
 def _report(tariff: Tariff, templates: Templates, title: str, items: list[Item]) -> Report:
     identity = {key: getattr(tariff, key) for key in ("name", "version", "effective")}
     subtitle, lang = templates.say("grid.subtitle", **identity), templates.formats.lang
-    return Report(title, items, subtitle=subtitle, lang=lang, footer=templates.footer(tariff))
+    footer, decimals = templates.footer(tariff), tariff.decimals
+    return Report(title, items, subtitle=subtitle, lang=lang, footer=footer, decimals=decimals)
 
 
 def _tables(tariff: Tariff, templates: Templates, sources: list[object]) -> Grid:

@@ -108,8 +108,8 @@ def write_results(
     job: Job, output: FilePath | None, inputs: Sequence[object], advance: Progress
 ) -> Totals:
     """Every policy's row with its results after it."""
-    totals, results = Totals(), job.tariff.results
-    places = dict.fromkeys(results, 2)
+    totals, results = Totals(decimals=job.tariff.decimals), job.tariff.results
+    places = dict.fromkeys(results, job.tariff.decimals)
     with table_writer(
         output, like=job.source, inputs=inputs, rows=job.source.row_count, places=places
     ) as writer:

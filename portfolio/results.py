@@ -100,6 +100,8 @@ class Totals:
 
     counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(STATUSES, 0))
     sums: dict[str, Decimal] = field(default_factory=dict)
+    # Those of the currency.
+    decimals: int = 2
 
     def add(self, rated: Rated, names: Sequence[str]) -> None:
         for status, count in zip(STATUSES, np.bincount(rated.status, minlength=3), strict=True):
@@ -107,15 +109,16 @@ class Totals:
         for name in names:
             column = rated.values[name]
             values = column.values if column.empty is None else column.values[~column.empty]
-            # Whole cents are summed as integers, so that a rounded total is exact.
-            cents = np.rint(values * 100)
-            rest = float((values - cents / 100).sum())
+            # Whole cents or millimes are summed as integers, so that a rounded total is exact.
+            scale = 10 ** max(self.decimals, 2)
+            cents = np.rint(values * scale)
+            rest = float((values - cents / scale).sum())
             whole = (
                 int(cents.astype(np.int64).sum())
                 if np.abs(cents).sum() < 2**62
                 else sum(map(int, cents))
             )
-            self.sums[name] = self.sums.get(name, 0) + Decimal(whole) / 100 + Decimal(repr(rest))
+            self.sums[name] = self.sums.get(name, 0) + Decimal(whole) / scale + Decimal(repr(rest))
 
 
 def kept_names(header: list[str], results: list[str]) -> list[str]:

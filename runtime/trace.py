@@ -212,7 +212,7 @@ class Tracer:
                 function in ROUNDINGS
             ):
                 return -int(step.value.as_tuple().exponent)
-        return 2 if name in self._tariff.results else 0
+        return self._tariff.decimals if name in self._tariff.results else 0
 
     def _shown(self, name: str) -> str:
         step = self._steps.get(name)

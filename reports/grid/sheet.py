@@ -99,12 +99,12 @@ class Sheet:
         if column.kind != "number":
             return 0 if column.kind == "integer" else None
         values = column.values if column.empty is None else column.values[~column.empty]
-        least = 2 if name in self._question.tariff.results else 0
-        for decimals in range(least, 7):
+        tariff = self._question.tariff
+        for decimals in range(tariff.decimals if name in tariff.results else 0, 7):
             if (np.round(values, decimals) == values).all():
                 # One decimal is most often an amount whose cents happen to end in 0.
-                return 2 if decimals == 1 else decimals
-        return int(np.clip(5 - np.floor(np.log10(np.abs(values).max())), 2, 12))
+                return max(tariff.decimals, 2) if decimals == 1 else decimals
+        return int(np.clip(5 - np.floor(np.log10(np.abs(values).max())), tariff.decimals, 12))
 
     def _unit(self, *names: str) -> str:
         tariff = self._question.tariff

@@ -31,6 +31,7 @@ def note_report(note: Note, changes: Sequence[Item], sufficiency: Sequence[Item]
         lang=note.formats.lang,
         footer=note.templates.footer(tariff),
         cover=_cover(note),
+        decimals=tariff.decimals,
     )
 
 

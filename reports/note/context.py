@@ -67,7 +67,9 @@ class Note:
         return self.listing(self.templates.say("formula.quoted", text=name) for name in names)
 
     def amount(self, value: Decimal) -> str:
-        return self.formats.amount(value, self.tariff.currency, max(2, places(value)))
+        return self.formats.amount(
+            value, self.tariff.currency, max(self.tariff.decimals, places(value))
+        )
 
     def section(self, key: str, items: Sequence[Item], /, **values: object) -> list[Item]:
         """A titled section, or nothing if it has no items."""

@@ -2,6 +2,7 @@
 
 from ...base.report import DataTable, Item
 from ...runtime.model import ALL_SCOPES, Band, Cover, Glm, Input, Interval, Segment, names_in
+from ...runtime.protection import routes
 from ...runtime.related import inputs_needed, inputs_read, roles_needed
 from .context import Note, cell, flowed
 
@@ -127,7 +128,9 @@ def protected_items(note: Note) -> list[Item]:
         return []
     fitting = tariff.needed(tariff.experience.reads(ALL_SCOPES), ALL_SCOPES)
     fitting += tariff.needed((name for d in note.priced for name in d.reads(["fit"])), ALL_SCOPES)
-    readers = [{each.name for each in group} for group in (note.priced, note.screened, fitting)]
+    rules = names_in(*(rule.condition for rule in tariff.declines))
+    groups = tariff.results, rules, [each.name for each in fitting]
+    readers = [{route.protected for route in routes(tariff, names)} for names in groups]
     rows = [(name, *(name in names for names in readers)) for name in tariff.protected]
     fields = [note.field(key) for key in ("input", "in_premium", "in_rules", "in_estimation")]
     names = note.names(tariff.protected)

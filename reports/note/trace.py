@@ -112,7 +112,8 @@ class Trace:
             case Number():
                 return places(node.value)
             case Name():
-                return max(self._places.get(node.name, 0), 2 * (node.name in self._tariff.results))
+                least = self._tariff.decimals * (node.name in self._tariff.results)
+                return max(self._places.get(node.name, 0), least)
             case Call(operands=(_, step)) if node.function in ROUNDINGS:
                 return self._decimals(step)
             case Call(function="if"):

@@ -128,7 +128,7 @@ class Marks:
         if len(x) > 12:
             return
         format = self.chart.y.format
-        digits = 0 if format == "money" and np.abs(y).max() >= 10_000 else None
+        digits = 0 if format == "money" and np.abs(y).max() >= 10_000 else self.chart.y.digits
         for n, (at, value) in enumerate(zip(x, y, strict=True)):
             change = 0 < n < len(x) - 1
             text = "+" * bool(change and value > 0) + self.formats.format(value, format, digits)
