@@ -10,7 +10,7 @@ from typing import Any
 from ..base.diagnostics import near_matches
 from ..base.types import Span
 from ..grammar import tree
-from ..runtime.model import ExperienceBlock, Setting
+from ..runtime.model import ExperienceBlock, Setting, Typed
 from . import shapes
 from .expressions import Typer
 from .log import Log
@@ -88,12 +88,11 @@ def _protected(names: Names, entry: tree.Entry) -> dict[str, Span]:
 
 
 _KINDS = {
-    **dict.fromkeys(("policy", "period", "claim_period"), "any"),
+    **dict.fromkeys(("policy", "period", "claim_period", "until", "claim_id"), "any"),
     **dict.fromkeys(("exposure", "claims", "cost", "premium"), "number"),
     **dict.fromkeys(("where", "holdout"), "boolean"),
 }
-_KEYS = {"policy": ("text", "level", "integer", "number"), "period": ("integer", "number", "date")}
-_KEYS["claim_period"] = _KEYS["period"]
+_ORDERED = ("period", "claim_period", "until")
 
 
 def declare_experience(names: Names, block: tree.Block) -> None:
@@ -105,25 +104,50 @@ def declare_experience(names: Names, block: tree.Block) -> None:
             shapes.unknown_setting(log, block, entry.keys[0].span, _KINDS)
         elif not entry.values:
             log.error(entry.span, f"`{key}` has no value", "give one, or remove the line")
-        elif value := shapes.only_value(log, entry):
-            build = partial(_build, key, value)
+        elif shapes.only_value(log, entry):
+            build = partial(_build, key, entry.values)
             names.declare(
                 Unit(f"experience.{key}", entry.keys[0].span, "experience", build, "experience")
             )
 
 
-def _build(key: str, value: tree.Expression, names: Names, unit: Unit) -> None:
-    typed = Typer(names).expect(value, _KINDS[key])
-    if typed and key in _KEYS and typed.type.kind not in _KEYS[key]:
-        wanted = (
-            "a text or a number" if key == "policy" else "a number or a date, which have an order"
-        )
-        names.log.error(value.span, f"`{key}` must be {wanted}")
-    elif typed:
-        unit.setting, unit.types = (
-            Setting(values=(typed.node,), scope="fit"),
-            {unit.name: typed.type},
-        )
+def _build(key: str, values: list[tree.Expression], names: Names, unit: Unit) -> None:
+    found: list[Typed] = []
+    for value in values:
+        typed = Typer(names).expect(value, _KINDS[key])
+        if typed and (problem := _problem(names, key, typed, found)):
+            names.log.error(value.span, *problem)
+        elif typed:
+            found.append(typed)
+    if len(found) == len(values):
+        unit.setting = Setting(values=tuple(each.node for each in found), scope="fit")
+        unit.types = {unit.name: found[0].type}
+
+
+def _problem(
+    names: Names, key: str, typed: Typed, earlier: list[Typed]
+) -> tuple[str, str | None] | None:
+    """Why a value does not suit its setting, and a hint."""
+    kind = typed.type
+    if key in _ORDERED and not (kind.numeric or kind.kind == "date"):
+        hint = "a text that tells rows apart belongs to the key, as in `policy: client, vehicle`"
+        message = f"`{key}` must be a number or a date, which have an order"
+        return message, hint if kind.textual and key == "period" else None
+    if kind.kind == "law":
+        return f"`{key}` must be a text, a number or a date", None
+    if any(typed.node == each.node for each in earlier):
+        return f"this value is in `{key}` twice", None
+    if key != "until":
+        return None
+    if "experience.period" not in names.units:
+        return "`until` needs `period`", "add the day on which the row's cover starts"
+    for other in ("period", "claim_period"):
+        name = f"experience.{other}"
+        built = names.built(name) if name in names.units else None
+        if built and built.types and built.types[name].numeric != kind.numeric:
+            hint = "write `period: start_date`, `until: end_date` and `claim_period: claim_date`"
+            return f"`until` and `{other}` must both be dates, or both numbers", hint
+    return None
 
 
 def experience(names: Names, note: str) -> ExperienceBlock:

@@ -50,13 +50,28 @@ def worded(finding: Finding) -> str:
     return finding.message + (f" ({finding.hint})" if finding.hint else "")
 
 
+def cost_basis(summary: DataSummary) -> str:
+    """What a grave rule did to the costs: "capped", "attritional" if it removed claims, or ""."""
+    rules = (each for each in summary.findings if each.code == "capped")
+    return next(("attritional" if each.left_out else "capped" for each in rules), "")
+
+
+def qualified(label: str, basis: str) -> str:
+    """As in: Capped loss ratio."""
+    if not basis:
+        return label
+    return (
+        f"{basis.capitalize()} {label if label[1].isupper() or label[1] == '/' else label.lower()}"
+    )
+
+
 def totals(summary: DataSummary) -> Figures:
     figures = [
         Figure("rows", "Rows used", summary.rows, "integer"),
         Figure("held_out", "Rows held out", summary.held_out or None, "integer"),
         Figure("exposure", "Exposure", summary.exposure, "number", 1),
         Figure("claims", "Claims", summary.claims, "integer"),
-        Figure("cost", "Cost", summary.cost, "integer"),
+        Figure("cost", qualified("Cost", cost_basis(summary)), summary.cost, "integer"),
         Figure("premium", "Premium", summary.premium, "integer"),
     ]
     return Figures([figure for figure in figures if figure.value is not None])

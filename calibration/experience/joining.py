@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.diagnostics import TariffError
+from ...runtime.claim_ids import claim_codes, same_claims
 from ...runtime.lookup import ranks_within
 from ...runtime.model import Expression, Name, names_in
 from ...runtime.related import PolicyKeys, inputs_needed, policy_keys
@@ -71,6 +72,18 @@ class Join(NamedTuple):
     by_period: bool
     # The claims whose policy is known, though not for their period.
     off_period: np.ndarray
+    # Under `claim_id`, for each row of the claims file, the earliest row of the same claim.
+    leader: np.ndarray | None = None
+    # Where claims are dated: each row's start, and each claim's date.
+    starts: np.ndarray | None = None
+    dates: np.ndarray | None = None
+    # Under `until`: each row's last day, and the claims that came after their policy's cover.
+    ends: np.ndarray | None = None
+    after_cover: np.ndarray | None = None
+
+    def count(self, rows: np.ndarray) -> int:
+        """How many claims these rows of the claims file are part of."""
+        return np.count_nonzero(rows) if self.leader is None else len(np.unique(self.leader[rows]))
 
     @property
     def shared(self) -> np.ndarray:
@@ -79,6 +92,20 @@ class Join(NamedTuple):
 
     def owners(self, *weights: np.ndarray) -> np.ndarray:
         """Each claim's row. A group shares its claims by the first weight that it has any of."""
+        if self.leader is None:
+            owner = self._shared_out(weights)
+        else:
+            leaders, claim = np.unique(self.leader, return_inverse=True)
+            owner = self._replace(of_claim=self.of_claim[leaders])._shared_out(weights)[claim]
+        if self.ends is not None and self.dates is not None:
+            # Rows that start together may end apart: a late claim goes to the longest.
+            order = np.lexsort((self.ends, self.of_row))
+            longest = order[np.cumsum(np.bincount(self.of_row)) - 1]
+            late = (owner != NO_OWNER) & (self.dates > self.ends[owner])
+            owner[late] = longest[self.of_claim[late]]
+        return owner
+
+    def _shared_out(self, weights: tuple[np.ndarray, ...]) -> np.ndarray:
         groups = int(self.of_row.max(initial=0)) + 1
         member = np.full(groups + 1, NO_OWNER)
         member[self.of_row] = np.arange(len(self.of_row))
@@ -104,26 +131,68 @@ class Join(NamedTuple):
         return owner
 
 
+def claim_ids(rows: Rows) -> np.ndarray | None:
+    """A number that the rows with one `claim_id` share, or None without that setting."""
+    if (node := rows.tariff.experience.claim_id) is None:
+        return None
+    codes, faults = claim_codes(rows.whole, node)
+    rows.check_whole(faults)
+    return rows.own(codes)
+
+
 def join(keys: Keys, claims: Rows) -> Join:
-    of_row, of_claim = keys.policies.codes, _keys_of(claims, keys.policy).among(keys.policies)
+    own_keys, experience = _keys_of(claims, keys.policy), claims.tariff.experience
+    of_row, of_claim = keys.policies.codes, own_keys.among(keys.policies)
     # A text column may list keys that no row has.
     of_claim[~np.isin(of_claim, of_row)] = NO_OWNER
-    own = claims.tariff.experience.claim_period
+    own = experience.claim_period
     period = own or (keys.period if reads_from(claims, keys.period) else None)
     if period is None:
-        return Join(of_row, of_claim, False, np.zeros(claims.size, bool))
+        if experience.until is not None:
+            hint = "add `claim_period: …` to the `experience` block, naming the claim's date"
+            raise TariffError("`until` needs to know when each claim happened", hint)
+        leader = _leaders(claims, own_keys.codes, np.zeros(claims.size))
+        return Join(of_row, of_claim, False, np.zeros(claims.size, bool), leader)
     if keys.period is None:
         raise TariffError("`claim_period` needs `period`", "add it to the `experience` block")
-    periods = np.concatenate([keys.rows.numbers(keys.period), claims.numbers(period)])
-    distinct, ranks = np.unique(periods, return_inverse=True)
+    starts, dates = keys.rows.numbers(keys.period), claims.numbers(period)
+    if (leader := _leaders(claims, own_keys.codes, dates)) is not None:
+        dates = dates[leader]
+    distinct, ranks = np.unique(np.concatenate([starts, dates]), return_inverse=True)
     pairs = np.concatenate([of_row, of_claim]) * len(distinct) + ranks
     known, of_row = np.unique(pairs[: len(of_row)], return_inverse=True)
-    wanted = pairs[len(of_row) :]
+    wanted, policies = pairs[len(of_row) :], known // len(distinct)
     latest = np.searchsorted(known, wanted, "right") - 1
-    if isinstance(own, Name) and claims.tariff.types[own.name].kind == "date":
-        # A claim's date falls in the last period that had begun by then.
-        matched = known[latest] // len(distinct) == of_claim
-    else:
-        matched = known[latest] == wanted
-    matched &= latest >= 0
-    return Join(of_row, np.where(matched, latest, NO_OWNER), True, ~matched & (of_claim >= 0))
+    is_dated = isinstance(own, Name) and claims.tariff.types[own.name].kind == "date"
+    # A claim's date falls in the last period that had begun by then.
+    begun = (latest >= 0) & (policies[latest] == of_claim)
+    matched = begun if is_dated else begun & (known[latest] == wanted)
+    ends = after_cover = None
+    if experience.until is not None:
+        ends, last_days = _ends(keys.rows, experience.until), np.full(len(known), -np.inf)
+        np.maximum.at(last_days, of_row, ends)
+        matched = begun.copy()
+        # Periods may overlap, so an earlier one can still be running.
+        while (over := matched & (dates > last_days[latest])).any():
+            latest = latest - over
+            matched &= (latest >= 0) & (policies[latest] == of_claim)
+        after_cover = begun & ~matched
+    groups, off_period = np.where(matched, latest, NO_OWNER), ~matched & (of_claim >= 0)
+    days = (starts, dates) if is_dated or ends is not None else (None, None)
+    return Join(of_row, groups, True, off_period, leader, *days, ends, after_cover)
+
+
+def _leaders(claims: Rows, policy: np.ndarray, dates: np.ndarray) -> np.ndarray | None:
+    if (codes := claim_ids(claims)) is None:
+        return None
+    order = np.argsort(dates, kind="stable")
+    firsts, claim = same_claims(policy[order], codes[order])
+    return order[firsts][claim][np.argsort(order)]
+
+
+def _ends(rows: Rows, until: Expression) -> np.ndarray:
+    """Each row's last day. One that is missing is that of a cover still in force."""
+    values, faults = rows.whole.numbers(until)
+    missing, faults = rows.whole.split_missing(faults)
+    rows.check_whole(faults)
+    return rows.own(values if missing is None else np.where(missing, np.inf, values))

@@ -8,13 +8,23 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...base.diagnostics import TariffError
+from ...runtime.claim_ids import same_claims
 from ...runtime.model import Configured, Expression, GraveBlock
 from ...runtime.vector.settings import period_label
 from ..results.statistics import DataSummary, Finding
 from .cells import cells_of
 from .findings import FindingLog, counted
-from .joining import Keys, reads_from
+from .joining import Keys, claim_ids, reads_from
 from .rows import File, Rows
+
+
+class Payments(NamedTuple):
+    """The rows that `claim_id` sums into claims."""
+
+    rows: Rows
+    # The number of each row's claim, and the numbers of the claims that are left.
+    claim: np.ndarray
+    kept: np.ndarray
 
 
 @dataclass
@@ -32,10 +42,25 @@ class Claims(FindingLog):
     findings: list[Finding]
     # False where nothing says how many claims a total holds.
     has_counts: bool = True
+    # Under `claim_id`, `rows` has each claim's first row, and this has them all.
+    payments: "Payments | None" = None
 
     def take(self, kept: np.ndarray) -> Self:
         arrays = {name: getattr(self, name)[kept] for name in ("amount", "owner", "count")}
-        return replace(self, **arrays, rows=self.rows.take(kept))
+        payments = self.payments and self.payments._replace(kept=self.payments.kept[kept])
+        return replace(self, **arrays, rows=self.rows.take(kept), payments=payments)
+
+    def merged(self, policy: np.ndarray) -> Self:
+        """With one entry for the rows that share a policy and a `claim_id`."""
+        if (codes := claim_ids(self.rows)) is None:
+            return self
+        firsts, claim = same_claims(policy, codes)
+        count = np.zeros(len(firsts))
+        np.maximum.at(count, claim, self.count)
+        # To the millionth, so that a payment and its recovery leave exactly 0.
+        amount = np.bincount(claim, self.amount, len(firsts)).astype(float).round(6)
+        payments = Payments(self.rows, claim, np.arange(len(firsts)))
+        return replace(self.take(firsts), amount=amount, count=count, payments=payments)
 
     def positive(self) -> Self:
         """These claims without the zero and negative amounts, whose number is reported."""
@@ -223,8 +248,18 @@ class Experience(Rows, FindingLog):
     def all_claims(self) -> np.ndarray:
         node, filed = self.reading.setting("claims"), self.filed
         if filed and (node is None or self.reading.per_claim("claims")):
-            return np.bincount(filed.owner, self._counts(filed.rows, node), self.size)
+            listed = self.listed(node)
+            return np.bincount(listed.owner, listed.count, self.size)
         return self._counts(self, self.reading.required("claims"))
+
+    def listed(self, count: Expression | None = None, cost: Expression | None = None) -> Claims:
+        """The claims of the claims file. Each counts for 1 and costs 0, unless a formula says."""
+        assert self.filed is not None
+        rows, owner = self.filed.rows, self.filed.owner
+        amount = np.zeros(rows.size) if cost is None else rows.numbers(cost)
+        return Claims(amount, owner, self._counts(rows, count), rows, self.summary, []).merged(
+            owner
+        )
 
     @staticmethod
     def _counts(rows: Rows, node: Expression | None) -> np.ndarray:
@@ -237,14 +272,15 @@ class Experience(Rows, FindingLog):
         node, filed = self.reading.required("cost"), self.filed
         if filed and self.reading.per_claim("cost"):
             own = self.reading.setting("claims") if self.reading.per_claim("claims") else None
-            amount, count = filed.rows.numbers(node), self._counts(filed.rows, own)
-            return Claims(amount, filed.owner, count, filed.rows, self.summary, [])
+            return self.listed(own, node)
         totals = self.numbers(node)
         if self.file is self.reading.files.get("claims") and not filed:
-            counts, counted = np.ones(self.size), True
-        else:
-            counted = self.has("claims")
-            counts = self.all_claims if counted else (totals != 0).astype(float)
+            each = np.arange(self.size)
+            claims = Claims(totals, each, np.ones(self.size), self.take(each), self.summary, [])
+            keyed = self.reading.setting("claim_id") and reads_from(self, self.reading.keys.policy)
+            return claims.merged(self.policy if keyed else 0 * each)
+        counted = self.has("claims")
+        counts = self.all_claims if counted else (totals != 0).astype(float)
         owner = np.flatnonzero((totals != 0) | (counts > 0))
         rows = self.take(owner)
         return Claims(totals[owner], owner, counts[owner], rows, self.summary, [], counted)

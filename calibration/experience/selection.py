@@ -9,9 +9,11 @@ import numpy as np
 from ...base.diagnostics import DataError, Diagnostic, listing
 from ...runtime.batch import Batch
 from ...runtime.columns import Taken
-from ...runtime.model import Call, Configured, Expression, Name, Step, Tariff, names_in
+from ...runtime.model import Call, Configured, Expression, Input, Name, Step, Tariff, names_in
+from ...runtime.printer import source
 from ...runtime.related import inputs_needed
 from ...runtime.scalars import constant, format_value
+from .cells import cells_of
 from .data import HOW_TO_GIVE, Data
 from .findings import counted
 from .joining import NO_OWNER, Join, reads_from
@@ -108,7 +110,8 @@ def _link(experience: Experience, claims: Rows, join: Join, tests: list[Expressi
     shared = join.shared
     weights = {key: _weights(whole, reading.setting(key)) for key in ("claims", "exposure")}
     owner = join.owners(*(each for each in weights.values() if each is not None))
-    if claims.size and (owner == NO_OWNER).all():
+    is_keyed = join.after_cover is not None and join.after_cover.any()
+    if claims.size and (owner == NO_OWNER).all() and not is_keyed:
         hint = "check that both files write the policy's key, and its period, in the same way"
         message = f"no claim belongs to a row of {experience.file.name}"
         raise DataError(Diagnostic(message, hint, file=claims.file.name))
@@ -129,18 +132,54 @@ def _link(experience: Experience, claims: Rows, join: Join, tests: list[Expressi
     for test in tests:
         rows = rows.take(rows.flags(test))
     reading.linked = Linked(rows, rows.own(owner))
-    count = np.count_nonzero(owner != NO_OWNER) - rows.size
+    linked = np.zeros(claims.size, bool)
+    linked[rows.own(np.arange(claims.size))] = True
+    count = join.count(owner != NO_OWNER) - join.count(linked)
     message = f"`where` leaves out {counted(count, 'claim')}"
     experience.note("where_claims", count, message, warning=False)
 
-    count = np.count_nonzero(rows.own(shared))
+    count = rows.size - join.count(linked)
+    message = f"`claim_id` sums {rows.size:,} rows into {counted(rows.size - count, 'claim')}"
+    experience.note("claims_merged", count, message, False, warning=False)
+    _note_late(experience, claims, join, np.where(linked, owner, NO_OWNER), weights["exposure"])
+
+    count = join.count(shared & linked)
     rule = "stated claims" if weights["claims"] is not None else "exposure"
     message = (
         f"{counted(count, 'claim')} could belong to several rows with the same key: "
         f"each went to one of them, in proportion to their {rule}"
     )
-    hint = None if join.by_period else "`period` or `claim_period` would tell the rows apart"
+    hint = _how_to_tell_apart(experience, claims, join) if count else None
     experience.note("shared_claims", count, message, False, hint)
+
+
+def _how_to_tell_apart(experience: Experience, claims: Rows, join: Join) -> str | None:
+    """Names a column of both files that differs between rows with the same key, if there is one."""
+    tariff, whole = experience.tariff, experience.whole
+    groups = len(np.unique(join.of_row))
+    measured = [tariff.experience.expression(key) for key in ("cost", "claims", "exposure")]
+    measures = {name for node in measured for name in reads_from(claims, node)}
+    for each in tariff.all(Input):
+        if each.name in claims.file and each.name in experience.file and each.name not in measures:
+            codes = np.unique(experience.file[each.name].values, return_inverse=True)[1]
+            if cells_of([join.of_row, codes], whole.size).size > groups:
+                key = ", ".join([*map(source, tariff.experience.values("policy")), each.name])
+                return f"both files have `{each.name}`: `policy: {key}` would tell rows apart"
+    return None if join.by_period else "`period` or `claim_period` would tell the rows apart"
+
+
+def _note_late(
+    experience: Experience, claims: Rows, join: Join, owner: np.ndarray, years: np.ndarray | None
+) -> None:
+    """Without `until`, warns of claims that came later than their row's cover can have lasted."""
+    if join.ends is not None or join.starts is None or join.dates is None:
+        return
+    longest = 366 * (1 if years is None else np.maximum(years[owner], 1))
+    late = (owner != NO_OWNER) & (join.dates - join.starts[owner] >= longest)
+    if count := join.count(late):
+        message = f"{counted(count, 'claim')} over a year after the start of their row: all counted"
+        hint = f"{claims.first(late)}; give the last day of cover with `until` in `experience`"
+        experience.note("late_claims", count, message, False, hint)
 
 
 def _weights(whole: Batch, node: Expression | None) -> np.ndarray | None:
@@ -154,17 +193,22 @@ def _weights(whole: Batch, node: Expression | None) -> np.ndarray | None:
 
 
 def _note_orphans(experience: Experience, claims: Rows, orphans: np.ndarray, join: Join) -> None:
-    count = np.count_nonzero(orphans)
-    if not count:
-        return
-    message = f"{counted(count, 'claim')} with no policy"
-    if late := np.count_nonzero(orphans & join.off_period):
-        message += f" (for {late:,}, the policy has no row in that period)"
-    amounts = claims.whole.evaluate(node) if (node := experience.reading.setting("cost")) else None
-    if amounts and (amounts.faults is None or not amounts.faults[orphans].any()):
-        message += f", costing {claims.own(amounts.floats)[orphans].sum():,.2f}"
-    hint = claims.first(orphans)
-    experience.note("claims_without_policy", count, message + ": left out", hint=hint)
+    def note(code: str, which: np.ndarray, what: str) -> None:
+        if not which.any():
+            return
+        message = f"{counted(join.count(which), 'claim')} {what}"
+        node = experience.reading.setting("cost")
+        amounts = claims.whole.evaluate(node) if node else None
+        if amounts and (amounts.faults is None or not amounts.faults[which].any()):
+            message += f", costing {claims.own(amounts.floats)[which].sum():,.2f}"
+        experience.note(code, join.count(which), message + ": left out", hint=claims.first(which))
+
+    if join.after_cover is not None:
+        note("claims_after_cover", orphans & join.after_cover, "after the end of cover")
+        orphans = orphans & ~join.after_cover
+    late = join.count(orphans & join.off_period)
+    remark = f" (for {late:,}, the policy has no row in that period)" * bool(late)
+    note("claims_without_policy", orphans, "with no policy" + remark)
 
 
 def _note_defaults(experience: Experience) -> None:
@@ -249,7 +293,8 @@ def _note_disagreements(experience: Experience) -> None:
         return
     if reading.per_claim("claims"):
         return
-    stated, found = experience.all_claims, np.bincount(filed.owner, minlength=experience.size)
+    stated = experience.all_claims
+    found = np.bincount(experience.listed().owner, minlength=experience.size)
     differ = stated != found
     if count := np.count_nonzero(differ):
         message = (
@@ -285,7 +330,7 @@ def _note_costs(experience: Experience) -> None:
             f"`{reading.grave.name}` {'removes' if removes(reading.grave) else 'caps'} "
             f"{counted(count, 'amount')}, which takes off {excess.sum():,.2f}"
         )
-        experience.note("capped", count, message, False, warning=False)
+        experience.note("capped", count, message, removes(reading.grave), warning=False)
         count = np.count_nonzero((raw.count > 1) & (raw.amount > 0))
         message = (
             f"{counted(count, 'row')} with several claims and only their total, in which a "

@@ -11,6 +11,8 @@ _RATE = Interval(Decimal(-1), Decimal(1)), "a yearly rate, such as 3%"
 
 def build(block: BlockReader) -> None:
     block.formula("cost", scope="claims", required=True, inherit=True)
+    block.formula("claim_id", "any", scope="claims", inherit=True)
+    block.word("weights", ("exposure", "vehicles"))
     ranged(block, "vehicles", POSITIVE, scope="history", required=True)
     ranged(block, "months", _MONTHS, scope="history", required=True)
     block.formula("where", "boolean", scope="history", inherit=True)

@@ -1,11 +1,16 @@
 """A fleet's pure premium from its own past claims (Nguyen, chapter 3, I)."""
 
+from collections import ChainMap
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ..claim_ids import claim_codes, same_claims
+from ..columns import Column, Taken
 from ..faults import Fault
-from ..model import BurningCostBlock
+from ..model import BurningCostBlock, Name, names_in
+from ..related import inputs_needed, key_names
 from ..vector.evaluator import Evaluator, Related
 from ..vector.settings import Settings, is_sound, past_periods, percent, period_label
 from ..vector.values import Faults, Vector, doubles, first_faults
@@ -26,6 +31,9 @@ class Burning:
     indexed: np.ndarray
     capped: np.ndarray
     extrapolated: np.ndarray
+    # The claims above the cap once indexed, and their whole indexed cost.
+    grave_claims: np.ndarray
+    grave_cost: np.ndarray
     # One number for each policy.
     size: np.ndarray
     provision: np.ndarray
@@ -51,19 +59,26 @@ def _compute(block: BurningCostBlock, batch: Evaluator) -> Burning:
     history_faults = history.blame(past.faults)
     policy.add(history_faults)
     size, cap = policy.numbers("size"), policy.numbers("cap", np.inf)
-    inflation, provision = policy.numbers("inflation", 0.0), policy.numbers("provision", 0.0)
+    provision = policy.numbers("provision", 0.0)
     policy.require(size >= 0, "size", "0 or more")
     policy.require(cap > 0, "cap", "above 0")
-    policy.require((inflation > -1) & (inflation < 1), "inflation", "a yearly rate, such as 3%")
     policy.require(provision >= 0, "provision", "0 or more")
-    factor = (1 + inflation[history.owner]) ** _ages(policy, history, past.kept)
+    factor = _indices(block, policy, history, past.kept)
 
     each = Settings(block, claims.rows)
     place = _places(each, claims, history, past.kept, vehicles)
     amounts = each.numbers("cost")
+    found = np.flatnonzero(place >= 0)
+    amounts = amounts[found]
+    if block.claim_id is not None:
+        codes, id_faults = claim_codes(claims.rows, block.claim_id)
+        each.add(id_faults)
+        # A policy's rows are in order of period, so a claim goes to its earliest one.
+        firsts, claim = same_claims(claims.owner, codes)
+        amounts = np.bincount(claim[found], amounts, len(firsts))[place[firsts] >= 0]
+        found = firsts[place[firsts] >= 0]
     policy.add(claims.blame(each.faults))
-    found = place >= 0
-    place, amounts, limits = place[found], amounts[found], cap[claims.owner[found]]
+    place, limits = place[found], cap[claims.owner[found]]
 
     def by_period(values: np.ndarray) -> np.ndarray:
         return np.bincount(place, values, len(history.owner)).astype(float)
@@ -75,7 +90,17 @@ def _compute(block: BurningCostBlock, batch: Evaluator) -> Burning:
     counts, capped = by_period(np.ones(len(place))), by_period(np.minimum(indexed, limits))
     extrapolated = capped * 12 / months
     insured = by_policy(vehicles)
-    per_vehicle = by_policy(extrapolated) / insured
+    if block.weights == "exposure":
+        per_vehicle = by_policy(capped) * 12 / by_policy(vehicles * months)
+    else:
+        per_vehicle = by_policy(extrapolated) / insured
+    mean_months = (by_policy(vehicles * months) / insured)[history.owner]
+    short = past.kept & (vehicles > 0) & (months < mean_months - 1e-9)
+    if not block.weights and short.any():
+        batch.warn(
+            f"in `{block.name}`, a part year is extrapolated and weighs as much as a whole one: "
+            "add `weights: exposure` to weigh it by its months, or `weights: vehicles` to keep this"
+        )
     negative = Fault(f"the recoveries in `{block.name}` exceed the claims")
     too_large = Fault(f"the claims in `{block.name}` are too large to compute")
     policy.add(batch.fail(per_vehicle < 0, negative), batch.fail(np.isinf(per_vehicle), too_large))
@@ -90,7 +115,8 @@ def _compute(block: BurningCostBlock, batch: Evaluator) -> Burning:
     outputs["exposure"] = _vector(by_policy(vehicles * months) / 12, history_faults)
     outputs["claims"] = _vector(by_policy(counts), policy.faults)
     periods = counts, by_period(amounts), by_period(indexed), capped, extrapolated
-    return Burning(past.kept, vehicles, months, *periods, size, provision, outputs)
+    grave = by_period(indexed > limits), by_period(indexed * (indexed > limits))
+    return Burning(past.kept, vehicles, months, *periods, *grave, size, provision, outputs)
 
 
 def _periods(past: Settings, history: Related) -> tuple[np.ndarray, np.ndarray]:
@@ -102,6 +128,46 @@ def _periods(past: Settings, history: Related) -> tuple[np.ndarray, np.ndarray]:
     twice = Fault("this fleet has two history rows for one period", "give each period one row")
     past.add(history.rows.fail(repeated, twice))
     return vehicles, months
+
+
+def _rates(settings: Settings) -> np.ndarray:
+    rates = settings.numbers("inflation", 0.0)
+    settings.require((rates > -1) & (rates < 1), "inflation", "a yearly rate, such as 3%")
+    return rates
+
+
+def _indices(
+    block: BurningCostBlock, policy: Settings, history: Related, kept: np.ndarray
+) -> np.ndarray:
+    """What takes each period's costs to the year that is priced.
+
+    A rate that depends on the period is read for each year on the way, which it takes to the next.
+    """
+    batch, tariff = policy.batch, policy.batch.tariff
+    read = inputs_needed(tariff, names_in(block.inflation)) if block.inflation else []
+    dating = [each for each in inputs_needed(tariff, key_names(tariff, "period")) if each in read]
+    if not dating:
+        return (1 + _rates(policy)[history.owner]) ** _ages(policy, history, kept)
+    ages, factor = _ages(policy, history, kept), np.ones(len(kept))
+    if tariff.experience.period != Name(name=dating[0].name):
+        fault = Fault(
+            f"`inflation` of `{block.name}` depends on `{dating[0].name}`, from which `period` is "
+            "computed, so it cannot be read for each year",
+            "make `period` an input, or multiply `cost` by a table of indices",
+        )
+        policy.add(batch.fail(np.True_, fault))
+        return factor
+    ages = np.where(kept & (ages <= _MOST_YEARS), ages, 0)
+    for past in range(int(np.ceil(ages.max(initial=0)))):
+        year = {dating[0].name: Column(history.period + past)}
+        columns: Any = [year, Taken(batch.columns, history.owner)]
+        then = Settings(block, batch.on(ChainMap(*columns), len(kept)))
+        then.kept = ages > past
+        factor *= np.where(then.kept, 1 + _rates(then), 1) ** np.clip(ages - past, 0, 1)
+        if then.faults is not None:
+            numbers = np.array([0, *map(history.rows.number_of, then.batch.faults[1:])])
+            policy.add(history.blame(numbers[then.faults]))
+    return factor
 
 
 def _ages(policy: Settings, history: Related, kept: np.ndarray) -> np.ndarray:
@@ -169,7 +235,9 @@ def explain(block: BurningCostBlock, batch: Evaluator) -> list[str]:
             f"{period}: {work.vehicles[at]:,.10g} vehicles, {claims} costing "
             f"{work.cost[at]:,.2f}, indexed {work.indexed[at]:,.2f}, capped {work.capped[at]:,.2f}"
         )
-        if work.months[at] < 12:
+        if work.months[at] < 12 and block.weights == "exposure":
+            line += f", in {work.vehicles[at] * work.months[at] / 12:,.2f} vehicle-years"
+        elif work.months[at] < 12:
             line += f", from {work.months[at]:g} months to 12: {work.extrapolated[at]:,.2f}"
         lines.append(line)
     value = {name: vector.values[0] for name, vector in work.outputs.items()}

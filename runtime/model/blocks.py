@@ -95,6 +95,7 @@ class LawBlock(Block):
     below = number()
     flat = numbers()
     flat_shares = numbers()
+    censored = formula()
 
     def formula(self, output: str) -> Expression | None:
         return self.expression(output) if output else None
@@ -141,6 +142,9 @@ class CredibilityBlock(Block):
 
 class BurningCostBlock(Block):
     kind: Literal["burning_cost"]
+    weights = word()
+    inflation = formula()
+    claim_id = formula()
 
     @property
     def needs(self) -> tuple[Role, ...]:

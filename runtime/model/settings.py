@@ -76,6 +76,9 @@ class Configured(Named):
         setting = self.settings.get(key)
         return setting.values[0] if setting and setting.values else None
 
+    def values(self, key: str) -> tuple[Expression, ...]:
+        return self.settings[key].values if key in self.settings else ()
+
     def word(self, key: str) -> str | None:
         value = self.expression(key)
         return value.value if isinstance(value, Text) else None
@@ -85,12 +88,10 @@ class Configured(Named):
         return value.value if isinstance(value, Number) else None
 
     def numbers(self, key: str) -> list[Decimal]:
-        values = self.settings[key].values if key in self.settings else ()
-        return [value.value for value in values if isinstance(value, Number)]
+        return [value.value for value in self.values(key) if isinstance(value, Number)]
 
     def names(self, key: str) -> list[str]:
-        values = self.settings[key].values if key in self.settings else ()
-        return [value.name for value in values if isinstance(value, Name)]
+        return [value.name for value in self.values(key) if isinstance(value, Name)]
 
     def expressions(self) -> Iterator[tuple[Scope, Expression]]:
         for setting in self.settings.values():
@@ -130,8 +131,11 @@ def names() -> View[list[str]]:
 class ExperienceBlock(Configured):
     """Tells which values identify a policy and a period, and measure its experience."""
 
+    # Only the first value of the key: `values("policy")` has them all.
     policy = formula()
     period = formula()
     claim_period = formula()
+    until = formula()
+    claim_id = formula()
     exposure = formula()
     where = formula()
