@@ -1,13 +1,14 @@
 """Fits a tariff's blocks in order, writing each one's numbers before the next reads them."""
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, assert_never
 
 from ..base.diagnostics import DataError, Diagnostic, TariffError, UsageError, listing, near_matches
 from ..compiler.loading import reloaded
 from ..grammar.rewriter import SetSetting, rewrite
-from ..runtime.model import ALL_SCOPES, Configured, Definition, Tariff
+from ..runtime.model import ALL_SCOPES, Configured, Definition, Glm, Tariff
+from ..runtime.orders import broken_orders
 from .experience.data import Data
 from .results.fitted import Fitted
 from .results.statistics import BlockStatistics, DataSummary, Statistics, plain, structure
@@ -139,6 +140,9 @@ def fit_blocks(data: Data, names: Sequence[str]) -> Outcome:
         text = rewrite(outcome.text, fitted.edits)
         if text != outcome.text:
             outcome.text, outcome.data = text, data.under(_recompiled(data.tariff, text, name))
+        if isinstance(written := outcome.data.tariff.by_name[name], Glm):
+            warnings = [*fitted.warnings, *broken_orders(outcome.data.tariff, written)]
+            outcome.blocks[name] = replace(fitted, warnings=warnings)
         data.progress(1)
     outcome.data.progress = progress
     return outcome

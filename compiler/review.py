@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from ..base.diagnostics import listing
 from ..base.types import Span
 from ..runtime.model.blocks import Block, Definition, tables_of
-from ..runtime.model.definitions import Cover, Input, Segment, Step, Table
+from ..runtime.model.definitions import Cover, Glm, Input, Segment, Step, Table
 from ..runtime.model.expressions import Call, Chain, Expression, Name, Number, names_in, walk
 from ..runtime.model.levels import MISSING
 from ..runtime.model.settings import ALL_SCOPES
 from ..runtime.model.tariff import Tariff
+from ..runtime.orders import broken_orders
 from ..runtime.protection import routes
 from ..runtime.scalars import ROUNDINGS
 from . import lints
@@ -54,6 +55,9 @@ def review(names: Names, tariff: Tariff) -> None:
             names.log.warning(span, message, "rename one", (names.units[short].span, "it is here"))
         if isinstance(definition, Block):
             _check_past_scopes(names, tariff, definition)
+        for broken in broken_orders(tariff, definition) if isinstance(definition, Glm) else ():
+            hint = "edit or fix the numbers that break the order, or drop the interaction"
+            names.log.warning(span, f"`{definition.name}`: {broken}", hint, code="doubtful-glm")
     _warn_of_unused(names, tariff)
     lints.no_premium(names, tariff)
     lints.unmatched_starts(names, tariff)

@@ -1,7 +1,7 @@
 """The rows that a block is fitted on, with their exposure, claims, cost and premium."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -148,6 +148,9 @@ class Reading:
     considered: Rows
     linked: Linked | None = None
     capping: Capping | None = None
+    # The claims that pass `where` but that no row owns, by the code of their finding: how many
+    # they are, and their cost where the claims file alone can give it.
+    unowned: dict[str, tuple[int, float | None]] = field(default_factory=dict)
 
     @property
     def grave(self) -> GraveBlock | None:

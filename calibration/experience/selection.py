@@ -199,8 +199,11 @@ def _note_orphans(experience: Experience, claims: Rows, orphans: np.ndarray, joi
         message = f"{counted(join.count(which), 'claim')} {what}"
         node = experience.reading.setting("cost")
         amounts = claims.whole.evaluate(node) if node else None
+        cost = None
         if amounts and (amounts.faults is None or not amounts.faults[which].any()):
-            message += f", costing {claims.own(amounts.floats)[which].sum():,.2f}"
+            cost = float(claims.own(amounts.floats)[which].sum())
+            message += f", costing {cost:,.2f}"
+        experience.reading.unowned[code] = join.count(which), cost
         experience.note(code, join.count(which), message + ": left out", hint=claims.first(which))
 
     if join.after_cover is not None:

@@ -153,8 +153,11 @@ class Tabulation:
                 yield SetRow(block, table, line.position, text)
 
 
-def tabulate(table: Table, members: Rows, used: np.ndarray) -> Tabulation:
-    """The table's rows, those that the `used` classes lack, and those that its keys declare."""
+def tabulate(table: Table, members: Rows, used: np.ndarray, crossed: bool = False) -> Tabulation:
+    """The table's rows, those that the `used` classes lack, and those that its keys declare.
+
+    With `crossed`, it also has every combination of the levels that occur.
+    """
     positions = _positions(table, members)
     lacking = np.flatnonzero(positions < 0)
     keys = [members.take(lacking).levels(key) for key in table.keys]
@@ -168,7 +171,7 @@ def tabulate(table: Table, members: Rows, used: np.ndarray) -> Tabulation:
         some = listing(sorted(Line(levels, 0).label for levels in wanted))
         why = f'read from "{table.file}"' if table.file else "`fixed`"
         raise DataError(f"{by(table)} has no row for {some}, and is {why}", "add these rows")
-    lines = _merged(table, members, wanted | _declared(table, members, wanted))
+    lines = _merged(table, members, wanted | _declared(table, members, wanted, crossed))
     places = {line.levels if line.new else line.position: at for at, line in enumerate(lines)}
     old = np.array([*(places[at] for at in range(len(table.rows))), NO_LINE])
     of_class = old[np.maximum(positions, -1)]
@@ -196,16 +199,21 @@ def _positions(table: Table, members: Rows) -> np.ndarray:
     return rows if found.faults is None else np.where(found.faults != 0, -1, rows)
 
 
-def _declared(table: Table, members: Rows, found: set[tuple[Level, ...]]) -> set[tuple[Level, ...]]:
+def _declared(
+    table: Table, members: Rows, found: set[tuple[Level, ...]], crossed: bool
+) -> set[tuple[Level, ...]]:
     """The rows without which the table would remain a draft, whether or not the data have them."""
     listed = [_listed(members.tariff.types[key]) for key in table.keys]
-    if listed.count([]) > 1:
+    is_open = listed.count([]) > 1
+    if is_open and (not crossed or table.fixed or table.file):
         return set()
     rows = [*found, *(row.levels for row in table.rows)]
     options = [
         {*own, *(row[at] for row in rows if _is_single(row[at]))} for at, own in enumerate(listed)
     ]
     if prod(map(len, options)) > TABLE_CELLS:
+        if is_open:
+            return set()
         raise TariffError(f"{by(table)} would have over {TABLE_CELLS:,} rows")
     lookup = members.whole.plan.lookup(table) if table.rows else None
     combinations = product(*options)

@@ -188,7 +188,16 @@ def sample_of(block: Glm, data: Data) -> GlmData:
     of_row = experience.among(classes.of_row)
     used = np.zeros(classes.size, bool)
     used[of_row] = True
-    factors = {at: tabulate(table, classes.members, used) for at, table in tables.items()}
+    factors = {
+        # Beside a main effect, a cell with no data has a price: that of the main effects.
+        at: tabulate(
+            table,
+            classes.members,
+            used,
+            any(set(x.keys) < set(table.keys) for x in tables.values()),
+        )
+        for at, table in tables.items()
+    }
     written = np.ones(classes.size, bool)
     for factor in factors.values():
         written &= factor.of_class != NO_LINE

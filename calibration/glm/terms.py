@@ -7,8 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...base.diagnostics import Diagnostic, TariffError
-from ...runtime.model import Level, Special
+from ...base.diagnostics import Diagnostic, TariffError, listing
+from ...runtime.model import Level, level_label, level_source
+from ...runtime.orders import is_ranked
 from ..experience.rows import Order
 from ..experience.tabulation import Tabulation, by
 from .sample import GlmData
@@ -107,16 +108,27 @@ def _rises(sample: GlmData, factor: Tabulation) -> Iterator[tuple[int, int]]:
     table = factor.table
     if table.trend is None:
         return
-    kind, weight = sample.experience.tariff.types[table.keys[0]], factor.sum(sample.weight)
+    tariff, key = sample.experience.tariff, table.keys[0]
+    kind, weight = tariff.types[key], factor.sum(sample.weight)
     chains: dict[tuple[Level, ...], list[int]] = defaultdict(list)
     for at, line in enumerate(factor.lines):
-        if not isinstance(line.levels[0], Special) and (weight[at] or line.mark):
+        if is_ranked(tariff, key, line.levels[0]) and (weight[at] or line.mark):
             chains[line.levels[1:]].append(at)
-    order = Order(kind.levels)
+    levels = kind.levels
+    if kind.textual and not levels:
+        # A text with no declared levels has no order but that of the rows in the file.
+        levels = list(dict.fromkeys(level_label(row.levels[0]) for row in table.rows))
+        found = (factor.lines[at].levels[0] for chain in chains.values() for at in chain)
+        if unplaced := list(dict.fromkeys(x for x in found if x not in levels)):
+            raise TariffError(
+                f"`{sample.block.name}`: {by(table)} is {table.trend}, but the file does not say "
+                f"where {listing(map(level_source, unplaced))} stand in the order of `{key}`",
+                "write the factor's rows in their order, as `level:` with no number; or list the "
+                f"levels in their order, in the input `{key}` or in a `segment`",
+            )
+    order = Order(levels)
     for chain in chains.values():
-        # A text with no declared levels has no order but that of its rows.
-        if kind.levels or not kind.textual:
-            chain.sort(key=lambda at: order(factor.lines[at].levels[0]))
+        chain.sort(key=lambda at: order(factor.lines[at].levels[0]))
         yield from pairwise(chain if table.trend == "increasing" else chain[::-1])
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.diagnostics import DataError
-from ...runtime.model import OTHERWISE, GraveBlock, Level, Row, Table, Type, level_label
+from ...runtime.model import OTHERWISE, Glm, GraveBlock, Level, Row, Table, Type, level_label
 from ..experience.cells import cells_of
 from ..experience.data import Data
 from ..experience.measures import Claims, Experience, removes
@@ -91,6 +91,8 @@ class Rule:
     ranking: list[RiskClass] = field(default_factory=list)
     # By class.
     class_thresholds: list[float] = field(default_factory=list)
+    # The negative amounts, which no threshold touches.
+    recoveries: Claims | None = None
 
     @cached_property
     def retained(self) -> np.ndarray:
@@ -102,8 +104,33 @@ class Rule:
 
     @property
     def loading(self) -> float:
-        """The total cost over the retained cost, or NaN where nothing is retained."""
-        return float(self.claims.amount.sum() / (self.retained.sum() or np.nan))
+        """The total cost over the retained cost, or NaN where nothing is retained.
+
+        Both are net of the recoveries that the models keep, since the loading multiplies those too.
+        """
+        netted = self._netted()
+        netted = netted if self.retained.sum() + netted > 0 else 0
+        total, kept = self.claims.amount.sum() + netted, self.retained.sum() + netted
+        return float(total / (kept or np.nan))
+
+    def _netted(self) -> float:
+        """What recoveries take off the cost of every model that is fitted under this rule."""
+        recoveries = self.recoveries
+        if recoveries is None or not len(recoveries.amount):
+            return 0.0
+        totals = []
+        for model in recoveries.rows.tariff.all(Glm):
+            if self.block.name not in model.grave or model.predicts == "frequency":
+                continue
+            if model.family in ("least_squares", "marginal_totals", "poisson", "quasi_poisson"):
+                totals.append(recoveries.amount.sum())
+            elif model.predicts == "pure_premium" and self.experience:
+                # The other families take no row whose total is below 0.
+                by_row = np.bincount(recoveries.owner, recoveries.amount, self.experience.size)
+                totals.append(np.maximum(by_row, -self.by_policy(self.retained)).sum())
+            else:
+                totals.append(0.0)
+        return float(max(totals, default=0.0))
 
     def by_policy(self, amounts: np.ndarray) -> np.ndarray:
         assert self.experience is not None
@@ -133,15 +160,18 @@ def rule_on(block: GraveBlock, data: Data, *, refit: bool, exposure: bool = Fals
     if method == "local" or data.has("policies"):
         needs = ("exposure", "cost") if exposure or method == "local" else ("cost",)
         experience = select(data, block, *needs)
-    claims = (experience.amounts if experience else claim_costs(data, block)).positive()
+    amounts = experience.amounts if experience else claim_costs(data, block)
+    claims, recoveries = amounts.positive(), amounts.take(amounts.amount < 0)
     if not len(claims.amount):
         raise DataError(f"`{block.name}` has no claim with a positive cost to work on")
     written = block.threshold
     if method == "amount" and written is None:
-        return Rule(block, experience, claims, thresholds_in_force(block, experience, claims), None)
+        thresholds = thresholds_in_force(block, experience, claims)
+        return Rule(block, experience, claims, thresholds, None, recoveries=recoveries)
     estimated = method in ("quantile", "boxplot") and refit and not is_fixed(block, "threshold")
     overall = indicated_threshold(block, claims) if estimated or written is None else float(written)
-    rule = Rule(block, experience, claims, np.full(len(claims.amount), overall), overall)
+    thresholds = np.full(len(claims.amount), overall)
+    rule = Rule(block, experience, claims, thresholds, overall, recoveries=recoveries)
     if method == "local" and experience:
         rank_classes(rule, classes_of(experience, block.classes, block.tables.get("thresholds")))
         _by_class(rule, refit)

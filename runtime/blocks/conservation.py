@@ -24,11 +24,15 @@ def evaluate(block: ConservationBlock, batch: Evaluator, output: str) -> Vector:
     if not terms.share.any():
         return doubles(np.zeros(batch.size), faults)
     losses = batch.value(block.losses[0])
+    below_cost: list[Contract] = []
 
     def figure(total: Total, level: float, *numbers: float) -> float:
         contract = Contract(total, Terms(*numbers))
         if output == "loading":
-            return contract.loading(Measure(block.measure, level), least=0.0)
+            loading = contract.loading(Measure(block.measure, level), least=0.0)
+            if contract.terms.share and _is_below_cost(contract, loading):
+                below_cost.append(contract)
+            return loading
         return contract.unspent() if output == "unspent" else contract.chance_unspent()
 
     def read(total: Total, *numbers: Real) -> Real:
@@ -39,7 +43,17 @@ def evaluate(block: ConservationBlock, batch: Evaluator, output: str) -> Vector:
     # With no conservation the answer is 0, whatever the losses are.
     kept = terms.share > 0
     own_faults = None if found.faults is None else found.faults * kept
+    if below_cost:
+        batch.warn(
+            f"`{block.name}` prices a conservation below cost: even with its loading, the expected "
+            "loss ratio passes `break_even` (`quote` shows by how much; lower the share)"
+        )
     return doubles(np.where(kept, found.values, 0.0), first_faults(faults, own_faults))
+
+
+def _is_below_cost(contract: Contract, loading: float) -> bool:
+    """Whether the mean loss ratio passes the break-even, by more than a calculation's error."""
+    return contract.expected_ratio() / (1 + loading) > contract.terms.break_even * 1.001
 
 
 def terms_of(block: ConservationBlock, batch: Evaluator) -> tuple[Terms, Faults]:
@@ -99,9 +113,12 @@ def _reasoning(contract: Contract, measure: Measure) -> list[str]:
     remark = ", which is negative, so 0 is used" if loading < 0 else ""
     if contract.total.method == "monte_carlo":
         remark += f" (standard error {contract.loading_error(measure):.2%})"
+    ratio, even = contract.expected_ratio() / (1 + max(loading, 0)), contract.terms.break_even
+    short = f"the expected loss ratio is then {ratio:.1%}, above the break-even of {percent(even)}"
     return [
         f"{measure} of the loss ratio: {before:.4f} without it, {after:.4f} with it",
         f"the loading that brings it back is {loading:.2%}{remark}",
+        *[short] * _is_below_cost(contract, max(loading, 0)),
         f"it is not used up in {contract.chance_unspent():.2%} of years, "
         f"and {contract.unspent():,.2f} is left unspent on average",
     ]

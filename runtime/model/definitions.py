@@ -124,6 +124,9 @@ class Glm(Configured):
     power = number_or("0")
     shape = number_or("1")
     offset = formula()
+    balance = word()
+    # A severity's frequency model, where it is named.
+    frequency = names()
     grave = names()
 
     def expressions(self) -> Iterator[tuple[Scope, Expression]]:

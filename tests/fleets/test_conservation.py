@@ -202,7 +202,8 @@ def test_monte_carlo_is_seeded_and_quotes_its_error(tmp_path):
 def test_an_approximation_warns_outside_its_range(method, fewest, recwarn):
     text = source(losses=f"method: {method}")
     rate(text, claims=[fewest * 1.01, 500])
-    assert not recwarn
+    # So many claims do cost more than this pure premium.
+    assert all("below cost" in str(each.message) for each in recwarn)
     with pytest.warns(match="the skewness of `annual` is above"):
         rate(text, claims=[500, fewest * 0.99])
 
