@@ -1,6 +1,7 @@
 """Rates a portfolio, a chunk at a time."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -39,6 +40,7 @@ class Job:
         self.source = open_table(given.policies, given.options)
         self._needed = inputs_needed(tariff, names)
         self.warnings = defaults_used(self.source, self._needed)
+        given = replace(given, policies=self.source)
         self.tables = open_related(tariff, names, given, warnings=self.warnings)
         keys = key_names(tariff, "policy", "period") if self.tables else []
         self.inputs = inputs_needed(tariff, [*names, *keys]) if keys else self._needed

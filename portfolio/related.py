@@ -1,7 +1,8 @@
 """Opens the history and claims tables that a tariff's blocks read."""
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ..base.diagnostics import DataError, Diagnostic, UsageError, listing, warning
@@ -9,7 +10,14 @@ from ..base.types import Role, TableOrValue
 from ..runtime.batch import Batch
 from ..runtime.faults import needs_table
 from ..runtime.model import Example, Input, Tariff
-from ..runtime.related import RelatedTable, inputs_read, roles_needed
+from ..runtime.related import (
+    RelatedTable,
+    inputs_needed,
+    inputs_read,
+    key_names,
+    policy_keys,
+    roles_needed,
+)
 from ..runtime.scalars import constant, exact_values, format_value
 from ..runtime.vector.inputs import column_of
 from .reading import ReadOptions, open_table, read_values
@@ -100,7 +108,18 @@ def open_related(
                 rows.row_number,
                 single=single,
             )
+    if given.policies is not None:
+        keys = cache(lambda: _all_keys(tariff, open_table(given.policies, options)))
+        for each in tables.values():
+            each.serve(keys)
     return tables
+
+
+def _all_keys(tariff: Tariff, policies: "Source") -> set[Hashable]:
+    found: set[Hashable] = set()
+    for chunk in policies.chunks(inputs_needed(tariff, key_names(tariff, "policy"))):
+        found.update(policy_keys(Batch(tariff, chunk.columns, chunk.size)).used())
+    return found
 
 
 def _from_rows(

@@ -1,20 +1,24 @@
 """History and claims rows, joined to the policies of a batch."""
 
-from collections.abc import Callable, Iterable
-from itertools import count, repeat
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Hashable, Iterable
+from functools import cache
+from itertools import compress, count, repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.diagnostics import Diagnostic, TariffError, listing, warning
+from ..base.diagnostics import DataError, Diagnostic, TariffError, listing, warning
 from ..base.types import Role
 from .columns import Taken
 from .faults import Fault
 from .lookup import ranks_within
 from .model import Block, Definition, Expression, Input, Scope, Tariff, names_in
 from .problems import Problems
+from .spellings import Spellings
 from .vector.evaluator import Evaluator, Related
 from .vector.values import Faults, first_faults
+
+_MOST_DOUBTS = 10
 
 
 class RelatedTable:
@@ -50,18 +54,31 @@ class RelatedTable:
         elif role == "claims":
             self._periods = np.full(size, np.nan)
         problems.raise_any()
+        self._spellings = Spellings(self._keys.used(), name)
+        self._policies: Callable[[], Spellings] | None = None
         self._order = _sorted_by(self._keys.codes, self._periods)
         # One more group, with no rows, for the policies that the table lacks.
         self._counts = np.bincount(self._keys.codes, minlength=max(len(self._keys.keys), 1) + 1)
         self._starts = np.cumsum(self._counts) - self._counts
         self._matched = np.zeros(len(self._counts), bool)
 
+    def serve(self, keys: Callable[[], Collection[Hashable]]) -> None:
+        """Gives the keys of all the policies, so that no join depends on where a batch ends.
+
+        They are only asked for if the two tables spell a key differently.
+        """
+        self._policies = cache(lambda: Spellings(keys(), "the policies"))
+
     def of(self, batch: Evaluator) -> Related:
         groups, key_faults = np.zeros(batch.size, np.intp), None
         alone = self.single and np.count_nonzero(self._counts) == 1 and _lacks(batch, "policy")
         if self._keyed and not alone:
             keys = policy_keys(batch)
-            groups, key_faults = keys.among(self._keys), keys.faults
+            found, doubts = keys.matched(self._keys, self._spellings, self._policies)
+            groups = found[keys.codes]
+            key_faults = first_faults(
+                keys.faults, batch.fail_levels(keys.codes, len(found), doubts)
+            )
             if key_faults is not None:
                 groups[key_faults != 0] = -1
         self._matched[groups] = True
@@ -127,9 +144,45 @@ class PolicyKeys(NamedTuple):
     faults: Faults
 
     def among(self, other: "PolicyKeys") -> np.ndarray:
-        """For each row, the position of its key among the other table's, or -1."""
-        found = np.fromiter(map(other.keys.get, self.keys, repeat(-1)), np.intp, len(self.keys))
+        """For each row, the position of its key among the policies', or -1. Refuses any doubt."""
+        found, doubts = self.matched(other, Spellings(other.used(), "the policies"))
+        if doubts:
+            first = list(doubts.values())[:_MOST_DOUBTS]
+            raise DataError(Diagnostic(it.message, it.hint, code=it.code) for it in first)
         return found[self.codes]
+
+    def used(self) -> Collection[Hashable]:
+        """A text column may list keys that no row has."""
+        counts = np.bincount(self.codes, minlength=len(self.keys))
+        return self.keys if counts.all() else list(compress(self.keys, counts.tolist()))
+
+    def matched(
+        self, other: "PolicyKeys", theirs: Spellings, whole: Callable[[], Spellings] | None = None
+    ) -> tuple[np.ndarray, dict[int, Fault]]:
+        """For each key, its position among the other table's, or -1; and the keys in doubt.
+
+        `whole` gives all the keys of this table, where these are only some.
+        """
+        found = np.fromiter(map(other.keys.get, self.keys, repeat(-1)), np.intp, len(self.keys))
+        if len(theirs.keys) < len(other.keys):
+            found[~np.isin(found, other.codes)] = -1
+        doubts: dict[int, Fault] = {}
+        left = np.flatnonzero((found < 0) & (np.bincount(self.codes, minlength=len(found)) > 0))
+        if not len(left):
+            return found, doubts
+        keys = list(self.keys)
+        lacking = [keys[at] for at in left.tolist()]
+        if theirs.plain and Spellings(lacking, "").plain:
+            return found, doubts
+        whole = whole or cache(lambda: Spellings(self.used(), ""))
+        positions: dict[Any, int] = other.keys
+        for at, key in zip(left.tolist(), lacking, strict=True):
+            match = theirs.match(key, whole)
+            if isinstance(match, Fault):
+                doubts[at] = match
+            elif match is not None:
+                found[at] = positions[match]
+        return found, doubts
 
 
 def policy_keys(batch: Evaluator) -> PolicyKeys:

@@ -14,7 +14,8 @@ from ..portfolio.reading import ReadOptions
 from ..portfolio.related import UserTables
 from ..portfolio.results import kept_names
 from ..runtime.model import Tariff
-from .worker import KEY, Work, messenger
+from ..runtime.related import policy_label
+from .worker import KEY, SPELT, TWINS, Work, messenger, read_key
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -60,7 +61,7 @@ def rate(
     if len(job.source.locate(job.inputs)) < len(job.inputs):
         work.check_columns(policies.limit(1_000).toArrow())
     if past:
-        policies = _keyed(policies, work, "policies")
+        policies = _with_twins(_keyed(policies, work, "policies"))
         for role, frame in past.items():
             rows = _keyed(_numbered(frame), work, role)
             notes += _unmatched(rows, policies, role)
@@ -98,19 +99,32 @@ def _extended(frame: "DataFrame", added: dict[str, str]) -> Any:
 
 def _keyed(frame: "DataFrame", work: Work, role: str) -> "DataFrame":
     """With each row's policy, as the engine reads it: " 12" and 12 are the same."""
-    return frame.mapInArrow(lambda rows: work.key(rows, role), _extended(frame, {KEY: "string"}))
+    schema = _extended(frame, {KEY: "string", SPELT: "string"})
+    return frame.mapInArrow(lambda rows: work.key(rows, role), schema)
+
+
+def _with_twins(rows: "DataFrame") -> "DataFrame":
+    from pyspark.sql import Window
+    from pyspark.sql.functions import collect_set
+
+    return rows.withColumn(TWINS, collect_set(SPELT).over(Window.partitionBy(KEY)))
 
 
 def _grouped(rows: "DataFrame", role: str) -> "DataFrame":
     """One row for each policy, which holds all of its own."""
     from pyspark.sql.functions import collect_list, struct
 
-    cells = struct(*(name for name in rows.columns if name != KEY))
+    cells = struct(*(name for name in rows.columns if name not in (KEY, SPELT)))
     return rows.groupBy(KEY).agg(collect_list(cells).alias(role))
 
 
 def _unmatched(rows: "DataFrame", policies: "DataFrame", role: str) -> list[str]:
     """Keys written in two ways would otherwise leave every policy without a past, in silence."""
-    left = rows.select(KEY).join(policies.select(KEY), KEY, "left_anti").distinct().take(5)
-    keys = listing(sorted(row[KEY] for row in left))
+    from pyspark.sql.functions import size
+
+    past = _with_twins(rows.select(KEY, SPELT).distinct())
+    strangers = past.join(policies.select(KEY), KEY, "left_anti").select(SPELT)
+    apart = past.where(size(TWINS) > 1).join(policies.select(SPELT), SPELT, "left_anti")
+    left = strangers.union(apart.select(SPELT)).distinct().take(5)
+    keys = listing(sorted(policy_label(read_key(row[SPELT])) for row in left))
     return [f"some {role} rows belong to no policy that is rated, such as {keys}"] if left else []

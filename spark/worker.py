@@ -1,5 +1,6 @@
 """What runs on an executor: Arrow batches in and out, and warnings sent to the driver."""
 
+import json
 import sys
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
@@ -10,7 +11,7 @@ if TYPE_CHECKING:
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,12 @@ from ..portfolio.results import result_table
 from ..runtime.batch import Batch
 from ..runtime.model import Tariff
 from ..runtime.rating import Rated
-from ..runtime.related import inputs_needed, key_names, policy_keys, policy_label
+from ..runtime.related import inputs_needed, key_names, policy_keys
+from ..runtime.spellings import rough
 
-KEY = "policy"
+# Rows are brought together by KEY, which all the spellings of a key share; the engine then joins
+# them. SPELT is a row's own key, and TWINS those of all the policies that share its KEY.
+KEY, SPELT, TWINS = "policy", "spelt", "twins"
 # A row's place in a batch means nothing to the user.
 _ROW = re.compile(r"^(history|claims), row \d+")
 
@@ -35,6 +39,20 @@ _ROW = re.compile(r"^(history|claims), row \d+")
 @lru_cache(maxsize=4)
 def _tariff(stored: str) -> Tariff:
     return parse_stored(stored, "the tariff sent by the driver")
+
+
+def _written(key: object) -> str:
+    # Adding zero turns -0 into 0.
+    return json.dumps(key + 0.0 if isinstance(key, float) else key)
+
+
+def read_key(written: str) -> Any:
+    key = json.loads(written)
+    return tuple(key) if isinstance(key, list) else key
+
+
+def _twins(rows: pa.RecordBatch) -> set[Any]:
+    return set(map(read_key, rows[TWINS].flatten().to_pylist()))
 
 
 @dataclass(frozen=True)
@@ -88,8 +106,11 @@ class Work:
                 raise DataError(
                     Diagnostic(fault.message, fault.hint, file=role, header=fault.header)
                 )
-            found = pa.array(map(policy_label, keys), pa.string()).take(pa.array(codes, mask=bad))
-            yield rows.append_column(KEY, found)
+            positions = pa.array(codes, mask=bad)
+            for name, each in ((KEY, map(rough, keys)), (SPELT, keys)):
+                texts = pa.array(map(_written, each), pa.string())
+                rows = rows.append_column(name, texts.take(positions))
+            yield rows
 
     def rate(
         self, batches: Iterable[pa.RecordBatch], tell: Callable[[set[str]], None]
@@ -100,6 +121,8 @@ class Work:
             try:
                 past = {role: self._past(rows, role) for role in self.roles if role in self.headers}
                 job = self._job(columns, past)
+                for role in past:
+                    job.tables[role].serve(partial(_twins, rows))
                 parts = [rated for _, rated in job.chunks()]
             except DataError as error:
                 raise DataError(replace(each, row=None) for each in error.diagnostics) from None

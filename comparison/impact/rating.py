@@ -32,6 +32,7 @@ class Portfolio:
         self, tariffs: Sequence[Tariff], shown: Sequence[Sequence[str]], tables: UserTables
     ) -> None:
         self.tariffs, self.source = tariffs, open_table(tables.policies, tables.options)
+        tables = replace(tables, policies=self.source)
         self.warnings: list[Diagnostic] = []
         names = [rating_names(*each) for each in zip(tariffs, shown, strict=True)]
         roles = [roles_needed(x.needed(own)) for x, own in zip(tariffs, names, strict=True)]

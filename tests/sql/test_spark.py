@@ -145,6 +145,19 @@ def test_claims_and_history_with_keys_of_other_types(session):
     assert found["reason"][1].startswith('history, column "vehicles": 0 is outside the domain')
 
 
+def test_keys_join_by_the_rule_of_equal_texts(session):
+    loaded = tariff(BURNING.replace("fleet:    integer", "fleet: text"))
+    policies = numbered({"fleet": ["é1", "ab", "AB", "007", "x"], "vehicles": [10] * 5})
+    history = pa.table({"fleet": ["E1", "AB", "7", "x", "X"], "year": [1] * 5, "vehicles": [5] * 5})
+    claims = pa.table({"fleet": ["e1", "AB"], "year": [1, 1], "amount": [100.0, 30.0]})
+    past = {"history": spread(session, history), "claims": spread(session, claims)}
+    with pytest.warns(bareme.BaremeWarning, match="no policy that is rated, such as X"):
+        frame = bareme.spark.rate(loaded, spread(session, policies), keep_going=True, **past)
+    found = frame.toArrow().sort_by("id").to_pydict()
+    assert found["premium"][:4] == [200.0, None, 60.0, None]
+    assert 'but "7" is' in found["reason"][3]
+
+
 def test_a_warning_of_an_executor_reaches_the_user_once(session, capsys):
     coded = tariff('inputs {\n z: text\n}\npremium = if left(z, 2) == "02" then 1 else 2')
     bareme.spark.rate(coded, spread(session, pa.table({"z": [2100] * 9}))).collect()
