@@ -15,6 +15,11 @@ __version__ = "0.1.0"
 _HOMES = {
     "base.diagnostics": "BaremeError BaremeWarning DataError Diagnostic TariffError UsageError",
     "compiler.driver": "Analysis",
+    "operations.audit": "audit",
+    "operations.draft": "draft",
+    "operations.timeline": "timeline",
+    "operations.versions": "load_versions",
+    "runtime.versions": "TariffVersions",
     "operations.diff": "diff",
     "operations.document": "document",
     "operations.export": "export_sql",
@@ -41,8 +46,10 @@ if TYPE_CHECKING:
         UsageError as UsageError,
     )
     from bareme.compiler.driver import Analysis as Analysis
+    from bareme.operations.audit import audit as audit
     from bareme.operations.diff import diff as diff
     from bareme.operations.document import document as document
+    from bareme.operations.draft import draft as draft
     from bareme.operations.export import export_sql as export_sql
     from bareme.operations.fit import fit as fit
     from bareme.operations.grid import grid as grid
@@ -56,9 +63,12 @@ if TYPE_CHECKING:
     from bareme.operations.rate import rate as rate
     from bareme.operations.sample import sample as sample
     from bareme.operations.study import explore as explore, study as study
+    from bareme.operations.timeline import timeline as timeline
+    from bareme.operations.versions import load_versions as load_versions
     from bareme.portfolio.reading import ReadOptions as ReadOptions
     from bareme.runtime.model import Tariff as Tariff
     from bareme.runtime.quote import Quote as Quote
+    from bareme.runtime.versions import TariffVersions as TariffVersions
 else:
     # Hidden from type checkers, which can then tell a user that a name is misspelt.
     _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}

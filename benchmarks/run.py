@@ -17,6 +17,7 @@ TOPICS = [
     "history",
     "losses",
     "diff",
+    "versions",
 ]
 
 

@@ -19,6 +19,14 @@ TariffArgument = Annotated[
         help="A .tariff file, a compiled .json, or a git revision such as HEAD~1:motor.tariff.",
     ),
 ]
+
+TariffOrFolder = Annotated[
+    str, typer.Argument(metavar="TARIFF", help="A tariff or, with --on, a folder of its versions.")
+]
+On = Annotated[
+    str | None,
+    typer.Option(metavar="COLUMN|DATE", help="The date that chooses among a folder's versions."),
+]
 Assignments = Annotated[
     list[str] | None,
     typer.Argument(metavar="[NAME=VALUE]...", help="Inputs, such as driver_age=22."),

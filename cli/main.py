@@ -14,6 +14,7 @@ from ..base.diagnostics import BaremeError, UsageError
 
 COMMANDS = (
     "demo",
+    "init",
     "check",
     "fmt",
     "compile",
@@ -25,6 +26,8 @@ COMMANDS = (
     "study",
     "explore",
     "diff",
+    "timeline",
+    "audit",
     "doc",
     "export",
 )

@@ -10,9 +10,10 @@ from .showing import print_json, recall_warnings, warn
 
 @flags.reads_tables
 def command(
-    tariff: flags.TariffArgument,
+    tariff: flags.TariffOrFolder,
     values: flags.Assignments = None,
     show: flags.Show = None,
+    on: flags.On = None,
     history: flags.History = None,
     no_history: flags.NoHistory = False,
     claims: flags.Claims = None,
@@ -20,16 +21,18 @@ def command(
     options: ReadOptions | None = None,
 ) -> None:
     """Give one premium, with every step, level and table row that led to it."""
-    from ..operations.load import load
     from ..operations.quote import quote
+    from ..operations.versions import load_dated
 
     given = flags.assignments(values)
+    loaded = load_dated(tariff, on)
     with warnings.catch_warnings():
         # They are printed below, after the calculation.
         warnings.simplefilter("ignore", BaremeWarning)
         result = quote(
-            load(tariff),
+            loaded,
             given,
+            on=on,
             show=flags.names(show),
             history=flags.past(history, no_history),
             claims=claims or flags.past(None, no_history),

@@ -13,12 +13,13 @@ from .showing import print_json, progress, recall_warnings, say, warn
 
 @flags.reads_tables
 def command(
-    tariff: flags.TariffArgument,
+    tariff: flags.TariffOrFolder,
     policies: Annotated[
         Path, typer.Argument(help="A CSV, Excel or Parquet file, one policy a row.")
     ],
     output: flags.Output = None,
     show: flags.Show = None,
+    on: flags.On = None,
     history: flags.History = None,
     no_history: flags.NoHistory = False,
     claims: flags.Claims = None,
@@ -30,27 +31,32 @@ def command(
     options: ReadOptions | None = None,
 ) -> None:
     """Rate a portfolio. Without -o, CSV goes to standard output."""
-    from ..operations.load import load
-    from ..portfolio.rating import Job, write_results
+    from ..operations.versions import load_dated
+    from ..portfolio.dated_rating import job_for
+    from ..portfolio.rating import write_results
     from ..portfolio.related import UserTables
     from ..portfolio.results import Totals
+    from ..runtime.model import Tariff
 
-    loaded = load(tariff)
+    given = load_dated(tariff, on)
+    tariffs = [given] if isinstance(given, Tariff) else given.tariffs
+    loaded, files = tariffs[-1], [file for each in tariffs for file in each.origin.files]
     tables = UserTables(
         policies, flags.past(history, no_history), claims or flags.past(None, no_history), options
     )
-    job = Job(loaded, tables, show=flags.names(show), keep_going=keep_going)
+    job = job_for(given, tables, on, flags.names(show), keep_going)
     # Start-up is over, and a stream must shed its garbage as it goes.
     gc.set_threshold(700)
     with progress("Rating") as advance:
         if as_json and output is None:
             totals = Totals(decimals=loaded.decimals)
             for chunk, rated in job.chunks():
-                totals.add(rated, loaded.results)
+                totals.add(rated, job.results)
                 advance(chunk.progress)
         else:
-            totals = write_results(job, output, [*loaded.origin.files, history, claims], advance)
-    recall_warnings(loaded)
+            totals = write_results(job, output, [*files, history, claims], advance)
+    for each in tariffs:
+        recall_warnings(each)
     warn(job.warnings)
     counts, total = totals.counts, totals.sums.get("premium")
     if as_json:

@@ -11,7 +11,7 @@ from ..runtime.model import Definition, Setting, Type
 from .folders import Folder
 from .log import Log
 
-_RESERVED = ("true", "false", "if", "not", "otherwise", "missing", "experience")
+RESERVED = ("true", "false", "if", "not", "otherwise", "missing", "experience")
 _NOT_NAMES = {
     **dict.fromkeys(("true", "vrai", "oui", "yes"), "write `true`"),
     **dict.fromkeys(("false", "faux", "non", "no"), "write `false`"),
@@ -62,7 +62,7 @@ class Names:
                 (earlier.span, "it is first defined here"),
                 code="defined-twice",
             )
-        elif short in _RESERVED:
+        elif short in RESERVED:
             self.log.error(unit.span, f"`{short}` is a word of the language", "choose another name")
         elif not short.isidentifier() and unit.kind != "part":
             hint = "a name is made of letters, digits and `_`, and starts with a letter"

@@ -2,27 +2,31 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
 
 from ..base.diagnostics import BaremeWarning, DataError, Diagnostic, UsageError, listing, warning
-from ..base.types import FilePath, TableOrValue
+from ..base.types import TableOrValue
 from ..portfolio.reading import ReadOptions, read_values
 from ..portfolio.related import UserTables, open_related
 from ..runtime.columns import Scalar
-from ..runtime.model import Input, Tariff
+from ..runtime.model import Input, Tariff, Type
 from ..runtime.plan import plan
 from ..runtime.quote import Quote
 from ..runtime.rating import rating_names, shown_names
 from ..runtime.related import RelatedTable, inputs_needed, inputs_read, key_names, roles_needed
 from ..runtime.scalars import constant, format_value
+from ..runtime.versions import TariffVersions
 from .load import load
+from .versions import AnyTariff, is_folder, load_dated
 
 
 def quote(
-    tariff: Tariff | FilePath,
+    tariff: AnyTariff,
     values: Mapping[str, object] | None = None,
     /,
     *,
     show: str | Iterable[str] = (),
+    on: object = None,
     history: TableOrValue = None,
     claims: TableOrValue = None,
     options: ReadOptions | None = None,
@@ -31,15 +35,17 @@ def quote(
     """One premium, with every step that led to it.
 
     Inputs are given by name, as keywords or in a dict. `history` and `claims` are tables, or lists
-    of dicts; `history=[]` quotes a policy with no past.
+    of dicts; `history=[]` quotes a policy with no past. For a folder of versions, `on` is the
+    date, or the name of the input that holds it.
 
     >>> car = {"vehicle_age": 4, "fiscal_power": 6, "fuel": "Diesel", "region": "R11"}
     >>> bareme.quote("motor.tariff", car, driver_age=22, density=9, crm_percent=95).status
     'rated'
     """
-    tariff = load(tariff)
     if values is not None and not hasattr(values, "keys"):
         raise UsageError("the inputs of a quote are keywords, or a dict")
+    if not isinstance(tariff, Tariff) or on is not None:
+        tariff = _in_force(tariff, on, {} if values is None else values, more, options)
     past = UserTables(None, history, claims, options).beside(tariff, more)
     shown, derived = shown_names(tariff, show) if show else [], plan(tariff)
     names = derived.once(tariff, f"rating {shown}", lambda: rating_names(tariff, shown))
@@ -54,6 +60,27 @@ def quote(
     for message in found.warnings:
         warnings.warn(message, BaremeWarning, stacklevel=2)
     return found
+
+
+def _in_force(
+    given: AnyTariff,
+    on: object,
+    values: Mapping[str, object],
+    more: dict[str, object],
+    options: ReadOptions | None,
+) -> Tariff:
+    """The tariff to quote. With a single one, `on` can only be an input of that name."""
+    if not isinstance(given, TariffVersions) and not is_folder(given):
+        given = load(given)
+        if on is not None and isinstance(given.by_name.get("on"), Input):
+            more["on"], on = on, None
+    if isinstance(found := load_dated(given, on), Tariff):
+        return found
+    written = {**values, **more}.get(on, on) if isinstance(on, str) else on
+    day = read_values([Input(name="on", type=Type(kind="date"))], {"on": written}, options)["on"]
+    if not isinstance(day, date):
+        raise UsageError("`on` is empty", "give a date such as 2026-03-01")
+    return found.on(day)
 
 
 def _refuse_two_policies(

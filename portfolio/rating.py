@@ -33,9 +33,8 @@ class Job:
         keep_going: bool = False,
     ) -> None:
         self.tariff, self.keep_going, self.show = tariff, keep_going, shown_names(tariff, show)
-        for name in {"status", "reason"}.intersection(self.show):
-            hint = f"add a step such as `own_{name} = {name}`, and show that"
-            raise UsageError(f"`{name}` cannot be shown, since a result has that name", hint)
+        self.results = tariff.results
+        refuse_result_names(self.show)
         names = rating_names(tariff, self.show)
         self.source = open_table(given.policies, given.options)
         self._needed = inputs_needed(tariff, names)
@@ -51,8 +50,7 @@ class Job:
         problems = Problems(self.source.name, self.source.header)
         notes: dict[str, None] = {}
         negative = 0
-        chunks = pieces(self.source.chunks(self.inputs, keep=keep), self._rows)
-        for chunk, batch, rated in ahead(self._rate, chunks):
+        for chunk, batch, rated in ahead(self._rate, self._read(keep)):
             problems.add(batch, rated.faults, chunk.row_number)
             notes |= batch.warnings
             if problems.lacks_a_column:
@@ -71,7 +69,13 @@ class Job:
             notes[f"the premium is negative on {negative:,} of the rows"] = None
         self.warnings += problems.diagnostics("warning")
         self.warnings += [warning("doubtful-result", note) for note in notes]
-        self.warnings += filter(None, (table.unmatched() for table in self.tables.values()))
+        self.warnings += self._last_warnings()
+
+    def _read(self, keep: bool) -> Iterator[source.Chunk]:
+        return pieces(self.source.chunks(self.inputs, keep=keep), self._rows)
+
+    def _last_warnings(self) -> Iterable[Diagnostic]:
+        return filter(None, (table.unmatched() for table in self.tables.values()))
 
     def _rate(self, chunk: source.Chunk) -> tuple[source.Chunk, Batch, Rated]:
         batch = Batch(self.tariff, chunk.columns, chunk.size, self.tables)
@@ -85,6 +89,12 @@ class Job:
         for each in self._needed:
             if each.name not in found and each.default is None and not each.type.optional:
                 yield absent_column(each.header, self.source.name, self.source.header)
+
+
+def refuse_result_names(show: Iterable[str], *others: str) -> None:
+    for name in {"status", "reason", *others}.intersection(show):
+        hint = f"add a step such as `own_{name} = {name}`, and show that"
+        raise UsageError(f"`{name}` cannot be shown, since a result has that name", hint)
 
 
 def pieces(chunks: Iterable[source.Chunk], rows: int) -> Iterator[source.Chunk]:
@@ -110,7 +120,7 @@ def write_results(
     job: Job, output: FilePath | None, inputs: Sequence[object], advance: Progress
 ) -> Totals:
     """Every policy's row with its results after it."""
-    totals, results = Totals(decimals=job.tariff.decimals), job.tariff.results
+    totals, results = Totals(decimals=job.tariff.decimals), job.results
     places = dict.fromkeys(results, job.tariff.decimals)
     with table_writer(
         output, like=job.source, inputs=inputs, rows=job.source.row_count, places=places

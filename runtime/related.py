@@ -95,10 +95,16 @@ class RelatedTable:
     def keys(self) -> list[str]:
         return list(map(policy_label, self._keys.keys))
 
-    def unmatched(self) -> Diagnostic | None:
-        """A warning about the rows that no policy has claimed so far."""
-        left = np.flatnonzero(~self._matched & (self._counts > 0))
-        if not len(left) or not self._keyed or (self.single and self._counts[self._matched].any()):
+    def unmatched(self, *others: "RelatedTable") -> Diagnostic | None:
+        """A warning about the rows that no policy has claimed so far.
+
+        `others` are the same rows as other versions read them. A claim by any of them counts.
+        """
+        matched = self._matched.copy()
+        for other in others:
+            matched[self._keys.codes[other._matched[other._keys.codes]]] = True
+        left = np.flatnonzero(~matched & (self._counts > 0))
+        if not len(left) or not self._keyed or (self.single and self._counts[matched].any()):
             return None
         keys, rows = self.keys, int(self._counts[left].sum())
         what = self.role.removesuffix("s") + (" row belongs" if rows == 1 else " rows belong")

@@ -23,6 +23,9 @@ def demo(tmp_path_factory):
     shutil.copytree(TARIFFS, folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("__*"))
     sample = bareme.sample(folder / "motor.tariff", 20_000, seed=1)
     sample.save(folder / "policies.csv", claims=folder / "claims.csv")
+    (folder / "versions").mkdir()
+    for name in ("motor.tariff", "motor_2027.tariff"):
+        shutil.copy(TARIFFS / name, folder / "versions")
     return folder
 
 
