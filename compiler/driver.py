@@ -8,7 +8,7 @@ from ..base.diagnostics import Diagnostic
 from ..base.types import Span
 from ..grammar import tree
 from ..grammar.parser import parse
-from ..runtime.model import Decline, Origin, Tariff
+from ..runtime.model import Decline, Origin, Tariff, Type
 from . import header, review
 from .declarations import declare_all, declare_broken
 from .examples import read_example
@@ -32,6 +32,8 @@ class Analysis:
     # By full name, such as `glass.net`: where it is defined, and everywhere that it is read.
     definitions: dict[str, Span] = field(default_factory=dict)
     uses: dict[str, list[Span]] = field(default_factory=dict)
+    # The type of each value that compiled, even where others did not.
+    types: dict[str, Type] = field(default_factory=dict)
 
 
 def compile_text(text: str, name: str, folder: Folder) -> Analysis:
@@ -87,7 +89,7 @@ def compile_text(text: str, name: str, folder: Folder) -> Analysis:
         for each, unit in names.units.items()
         if unit.span.end and unit.kind != "experience"
     }
-    return Analysis(None if log.failed else tariff, found, places, dict(uses))
+    return Analysis(None if log.failed else tariff, found, places, dict(uses), tariff.types)
 
 
 def _declines(names: Names, file: tree.File) -> tuple[Decline, ...]:

@@ -1,6 +1,7 @@
 """`load`, `loads` and `check`: from a file or a text to a compiled tariff."""
 
 import os
+import re
 from contextlib import closing
 from pathlib import Path
 
@@ -60,16 +61,34 @@ def analyse(text: str, *, folder: FilePath | None = None, name: str = "<text>") 
     """A text's tariff if it has one, its problems, and where each name is defined and used.
 
     It never raises, so an editor can call it on half-written text. It does not run the examples.
+    `folder` is where the text's table files are: without it, each of them is an error. `name` is
+    the file that the diagnostics name; nothing is read from it.
 
     >>> found = bareme.analyse("premium = bse * 2\\nbase = 100")
     >>> found.tariff, [each.code for each in found.diagnostics], list(found.definitions)
     (None, ['invalid-tariff', 'unknown-name'], ['premium', 'base'])
     """
     try:
-        text = source_text(text.encode(errors="replace"), name)[0]
-        return compile_text(text, name, Folder(None if folder is None else Path(folder)))
+        data = _given_text(text, folder, name).encode(errors="replace")
+        source_text(data, name)
+        # A byte-order mark stays, so that places are offsets into the very text that was given.
+        return compile_text(data.decode(), name, Folder(None if folder is None else Path(folder)))
     except BaremeError as error:
         return Analysis(None, error.diagnostics)
     except Exception as error:
         message = f"Barème failed on this text, by a fault of its own: {error!r}"
         return Analysis(None, (Diagnostic(message, file=name, code="internal-error"),))
+
+
+def _given_text(text: object, folder: object, name: object) -> str:
+    """The text to analyse, once the call is known to be right."""
+    reading = 'give it `Path(…).read_text("utf-8")`, or give the path to `bareme.check`'
+    if not isinstance(text, str):
+        hints = {bytes: 'decode them first: `data.decode("utf-8")`', type(None): None}
+        message = f"`analyse` takes a tariff's text, not {type(text).__name__}"
+        raise UsageError(message, hints.get(type(text), reading))
+    if re.fullmatch(r'[^\r\n="{#]+\.(tariff|json)', text.strip(), re.IGNORECASE):
+        raise UsageError("`analyse` takes a tariff's text, and this is a file's path", reading)
+    if not isinstance(folder, str | os.PathLike | None) or not isinstance(name, str):
+        raise UsageError("`folder` is a folder's path, and `name` a text")
+    return text

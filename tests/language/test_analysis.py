@@ -65,6 +65,26 @@ def test_damaged_texts_give_coded_problems_and_no_fault_of_ours():
         assert {each.code for each in found.diagnostics}.isdisjoint({"", "internal-error"})
 
 
+@pytest.mark.parametrize(
+    ("text", "hint"),
+    [
+        (None, ""),
+        (TEXT.encode(), "decode"),
+        (TARIFFS / "motor.tariff", "read_text"),
+        ("C:\\Mes tarifs\\auto.tariff", "read_text"),
+    ],
+)
+def test_what_is_not_a_text_is_a_wrong_call(text, hint):
+    [problem] = bareme.analyse(text).diagnostics
+    assert problem.code == "wrong-call"
+    assert hint in (problem.hint or "")
+
+
+def test_places_count_a_byte_order_mark():
+    text = "\ufeff" + TEXT
+    assert words(text, [bareme.analyse(text).definitions["base"]]) == ["base"]
+
+
 def test_a_fault_of_ours_is_a_diagnostic_too(monkeypatch):
     monkeypatch.setattr(driver, "parse", lambda text: 1 / 0)
     assert [each.code for each in bareme.analyse(TEXT).diagnostics] == ["internal-error"]
