@@ -6,11 +6,21 @@ from math import log
 from typing import NamedTuple
 
 from ...base.diagnostics import DataError
-from ...base.report import Bullets, Caution, DataTable, Field, Figure, Figures, Item
+from ...base.report import (
+    Bullets,
+    Caution,
+    DataTable,
+    Field,
+    Figure,
+    Figures,
+    Item,
+    Paragraph,
+    Section,
+)
 from ...runtime.laws import Law, LawError
-from ...runtime.laws.build import MIXTURE
+from ...runtime.laws.build import MIXTURE, PARAMETERS
 from ...runtime.model import LawBlock
-from ..results.fitted import format_estimate
+from ..results.fitted import changed, format_estimate
 from .samples import fixed_parameters
 from .solving import Parameters
 
@@ -35,11 +45,60 @@ class Candidate(NamedTuple):
             return None
 
 
+# Names the block's own law, beside the families.
+OWN = "as in the tariff"
+
+
+class Own(NamedTuple):
+    """The block's law, where that is not its family's fit by maximum likelihood."""
+
+    parameters: Parameters
+    # Whether the block's `method` gives these numbers on these claims.
+    is_fitted: bool
+
+
+def own_law(
+    block: LawBlock, candidates: list[Candidate], by_method: Callable[[], Parameters]
+) -> Own | None:
+    """A draft's law is the one that `fit` would write."""
+
+    def is_written(parameters: Parameters | None) -> bool:
+        keys = [key for key in PARAMETERS[block.family] if key in block.settings]
+        return bool(parameters and not any(changed(parameters[x], block.number(x)) for x in keys))
+
+    likeliest = next((each.parameters for each in candidates if each.family == block.family), None)
+    try:
+        fitted = None if block.method == "likelihood" else by_method()
+    except LawError:
+        fitted = None
+    if block.missing:
+        return Own(fitted, True) if fitted else None
+    if is_written(likeliest):
+        return None
+    written = {key: float(block.number(key) or 0) for key in PARAMETERS[block.family]}
+    return Own(written | fixed_parameters(block, block.family), is_written(fitted))
+
+
+def own_items(block: LawBlock, own: Candidate, is_fitted: bool) -> list[Item]:
+    figures = [
+        *(Figure(f"tariff_{key}", key, value) for key, value in own.parameters.items()),
+        Figure("tariff_mean", "Mean of the law", own.mean),
+        Figure("tariff_log_likelihood", "Log-likelihood", own.log_likelihood, "number", 1),
+    ]
+    origin = (
+        f"is fitted by `{block.method}`"
+        if is_fitted
+        else "has numbers that were not fitted on these claims, so its tests take them as known"
+    )
+    text = f'The tariff\'s law {origin}. The tests show it as "{OWN}".'
+    return [Section("The tariff's own law", [Paragraph(text), Figures(figures)], key="own")]
+
+
 def compared(
     block: LawBlock,
     families: Sequence[str],
     fit: Callable[[str], Candidate],
-    observed_mean: float,
+    observed: Figure,
     size: int,
 ) -> tuple[list[Candidate], list[Item]]:
     """The families that could be fitted, the best first, and the items that present them."""
@@ -58,7 +117,7 @@ def compared(
         Field("log_likelihood", "Log-likelihood", "number", 1),
         Field("aic", "AIC", "number", 1),
         Field("bic", "BIC", "number", 1),
-        Field("mean", "Mean", "number"),
+        Field("mean", "Mean of the law", "number"),
     ]
     rows = [
         (
@@ -79,9 +138,9 @@ def compared(
         remark += " The search over x0 flatters the mixture's AIC: trust its BIC."
     stressed = [at for at, each in enumerate(found) if each.family == own]
     figures = [
-        Figure("family", "In the tariff", own, "code"),
+        Figure("family", "Family in the tariff", own, "code"),
         Figure("best_family", "Lowest BIC", found[0].family, "code"),
-        Figure("observed_mean", "Observed mean", observed_mean),
+        observed,
     ]
     items: list[Item] = [Figures(figures)]
     if own in failures:
@@ -102,4 +161,4 @@ def _parameters(found: list[Candidate]) -> DataTable:
         for each in found
         for key, value in each.parameters.items()
     ]
-    return DataTable("parameters", "Parameters", fields, rows)
+    return DataTable("parameters", "Parameters by maximum likelihood", fields, rows)

@@ -1,23 +1,26 @@
 """Families of costs side by side: likelihood, tests of fit and plots."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from ...base.charts import Axis, Chart, Guide, Series
 from ...base.report import Caution, DataTable, Field, Item, Section
+from ...runtime.batch import Batch
 from ...runtime.laws import Law, LawError
-from ...runtime.laws.build import MIXTURE, PARAMETERS, described, plain
+from ...runtime.laws.build import MIXTURE, described, plain
 from ...runtime.model import LawBlock
 from ..experience.data import Data
 from ..experience.findings import data_section
-from ..results.fitted import changed
-from .comparison import Candidate, compared
-from .costs import fit_costs
+from .censoring import kaplan_meier
+from .comparison import OWN, Candidate, Own, compared, own_items, own_law
+from .costs import NO_CLAIMS
 from .fitting import whole_law
-from .goodness import FEWEST_FOR_HALF, CostTests, cost_cells, cost_statistics
+from .goodness import FEWEST_FOR_HALF, CostTests, cost_cells, cost_statistics, known_law_p
 from .mixture import Climb, fit_mixture
 from .samples import Costs, costs_of, fixed_parameters, setting
+from .solving import Parameters
 
 _MOST_DRAWN = 4
 
@@ -25,56 +28,88 @@ _MOST_DRAWN = 4
 def compare_costs(block: LawBlock, data: Data, families: Sequence[str], draws: int) -> list[Item]:
     costs, searches = costs_of(block, data), []
 
-    def fit(family: str) -> Candidate:
-        (amounts, below), fixed = costs.measured(family), fixed_parameters(block, family)
-        if family == MIXTURE and "x0" not in fixed:
-            searches.append(fit_mixture(amounts, fixed))
-            parameters = searches[0].parameters
-        else:
-            parameters = fit_costs(family, amounts, below=below, fixed=fixed)
-        likelihood = float(plain(family, parameters, below).log_density(amounts).sum())
-        if likelihood == float("-inf"):
-            raise LawError("some claims lie outside the law's range")
+    def candidate(family: str, parameters: Parameters) -> Candidate:
+        likelihood = costs.log_likelihood(family, parameters)
         return Candidate(family, parameters, likelihood, whole_law(costs, family, parameters))
 
-    candidates, items = compared(block, families, fit, costs.mean, len(costs.amounts))
+    def fit(family: str) -> Candidate:
+        if family == MIXTURE and "x0" not in (fixed := fixed_parameters(block, family)):
+            searches.append(fit_mixture(costs.measured(family)[0], fixed))
+            found = candidate(family, searches[0].parameters)
+        else:
+            found = candidate(family, costs.fit(family))
+        if found.log_likelihood == float("-inf"):
+            raise LawError("some claims lie outside the law's range")
+        return found
+
+    size = len(costs.amounts) + len(costs.censored)
+    candidates, items = compared(block, families, fit, costs.observed, size)
     items[1:1] = map(Caution, costs.cautions())
-    items.append(_tests(costs, candidates, data, draws))
-    laws = _drawn(block, candidates)
-    plots = [qq_chart(costs.amounts, laws), tail_chart(costs.amounts, laws)]
+    if own := own_law(block, candidates, lambda: costs.fit(block.family, block.method)):
+        found = candidate(block.family, own.parameters)
+        if not block.missing:
+            found = found._replace(law=_rated_law(block, data))
+        items += own_items(block, found, own.is_fitted)
+    laws = _laws(block, candidates, own)
+    if len(costs.censored):
+        items.append(_censored_tests(costs, laws))
+    else:
+        items.append(_tests(costs, candidates, own, data, draws))
+    # The block's family, the best few others, and its own law.
+    names = [block.family] * (block.family in laws) + [each.family for each in candidates]
+    names = list(dict.fromkeys(names))[:_MOST_DRAWN] + [OWN] * bool(own)
+    drawn = {name.capitalize() if name == OWN else name: laws[name] for name in names}
+    plots = [chart(costs.amounts, drawn, costs.censored) for chart in (qq_chart, tail_chart)]
     items.append(Section("Plots", plots, key="plots"))
     return [*items, *map(_search, searches), data_section(costs.summary)]
 
 
-def _drawn(block: LawBlock, candidates: list[Candidate]) -> dict[str, Law]:
-    """The best few and the block's own, without the flat amounts."""
-    own = [each for each in candidates if each.family == block.family]
-    chosen = list({each.family: each for each in own + candidates}.values())[:_MOST_DRAWN]
-    above, below = setting(block, "above"), setting(block, "below")
-    laws = {x.family: described(x.family, x.parameters, above=above, below=below) for x in chosen}
-    if not block.missing:
-        family = block.family
-        written = {key: float(block.number(key) or 0) for key in PARAMETERS[family]}
-        if not own or any(
-            changed(own[0].parameters[key], block.number(key))
-            for key in written
-            if key in block.settings
-        ):
-            laws["As in the tariff"] = described(family, written, above=above, below=below)
-    return laws
+def _rated_law(block: LawBlock, data: Data) -> Law:
+    return Batch(data.tariff, {}, 1).value(block.name).law
 
 
-def _tests(costs: Costs, candidates: list[Candidate], data: Data, draws: int) -> Section:
-    rows, size = [], len(costs.amounts)
+def _laws(block: LawBlock, candidates: list[Candidate], own: Own | None) -> dict[str, Law]:
+    """Without the flat amounts."""
+    make = partial(described, above=setting(block, "above"), below=setting(block, "below"))
+    laws = {each.family: make(each.family, each.parameters) for each in candidates}
+    return laws | ({OWN: make(block.family, own.parameters)} if own else {})
+
+
+def _censored_tests(costs: Costs, laws: Mapping[str, Law]) -> Section:
+    amounts = np.append(costs.amounts, max(costs.amounts[-1], costs.censored[-1]))
+    chances = kaplan_meier(costs.amounts, costs.censored)
+    steps = np.array([np.append(1, chances), np.append(chances, chances[-1])])
+    rows = [(name, np.abs(steps - law.survival(amounts)).max()) for name, law in laws.items()]
+    fields = [Field("family", "Family", "code"), Field("ks", "Kolmogorov-Smirnov", "number", 4)]
+    remark = (
+        "The largest gap from Kaplan and Meier's estimate, up to the largest amount. With censored "
+        "claims there is no χ², Anderson-Darling or p-value."
+    )
+    table = DataTable("statistics", "Statistics", fields, rows, remark=remark)
+    return Section("Tests of fit", [table], key="tests")
+
+
+def _tests(
+    costs: Costs, candidates: list[Candidate], own: Own | None, data: Data, draws: int
+) -> Section:
+    rows, size, block = [], len(costs.amounts), costs.block
     for done, (family, parameters, *_) in enumerate(candidates):
         amounts, below = costs.measured(family)
-        tests = CostTests(family, amounts, below, fixed_parameters(costs.block, family))
+        tests = CostTests(family, amounts, below, fixed_parameters(block, family))
         found = cost_statistics(plain(family, parameters, below), amounts)
         simulated, used = tests.bootstrap(parameters, data.seed, draws)
         half = tests.half_sample(data.seed)
         halves = (half.ks, half.ad) if half else (None, None)
         rows.append(((family, *found), (family, *simulated, used, *halves)))
         data.progress((done + 1) / len(candidates))
+    if own:
+        family, (amounts, below) = block.family, costs.measured(block.family)
+        found = cost_statistics(plain(family, own.parameters, below), amounts)
+        simulated, used = known_law_p(found, size), 0
+        if own.is_fitted:
+            tests = CostTests(family, amounts, below, fixed_parameters(block, family), block.method)
+            simulated, used = tests.bootstrap(own.parameters, data.seed, draws)
+        rows.append(((OWN, *found), (OWN, *simulated, used, None, None)))
     name = Field("family", "Family", "code")
     statistics = [
         Field("chi2", "χ²", "number", 1),
@@ -136,14 +171,22 @@ def _ranks(size: int) -> np.ndarray:
     return np.unique(np.concatenate([even, top]).round().astype(int))
 
 
-def qq_chart(amounts: np.ndarray, laws: Mapping[str, Law]) -> Chart:
+def _chances(amounts: np.ndarray, censored: np.ndarray) -> np.ndarray:
+    """The chance of costing more than each claim, midway down its step."""
+    after = kaplan_meier(amounts, censored)
+    return (after + np.append(1, after[:-1])) / 2
+
+
+def qq_chart(
+    amounts: np.ndarray, laws: Mapping[str, Law], censored: np.ndarray = NO_CLAIMS
+) -> Chart:
     ranks = _ranks(len(amounts))
     ends = [amounts[0], amounts[-1]]
     # Coming first, as the claims do in the tail plot, it leaves each law the same colour in both.
     series = [Series("Perfect fit", ends, ends, "line", dashed=True)]
     for name, law in laws.items():
         with np.errstate(all="ignore"):
-            expected = law.inverse((ranks + 0.5) / len(amounts))
+            expected = law.inverse(1 - _chances(amounts, censored)[ranks])
         # The axes are logarithmic, and one wild quantile would flatten the rest.
         shown = (expected > amounts[0] / 10) & (expected < amounts[-1] * 100)
         series.append(
@@ -154,10 +197,14 @@ def qq_chart(amounts: np.ndarray, laws: Mapping[str, Law]) -> Chart:
     return Chart("Q-Q plot", series, *axes, remark=remark)
 
 
-def tail_chart(amounts: np.ndarray, laws: Mapping[str, Law]) -> Chart:
+def tail_chart(
+    amounts: np.ndarray, laws: Mapping[str, Law], censored: np.ndarray = NO_CLAIMS
+) -> Chart:
     size, ranks = len(amounts), _ranks(len(amounts))
     series = [
-        Series("Claims", amounts[ranks].tolist(), (1 - (ranks + 0.5) / size).tolist(), "points")
+        Series(
+            "Claims", amounts[ranks].tolist(), _chances(amounts, censored)[ranks].tolist(), "points"
+        )
     ]
     grid = np.geomspace(amounts[0], amounts[-1], 150)
     for name, law in laws.items():

@@ -13,6 +13,7 @@ from .solving import Parameters, fit_generalised_pareto, root
 FEWEST_CLAIMS = 10
 # A parameter that moves by this many powers of e from its start is on its way to 0 or infinity.
 _DRIFT = 12
+NO_CLAIMS = np.empty(0)
 
 
 def fit_costs(
@@ -22,8 +23,12 @@ def fit_costs(
     method: str = "likelihood",
     below: float | None = None,
     fixed: Mapping[str, float] | None = None,
+    censored: np.ndarray = NO_CLAIMS,
 ) -> Parameters:
-    """The family's parameters. With `below`, the amounts come from the law cut off there."""
+    """The family's parameters. With `below`, the amounts come from the law cut off there.
+
+    `censored` holds the least costs of more claims, which only the likelihood can use.
+    """
     fixed = dict(fixed or {})
     if set(fixed) >= set(PARAMETERS[name]):
         return fixed
@@ -37,15 +42,32 @@ def fit_costs(
         if method == "likelihood":
             fixed.setdefault("minimum", float(amounts.min()))
     with np.errstate(all="ignore"):
-        start = _by_formula(name, amounts, method, fixed)
+        everything = np.append(amounts, censored[censored > fixed.get("minimum", 0)])
+        # Claims that stop at a limit can have no generalised Pareto estimate of their own.
+        is_rough = name == "generalised_pareto" and len(censored)
+        start = _by_formula(name, everything, "moments" if is_rough else method, fixed)
         solved = not fixed or (name == "pareto" and set(fixed) == {"minimum"})
-        if solved and below is None and method != "distance":
+        if solved and below is None and method != "distance" and not len(censored):
             return start
         if name == "generalised_pareto":
             # From here every amount lies inside the law's range.
-            reach = -2 * fixed.get("shape", 0) * amounts.max()
+            reach = -2 * fixed.get("shape", 0) * everything.max()
             start = {"shape": max(start["shape"], 0.1), "scale": max(start["scale"], reach)}
+        if len(censored):
+            size = len(everything)
+            return _search(
+                name,
+                start,
+                fixed,
+                below,
+                lambda x: -log_likelihood(x, amounts, censored) / size,
+                method,
+            )
         return _search(name, start, fixed, below, _CRITERIA[method](amounts, start, fixed), method)
+
+
+def log_likelihood(law: Law, amounts: np.ndarray, censored: np.ndarray) -> float:
+    return float(law.log_density(amounts).sum() + np.log(law.survival(censored)).sum())
 
 
 def _by_formula(name: str, x: np.ndarray, method: str, fixed: Parameters) -> Parameters:

@@ -60,9 +60,9 @@ def fit(block: LawBlock, data: Data) -> Fitted:
     costs = costs_of(block, data)
     amounts, below = costs.measured(family)
     with fitting(block):
-        parameters = fit_costs(family, amounts, method=method, below=below, fixed=fixed)
+        parameters = costs.fit(family, method)
         densities = plain(family, parameters, below).log_density(amounts)
-        likelihood = float(densities.sum())
+        likelihood = costs.log_likelihood(family, parameters)
         law = whole_law(costs, family, parameters)
     warnings = costs.cautions()
     if impossible := int(np.isneginf(densities).sum()):
@@ -72,8 +72,10 @@ def fit(block: LawBlock, data: Data) -> Fitted:
         )
     if family == MIXTURE:
         warnings += _doubts(amounts, parameters, likelihood, len(parameters) - len(fixed))
-    shares = costs.flat_shares
-    return _fitted(block, parameters, shares, law, likelihood, costs.mean, costs.summary, warnings)
+    shares, top = costs.flat_shares, costs.top if len(costs.censored) else None
+    return _fitted(
+        block, parameters, shares, law, likelihood, costs.mean, costs.summary, warnings, top
+    )
 
 
 def _doubts(
@@ -104,7 +106,9 @@ def _fitted(
     observed: float,
     summary: DataSummary,
     warnings: list[str],
+    top: float | None = None,
 ) -> Fitted:
+    """With `top`, some claims are censored, and `observed` is their mean capped there."""
     written, edits = _settings(block), []
     for key in written:
         values, old = shares if key == "flat_shares" else [parameters[key]], block.numbers(key)
@@ -117,16 +121,24 @@ def _fitted(
         mean = float(law.mean())
     except LawError as error:
         warnings.append(f"{error}; cap it with `min({block.name}, limit)` before taking its mean")
-    if mean is not None and abs(mean / observed - 1) > _MEAN_GAP:
+    own, capped = mean, ""
+    means = [Figure("observed_mean", "Observed mean", observed)]
+    if top is not None:
+        own, capped = float(law.limited(top)), f" capped at {top:,.12g}"
+        means = [
+            Figure("fitted_capped_mean", f"Mean of the law,{capped}", own),
+            Figure("observed_capped_mean", f"Observed mean,{capped}", observed),
+        ]
+    if own is not None and abs(own / observed - 1) > _MEAN_GAP:
         warnings.append(
-            f"the law's mean, {mean:,.6g}, is {mean / observed - 1:+.0%} from that of the claims, "
-            f"{observed:,.6g}: compare the families with `bareme study`"
+            f"the law's mean{capped}, {own:,.6g}, is {own / observed - 1:+.0%} from that of the "
+            f"claims, {observed:,.6g}: compare the families with `bareme study`"
         )
     estimated = len(written) - ("flat_shares" in written)
     figures = [
         *(Figure(key, key, value) for key, value in parameters.items()),
         Figure("fitted_mean", "Mean of the law", mean),
-        Figure("observed_mean", "Observed mean", observed),
+        *means,
         Figure("log_likelihood", "Log-likelihood", likelihood, "number", 2),
         Figure("aic", "AIC", 2 * estimated - 2 * likelihood, "number", 2),
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special, stats
 
 from ...runtime.laws import Law, LawError
-from ...runtime.laws.build import MIXTURE, plain
+from ...runtime.laws.build import MIXTURE, PARAMETERS, plain
 from .costs import fit_costs
 from .counts import Tally, fit_counts, over, simulate
 from .solving import Parameters
@@ -84,15 +84,18 @@ def bootstrap(
 
 @dataclass(frozen=True)
 class CostTests:
-    """One family's tests on sorted amounts, its parameters being fitted by likelihood."""
+    """One family's tests on sorted amounts, its parameters being fitted by `method`."""
 
     name: str
     amounts: np.ndarray
     below: float | None
     fixed: Mapping[str, float]
+    method: str = "likelihood"
 
     def refit(self, amounts: np.ndarray, fixed: Mapping[str, float]) -> Law:
-        parameters = fit_costs(self.name, amounts, below=self.below, fixed=fixed)
+        parameters = fit_costs(
+            self.name, amounts, method=self.method, below=self.below, fixed=fixed
+        )
         return plain(self.name, parameters, self.below)
 
     def half_sample(self, seed: int) -> Distances | None:
@@ -154,10 +157,21 @@ class CountTest(NamedTuple):
 
 
 def count_test(
-    name: str, tally: Tally, fixed: Mapping[str, float], seed: int, draws: int
+    name: str,
+    tally: Tally,
+    fixed: Mapping[str, float],
+    seed: int,
+    draws: int,
+    method: str = "likelihood",
 ) -> CountTest:
     """χ² on cells that are merged until each expects five rows."""
-    parameters = fit_counts(name, tally, fixed=fixed)
+
+    def fit(sample: Tally) -> Parameters:
+        if set(fixed) >= set(PARAMETERS[name]):
+            return dict(fixed)
+        return fit_counts(name, sample, method=method, fixed=fixed)
+
+    parameters = fit(tally)
     fine = count_tops(tally)
     kept, closed = [], 0.0
     for top, reached in zip(
@@ -169,7 +183,7 @@ def count_test(
     tops = np.array(kept)
 
     def chi2(sample: Tally) -> np.ndarray:
-        expected = expected_rows(name, fit_counts(name, sample, fixed=fixed), sample, tops)
+        expected = expected_rows(name, fit(sample), sample, tops)
         return ((observed_rows(sample, tops) - expected) ** 2 / expected).sum(keepdims=True)
 
     observed, freedom = chi2(tally), len(tops) - (len(parameters) - len(fixed))

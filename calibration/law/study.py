@@ -25,11 +25,12 @@ from ...runtime.model import Input, Interval, LawBlock, Step
 from ..experience.data import Data
 from ..experience.findings import data_section
 from ..fleets.selection import Fleets
-from .comparison import Candidate, compared
+from .comparison import OWN, Candidate, compared, own_items, own_law
 from .cost_study import compare_costs, qq_chart, tail_chart
 from .counts import Tally, fit_counts, log_likelihood
 from .goodness import count_test, count_tops, expected_rows, observed_rows
 from .samples import counts_of, fixed_parameters, single_claims
+from .solving import Parameters
 
 DRAWS = 199
 _LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995, 0.999)
@@ -59,7 +60,7 @@ def study(block: LawBlock | Step, data: Data) -> Report:
 
 def _families(block: LawBlock, data: Data, possible: list[str]) -> list[str]:
     """The block's own family comes first."""
-    unsuited = {"binomial": not block.n, MIXTURE: bool(block.below)}
+    unsuited = {"binomial": not block.n, MIXTURE: bool(block.below or block.censored)}
     possible = [name for name in possible if not unsuited.get(name)]
     asked = [
         name.strip() for name in (data.arguments.text("families") or "").split(",") if name.strip()
@@ -149,13 +150,19 @@ def _against_claims(name: str, law: Law, data: Data) -> list[Item]:
 def compare_counts(block: LawBlock, data: Data, families: Sequence[str], draws: int) -> list[Item]:
     tally, summary = counts_of(block, data)
 
-    def fit(family: str) -> Candidate:
-        parameters = fit_counts(family, tally, fixed=fixed_parameters(block, family))
+    def estimate(family: str, method: str = "likelihood") -> Parameters:
+        return fit_counts(family, tally, method=method, fixed=fixed_parameters(block, family))
+
+    def candidate(family: str, parameters: Parameters) -> Candidate:
         likelihood = log_likelihood(family, parameters, tally)
         return Candidate(family, parameters, likelihood, plain(family, parameters))
 
     frequency = tally.total(tally.counts) / tally.total(tally.exposure)
-    candidates, items = compared(block, families, fit, frequency, int(tally.rows.sum()))
+    observed = Figure("observed_mean", "Observed claims per unit of exposure", frequency)
+    candidates, items = compared(
+        block, families, lambda x: candidate(x, estimate(x)), observed, int(tally.rows.sum())
+    )
+    laws = {each.family: each for each in candidates}
     fields = [
         Field("family", "Family", "code"),
         Field("chi2", "χ²", "number", 2),
@@ -168,16 +175,21 @@ def compare_counts(block: LawBlock, data: Data, families: Sequence[str], draws: 
         (family, *count_test(family, tally, fixed_parameters(block, family), data.seed, draws))
         for family, *_ in candidates
     ]
+    if own := own_law(block, candidates, lambda: estimate(block.family, block.method)):
+        laws[OWN] = candidate(block.family, own.parameters)
+        items += own_items(block, laws[OWN], own.is_fitted)
+        fixed = fixed_parameters(block, block.family) if own.is_fitted else own.parameters
+        rows.append((OWN, *count_test(block.family, tally, fixed, data.seed, draws, block.method)))
     remark = (
         "Under 0.05, the family is rejected. Cells are merged until each expects five rows; with "
         "no degree of freedom left there is no test."
     )
     tests = DataTable("p_values", "χ² test", fields, rows, remark=remark)
-    section = Section("Tests of fit", [tests, *_cells(tally, candidates)], key="tests")
+    section = Section("Tests of fit", [tests, *_cells(tally, laws)], key="tests")
     return [*items, section, data_section(summary)]
 
 
-def _cells(tally: Tally, candidates: list[Candidate]) -> list[Item]:
+def _cells(tally: Tally, laws: dict[str, Candidate]) -> list[Item]:
     tops = count_tops(tally)
     starts = [0, *(tops + 1)]
     labels = [
@@ -185,9 +197,9 @@ def _cells(tally: Tally, candidates: list[Candidate]) -> list[Item]:
     ]
     labels.append(f"{starts[-1]:.0f}+")
     observed = observed_rows(tally, tops)
-    expected = {x.family: expected_rows(x.family, x.parameters, tally, tops) for x in candidates}
+    expected = {key: expected_rows(x.family, x.parameters, tally, tops) for key, x in laws.items()}
     fields = [Field("claims", "Claims"), Field("observed", "Observed", "integer")]
-    fields += [Field(family, family, "number", 1) for family in expected]
+    fields += [Field(family.replace(" ", "_"), family, "number", 1) for family in expected]
     rows = list(zip(labels, observed.astype(int), *expected.values(), strict=True))
     remark = "Each row is expected to follow the law over its own exposure."
 

@@ -33,6 +33,7 @@ def build(block: BlockReader) -> None:
         "flat": block.literals("flat", POSITIVE),
         "flat_shares": block.literals("flat_shares", _CHANCE),
     }
+    block.formula("censored", "boolean", scope="fit")
     overrides(block)
     block.gives("", "law")
     if family is None:
@@ -42,12 +43,28 @@ def build(block: BlockReader) -> None:
     ):
         usable = "`likelihood`" + " or `moments`" * (family in COUNTS)
         block.error("method", f"`{family}` cannot be fitted by `{method}`", f"write {usable}")
+    if block.has("censored"):
+        _check_censored(block, family, method)
     sound = [_parameters(block, family, settings), _amounts(block, family, settings)]
     if all(sound):
         try:
             law_from(family, settings)
         except LawError as error:
             block.error(None, str(error))
+
+
+def _check_censored(block: BlockReader, family: str, method: str | None) -> None:
+    if family in COUNTS:
+        block.error(
+            "censored", f"`censored` belongs to a law of costs, and `{family}` counts claims"
+        )
+    elif family == MIXTURE:
+        block.error("censored", f"`{family}` cannot be fitted on censored claims")
+    elif method not in (None, "likelihood"):
+        block.error("method", f"`{method}` cannot use censored claims", "write `likelihood`")
+    elif block.has("below"):
+        message = "a censored claim may cost more than `below`, so the two cannot go together"
+        block.error("censored", message, "remove `below`, and cap the law with `min`")
 
 
 def _one(value: Decimal | None) -> list[Decimal]:
