@@ -16,6 +16,8 @@ class Typer:
 
     def __init__(self, names: Names, scope: str = "") -> None:
         self.names, self.scope, self.log = names, scope, names.log
+        # Whether the expression is the test of an `if`, which may compare a law.
+        self._in_test = False
 
     def expect(self, node: tree.Expression, kind: str) -> Typed | None:
         typed = self.typed(node)
@@ -39,7 +41,7 @@ class Typer:
                 return self._within(node)
             case tree.Call(labels=None) if node.function in COMPARISONS:
                 return self._comparison(node)
-        found = [self.typed(operand) for operand in node.operands]
+        found = [self._operand(node, at) for at in range(len(node.operands))]
         if isinstance(node, tree.Call) and node.labels is not None:
             return functions.call(self.names, node, found, self.expect)
         operands = [operand for operand in found if operand]
@@ -50,6 +52,13 @@ class Typer:
         if node.function == "if":
             return self._choice(node, operands)
         return self._operator(node, operands)
+
+    def _operand(self, node: tree.Chain | tree.Call, at: int) -> Typed | None:
+        function, outer = node.function if isinstance(node, tree.Call) else "", self._in_test
+        is_test = function == "if" and at % 2 == 0 and at < len(node.operands) - 1
+        self._in_test = is_test or (outer and function in ("and", "or", "not"))
+        typed, self._in_test = self.typed(node.operands[at]), outer
+        return typed
 
     def _word(self, word: tree.Word) -> Typed | None:
         if word.text in BOOLEANS:
@@ -80,6 +89,11 @@ class Typer:
         if node.function == "missing":
             self._warn_if_never_missing(node, operands[0])
             kind = Type(kind="boolean")
+        elif node.function == "negate" and first.kind == "law":
+            return laws.operator(self.names, node, operands)
+        elif any(map(laws.is_condition, operands)):
+            sound = [self._is_test(*pair) for pair in zip(node.operands, operands, strict=True)]
+            return laws.operator(self.names, node, operands) if all(sound) else None
         elif node.function == "negate":
             if not all_suit(self.log, node, operands, "number"):
                 return None
@@ -96,14 +110,20 @@ class Typer:
             hint = "an empty cell is only `missing` for an `optional` input with no default"
             self.log.warning(node.span, f"`{unit.name}` is never missing", hint)
 
+    def _is_test(self, node: tree.Expression, typed: Typed) -> bool:
+        return laws.is_condition(typed) or suits(self.log, node, typed, "boolean")
+
     def _choice(self, node: tree.Call, operands: list[Typed]) -> Typed | None:
         pairs = list(zip(node.operands, operands, strict=True))
         tests, branches = pairs[:-1:2], [*pairs[1::2], pairs[-1]]
-        sound = [suits(self.log, *test, "boolean") for test in tests]
+        sound = [self._is_test(*test) for test in tests]
+        on_law = any(laws.is_condition(typed) for _, typed in tests)
         kinds = [typed.type for _, typed in branches]
-        wanted = "law" if any(kind.kind == "law" for kind in kinds) else family(kinds[0])
+        wanted = "law" if on_law or any(kind.kind == "law" for kind in kinds) else family(kinds[0])
         if not all(sound + [suits(self.log, *branch, wanted) for branch in branches]):
             return None
+        if on_law:
+            return laws.operator(self.names, node, operands)
         listed = wanted == "text" and all(kind.levels is not None for kind in kinds)
         guarded = any(
             isinstance(part, Call) and part.function == "missing"
@@ -130,6 +150,9 @@ class Typer:
             return None
         operands = [other, known] if first else [known, other]
         kind = family(known.type)
+        if self._in_test and "law" in (kind, other.type.kind):
+            sound = all_suit(self.log, node, operands, "law")
+            return laws.operator(self.names, node, operands) if sound else None
         if kind == "law" or (kind in ("text", "boolean") and node.function not in ("==", "!=")):
             suits(self.log, sides[first], known, "number")
         elif kind == "text" and isinstance(written := sides[1 - first], tree.Number):

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING
 
 from ..grammar import tree
 from ..runtime.domains import NOT_NEGATIVE
-from ..runtime.model import Call, Chain, Name, Type, Typed
+from ..runtime.model import Call, Chain, Expression, Name, Step, Type, Typed
 from .kinds import all_suit, suits
 from .names import Names
+
+if TYPE_CHECKING:
+    from ..runtime.laws.formulas import LawFormulas
 
 _STATISTICS = {
     "mean": "mean(law)",
@@ -31,20 +35,40 @@ def is_function(name: str) -> bool:
 
 
 def chain(names: Names, node: tree.Chain, operands: list[Typed]) -> Typed | None:
-    """A law may be shifted or scaled by numbers."""
+    """A law may be scaled by numbers, and added to numbers or to functions of itself."""
     if not all_suit(names.log, node, operands, "law"):
         return None
     places = [at for at, operand in enumerate(operands) if operand.type.kind == "law"]
-    if len(places) > 1:
-        hint = "to add independent claims, make them the parts of a `losses` block"
-        names.log.error(node.span, "two laws cannot be combined by arithmetic", hint)
-    elif places[0] and node.operators[places[0] - 1] in "-/":
-        hint = "a law can be shifted (`75_000 + law`), scaled (`law * 1.03`) or capped (`min`)"
-        names.log.error(node.span, "a law cannot be subtracted, or be a divisor", hint)
-    else:
-        nodes = tuple(operand.node for operand in operands)
-        return _tried(names, node, Chain(operators=node.operators, operands=nodes), operands, _LAW)
+    built = Chain(operators=node.operators, operands=tuple(operand.node for operand in operands))
+    if built.is_sum or (len(places) == 1 and ("*" + node.operators)[places[0]] == "*"):
+        return _tried(names, node, built, operands, _LAW)
+    hint = "a law can be shifted (`75_000 + law`), scaled (`law * 1.03`) or capped (`min`)"
+    names.log.error(node.span, "a law cannot be multiplied by a law, or be a divisor", hint)
     return None
+
+
+def operator(names: Names, node: tree.Call, operands: list[Typed]) -> Typed | None:
+    """A negation, a condition or an `if`, that is a function of one law."""
+    return _applied(names, node, operands, _LAW)
+
+
+def is_condition(typed: Typed) -> bool:
+    """Whether it compares a law, which only the test of an `if` may do."""
+    is_test = isinstance(typed.node, Call) and typed.node.operator not in (None, "if", "negate")
+    return is_test and typed.type.kind == "law"
+
+
+def _formulas(names: Names) -> "LawFormulas":
+    from ..runtime.laws.formulas import LawFormulas
+
+    def is_law(name: str) -> bool:
+        types = names.units[name].types if name in names.units else {}
+        return name in types and types[name].kind == "law"
+
+    def formula(name: str) -> Expression | None:
+        return step.formula if isinstance(step := names.units[name].definition, Step) else None
+
+    return LawFormulas(is_law, formula)
 
 
 def call(names: Names, node: tree.Call, operands: list[Typed], expect: Expect) -> Typed | None:
@@ -55,10 +79,6 @@ def call(names: Names, node: tree.Call, operands: list[Typed], expect: Expect) -
         return _statistic(names, node, operands)
     if node.function not in ("min", "max"):
         return _family(names, node, operands)
-    if sum(operand.type.kind == "law" for operand in operands) > 1:
-        message = f"`{node.function}` takes one law, and numbers to bound it"
-        names.log.error(node.span, message, f"write `{node.function}(law, 1_000)`")
-        return None
     return (
         _applied(names, node, operands, _LAW)
         if all_suit(names.log, node, operands, "law")
@@ -85,8 +105,18 @@ def _tried(
     from ..runtime.laws import InfiniteMoment, LawError
     from .law_values import try_out
 
+    formulas = _formulas(names)
+    in_pieces = formulas.needs_pieces(node)
+    if in_pieces and len(formulas.sources(node)) > 1:
+        hint = (
+            "to add independent claims, make them the parts of a `losses` block; "
+            "to use one claim twice, give its law a name"
+        )
+        names.log.error(written.span, "two laws cannot be combined by arithmetic or a test", hint)
+        return None
     try:
-        try_out(names, node, operands)
+        if not in_pieces:
+            try_out(names, node, operands)
     except LawError as error:
         hint = "cap it: `min(law, limit)`" if isinstance(error, InfiniteMoment) else None
         names.log.error(written.span, str(error), hint, code="invalid-law")

@@ -6,17 +6,20 @@ row. On a row with a fault it holds some valid law, which means nothing.
 
 from collections.abc import Callable, Sequence
 from decimal import Decimal
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from ..faults import Fault
+from ..laws import lines
 from ..laws.base import Law, LawError, Real
 from ..laws.build import as_law
+from ..laws.formulas import LawFormulas
 from ..laws.mixtures import Constant
 from ..laws.operations import STATISTICS, apply, moved
-from ..model import Call, Chain, Expression, Number
+from ..laws.piecewise import Piecewise
+from ..model import Call, Chain, Expression, Name, Number, Step
 from . import edges, operators
 from .evaluator import Evaluator
 from .values import Faults, Vector, at, first_faults
@@ -24,6 +27,8 @@ from .values import Faults, Vector, at, first_faults
 
 def evaluate(node: Chain | Call, operands: list[Vector], batch: Evaluator) -> Vector:
     """A call that makes or reads a law, or a sum or product that holds one."""
+    if (formulas := _formulas(batch)).needs_pieces(node):
+        return _piecewise(node, batch, formulas)
     if isinstance(node, Chain):
         return _chain(node, operands, batch)
     if node.function == "if":
@@ -137,3 +142,118 @@ def _choose(node: Call, operands: list[Vector], batch: Evaluator) -> Vector:
     if len(taken) == 1:
         return Vector(np.float64(0), faults, law=taken[0][1])
     return law_where_sound(batch, lambda *pairs: apply("mixture", pairs), arguments, faults)
+
+
+def _formulas(batch: Evaluator) -> LawFormulas:
+    tariff = batch.tariff
+
+    def formula(name: str) -> Expression | None:
+        return step.formula if isinstance(step := tariff.by_name.get(name), Step) else None
+
+    if LawFormulas not in batch.memo:
+        batch.memo[LawFormulas] = LawFormulas(lambda x: tariff.types[x].kind == "law", formula)
+    return batch.memo[LawFormulas]
+
+
+def _piecewise(node: Chain | Call, batch: Evaluator, formulas: LawFormulas) -> Vector:
+    """The compiler lets through functions of one law."""
+    source = formulas.sources(node)[0]
+    law = batch.evaluate(source)
+    try:
+        function, faults = _Tracer(batch, formulas, source).of(node)
+    except LawError as error:
+        fault = Fault(f"in `{batch.where}`, {error}")
+        return Vector(np.float64(0), batch.fail(np.True_, fault), law=Constant(0))
+    size = len(function.high)
+
+    def make(inner: Law, *numbers: Real) -> Law:
+        return Piecewise(inner, numbers[:size], numbers[size:-size], numbers[-size:])
+
+    numbers = [row[0] if len(row) == 1 else row for each in function for row in each]
+    return law_where_sound(batch, make, [law.law, *numbers], first_faults(law.faults, faults))
+
+
+Traced = tuple[lines.Lines, Faults]
+
+
+class _Tracer:
+    """Turns a formula into a piecewise linear function of `source`, with the rows' faults."""
+
+    def __init__(self, batch: Evaluator, formulas: LawFormulas, source: Expression) -> None:
+        self._batch, self._formulas, self._source = batch, formulas, source
+        self._steps: dict[str, Traced] = {}
+
+    def of(self, node: Expression) -> Traced:
+        if not self._formulas.is_law(node):
+            value, faults = self._number(node)
+            return lines.line(0, value), faults
+        if node == self._source:
+            return lines.line(1, 0), None
+        if isinstance(node, Name):
+            if node.name not in self._steps:
+                step = self._batch.tariff.by_name[node.name]
+                assert isinstance(step, Step)
+                self._steps[node.name] = self.of(step.formula)
+            return self._steps[node.name]
+        if isinstance(node, Chain):
+            return self._sum(node) if node.is_sum else self._product(node)
+        assert isinstance(node, Call)
+        return self._call(node)
+
+    def _number(self, node: Expression) -> tuple[Real, Faults]:
+        vector = self._batch.evaluate(node)
+        is_flag = np.asarray(vector.values).dtype == bool
+        value, faults = (
+            (1.0 * vector.values, vector.faults)
+            if is_flag
+            else _argument(self._batch, node, vector)
+        )
+        assert not isinstance(value, Law)
+        return value if faults is None else np.where(faults == 0, value, 0.0), faults
+
+    def _sum(self, node: Chain) -> Traced:
+        parts, faults = zip(*map(self.of, node.operands), strict=True)
+        signs = (-1 if sign == "-" else 1 for sign in "+" + node.operators)
+        return reduce(lines.plus, map(lines.times, parts, signs)), first_faults(*faults)
+
+    def _product(self, node: Chain) -> Traced:
+        law = next(filter(self._formulas.is_law, node.operands))
+        operands = tuple(Number(value=Decimal(1)) if x is law else x for x in node.operands)
+        rest = self._batch.plan.once(
+            node, "without its law", lambda: Chain(operators=node.operators, operands=operands)
+        )
+        (function, own), (factor, faults) = self.of(law), self._number(rest)
+        return lines.times(function, factor), first_faults(own, faults)
+
+    def _call(self, node: Call) -> Traced:
+        found = list(map(self.of, node.operands))
+        parts, faults = [each for each, _ in found], first_faults(*(each for _, each in found))
+        no, yes = (lines.line(0, 0), None), (lines.line(0, 1), None)
+        match node.function:
+            case "min" | "max":
+                return reduce(partial(lines.extreme, node.function), parts), faults
+            case "negate":
+                return lines.times(parts[0], -1), faults
+            case "not":
+                return _either(found[0], no, yes)
+            case "and":
+                return reduce(lambda first, second: _either(first, second, no), found)
+            case "or":
+                return reduce(lambda first, second: _either(first, yes, second), found)
+            case "if":
+                result = found[-1]
+                for test in reversed(range(0, len(found) - 1, 2)):
+                    result = _either(found[test], found[test + 1], result)
+                return result
+            case _:
+                return lines.compared(node.function, *parts), faults
+
+
+def _either(test: Traced, then: Traced, otherwise: Traced) -> Traced:
+    """A branch's faults count on the rows where some amount takes it."""
+    holds, real = test[0].intercept != 0, test[0].low < test[0].high
+    faults = [
+        None if branch is None else branch * (taken & real).any(axis=0)
+        for (_, branch), taken in ((then, holds), (otherwise, ~holds))
+    ]
+    return lines.chosen(test[0], then[0], otherwise[0]), first_faults(test[1], *faults)

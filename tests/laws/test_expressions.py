@@ -109,7 +109,7 @@ def test_a_branch_not_taken_raises_nothing(formula, xs):
         ("a = tvar(generalised_pareto(shape: 1, scale: 2), x)", "needs a shape below 1"),
         ("a = poisson(mean: x) * -2", "negative number"),
         ("a = poisson(mean: x) / 0", "by zero"),
-        ("a = 3 - poisson(mean: x)", "cannot be subtracted"),
+        ("a = 3 / poisson(mean: x)", "be a divisor"),
         ("a = poisson(mean: 1) + poisson(mean: 2)", "two laws"),
         ("a = mean(x)", "takes a law"),
         ("law a {\n family: gamma\n shape: -1\n}", "`shape` must be > 0"),
