@@ -11,7 +11,14 @@ from ..runtime.model import ALL_SCOPES, Configured, Definition, Glm, Tariff
 from ..runtime.orders import broken_orders
 from .experience.data import Data
 from .results.fitted import Fitted
-from .results.statistics import BlockStatistics, DataSummary, Statistics, plain, structure
+from .results.statistics import (
+    BlockStatistics,
+    DataSummary,
+    Reconciliation,
+    Statistics,
+    plain,
+    structure,
+)
 
 
 class Fitter(Protocol):
@@ -56,7 +63,14 @@ def _is_fixed(definition: Definition) -> bool:
 
 def fitting_order(tariff: Tariff, names: Collection[str]) -> list[str]:
     """The blocks in the order to fit them: each after those that it or `experience` reads."""
-    needed = tariff.needed([*tariff.experience.reads(ALL_SCOPES), *names], ALL_SCOPES)
+    # A balanced severity is scaled on its frequency, which it need not name.
+    balanced = {x.name for x in tariff.all(Glm) if x.balance and x.predicts == "severity"}
+    first = [
+        x.name
+        for x in tariff.all(Glm)
+        if x.predicts == "frequency" and x.name in names and balanced & set(names)
+    ]
+    needed = tariff.needed([*tariff.experience.reads(ALL_SCOPES), *first, *names], ALL_SCOPES)
     return [each.name for each in needed if each.name in names]
 
 
@@ -84,6 +98,22 @@ class Outcome:
     data: Data
     text: str
     blocks: dict[str, Fitted] = field(default_factory=dict)
+    reconciliation: Sequence[Reconciliation] = ()
+    # Those of the reconciliation.
+    warnings: Sequence[str] = ()
+
+    def write(self, name: str, fitted: Fitted) -> None:
+        """Puts a block's numbers into the text, and compiles it again."""
+        self.blocks[name], text = fitted, rewrite(self.text, fitted.edits)
+        if text != self.text:
+            self.text, self.data = text, self.data.under(_recompiled(self.data.tariff, text, name))
+
+    def reconcile(self) -> None:
+        """Holds the fitted models against their claims."""
+        if self.data.tariff.all(Glm):
+            from .reconciliation.reconciling import reconcile
+
+            self.reconciliation, self.warnings = reconcile(self.data, self.blocks)
 
     def statistics(self, earlier: Statistics | None = None) -> Statistics:
         """What `.fit.json` holds. `earlier` supplies the blocks that were not fitted this time."""
@@ -109,11 +139,18 @@ class Outcome:
             )
             for name, fitted in self.blocks.items()
         }
+        untouched = (
+            entry
+            for entry in (earlier.reconciliation if earlier else ())
+            if all(name in tariff.by_name and name not in self.blocks for name in entry.blocks)
+        )
+        entries = {entry.name: entry for entry in (*untouched, *self.reconciliation)}
         return Statistics(
             tariff=tariff.name,
             version=tariff.version,
             fingerprint=tariff.fingerprint,
             blocks={name: blocks[name] for name in tariff.by_name if name in blocks},
+            reconciliation=tuple(entries[name] for name in tariff.by_name if name in entries),
         )
 
     def _hashed(self, summary: DataSummary) -> DataSummary:
@@ -136,16 +173,26 @@ def fit_blocks(data: Data, names: Sequence[str]) -> Outcome:
         block = data.tariff.by_name[name]
         method = fitter(block)
         assert method is not None
-        fitted = outcome.blocks[name] = method.fit(block, data)
-        text = rewrite(outcome.text, fitted.edits)
-        if text != outcome.text:
-            outcome.text, outcome.data = text, data.under(_recompiled(data.tariff, text, name))
-        if isinstance(written := outcome.data.tariff.by_name[name], Glm):
-            warnings = [*fitted.warnings, *broken_orders(outcome.data.tariff, written)]
-            outcome.blocks[name] = replace(fitted, warnings=warnings)
+        outcome.write(name, method.fit(block, data))
+        if isinstance(block, Glm):
+            _finish(outcome, block)
         data.progress(1)
     outcome.data.progress = progress
     return outcome
+
+
+def _finish(outcome: Outcome, before: Glm) -> None:
+    """What needs a GLM's written numbers: checking its orders, and balancing it."""
+    name, tariff = before.name, outcome.data.tariff
+    model, fitted = tariff.by_name[name], outcome.blocks[name]
+    assert isinstance(model, Glm)
+    fitted = replace(fitted, warnings=[*fitted.warnings, *broken_orders(tariff, model)])
+    outcome.blocks[name] = fitted
+    if model.balance:
+        from .reconciliation.reconciling import balanced
+
+        outcome.write(name, balanced(model, fitted, outcome.data, before.base))
+        outcome.blocks[name] = replace(outcome.blocks[name], edits=fitted.edits)
 
 
 def _recompiled(tariff: Tariff, text: str, name: str) -> Tariff:

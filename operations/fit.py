@@ -40,7 +40,9 @@ def fit(
     data = Data(
         tariff, UserTables(policies, history, claims, options), names=names, progress=progress
     )
-    return Fit(tariff, fit_blocks(data, names))
+    outcome = fit_blocks(data, names)
+    outcome.reconcile()
+    return Fit(tariff, outcome)
 
 
 class Fit(Result):

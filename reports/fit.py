@@ -5,10 +5,21 @@ from dataclasses import replace
 from typing import TypeVar
 
 from ..base.diagnostics import listing
-from ..base.report import Caution, Figure, Figures, Item, Paragraph, Report, Section
+from ..base.report import (
+    Caution,
+    DataTable,
+    Field,
+    Figure,
+    Figures,
+    Item,
+    Paragraph,
+    Report,
+    Section,
+)
 from ..calibration.experience.findings import totals, worded
 from ..calibration.fitting import Outcome
 from ..calibration.results.fitted import Fitted
+from ..calibration.results.statistics import Reconciliation
 from ..compiler.loading import failed_examples
 from ..grammar.rewriter import SetSetting
 from .render.templates import Templates
@@ -30,6 +41,8 @@ def fit_report(outcome: Outcome, has_changed: bool) -> Report:
         content += [Caution(f"`{name}`: {text}") for text in (*own, *fitted.warnings)]
         content += fitted.items or _settings(fitted)
         items.append(Section(f"{tariff.by_name[name].kind} {name}", content, key=name))
+    if walks := [*map(_walk, outcome.reconciliation), *map(Caution, outcome.warnings)]:
+        items.append(Section("Reconciliation", walks, key="reconciliation"))
     if drafts := [f"`{each.name}`" for each in tariff.definitions if each.missing]:
         items.append(Caution(f"the tariff is still a draft: {listing(drafts)} left to complete"))
     elif has_changed and (failed := failed_examples(tariff)):
@@ -37,6 +50,21 @@ def fit_report(outcome: Outcome, has_changed: bool) -> Report:
     if not has_changed:
         items.append(Paragraph("No number has changed."))
     return Report(f"Fit of {tariff.name}", items, footer=Templates("en").footer(tariff))
+
+
+def _walk(entry: Reconciliation) -> DataTable:
+    """From the claims to the models' total. Each line is also a share of the first."""
+    is_cost = entry.unit == "cost"
+    lines = [("Net cost of the claims" if is_cost else "Number of claims", entry.actual)]
+    lines += [(step.label, step.amount) for step in entry.steps]
+    lines.append(("Modelled cost" if is_cost else "Modelled claims", entry.modelled))
+    *rows, total = [(*x, x[1] / entry.actual if entry.actual else None) for x in lines]
+    fields = [
+        Field("step", "Step"),
+        Field("amount", "Amount" if is_cost else "Claims", "number", 2),
+        Field("share", "Share", "percent", 2),
+    ]
+    return DataTable(f"reconciliation_{entry.name}", entry.formula, fields, rows, total=total)
 
 
 def without_cautions(part: Part) -> Part:

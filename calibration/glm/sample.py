@@ -170,14 +170,24 @@ class GlmData:
         return summary.model_copy(update={"findings": (*summary.findings, *more)})
 
 
-def sample_of(block: Glm, data: Data) -> GlmData:
-    predicts, family = _choices(block)
+def experience_of(block: Glm, data: Data, *, unexposed: bool = False) -> Experience:
+    """The block's rows. With `unexposed`, those with no exposure stay among them."""
+    predicts = _choices(block)[0]
     grave, needs = capping_of(data.tariff, block), _NEEDS[predicts]
     if predicts == "frequency":
         grave, needs = (
             (grave, (*needs, "cost")) if grave and removes(grave.block) else (None, needs)
         )
-    experience = select(data, block, *needs, capping=grave)
+    needs = (need for need in needs if need != "exposure" or not unexposed)
+    return select(data, block, *needs, capping=grave)
+
+
+def family_of(block: Glm) -> Family:
+    return _choices(block)[1]
+
+
+def sample_of(block: Glm, data: Data) -> GlmData:
+    (predicts, family), experience = _choices(block), experience_of(block, data)
     observations = observe(experience, predicts, family)
     if not observations.actual.sum() > 0:
         what = "claim" if predicts == "frequency" else "cost"

@@ -73,6 +73,26 @@ class BlockStatistics(Record):
     results: dict[str, Any]
 
 
+class ReconciliationStep(Record):
+    code: str
+    label: str
+    amount: float
+
+
+class Reconciliation(Record):
+    """The steps add up to `modelled` less `actual`."""
+
+    # The severity or the pure premium; a frequency, where no severity uses it.
+    name: str
+    # The models and the grave rule that `formula` multiplies.
+    blocks: tuple[str, ...]
+    formula: str
+    unit: Literal["cost", "claims"]
+    actual: float
+    modelled: float
+    steps: tuple[ReconciliationStep, ...]
+
+
 class Statistics(Record):
     format: Literal["bareme-fit"] = "bareme-fit"
     format_version: int = FORMAT_VERSION
@@ -81,6 +101,7 @@ class Statistics(Record):
     version: str
     fingerprint: str
     blocks: dict[str, BlockStatistics]
+    reconciliation: tuple[Reconciliation, ...] = ()
 
     def is_current(self, tariff: Tariff, name: str) -> bool:
         """Whether the block is still the model that was fitted, whatever its numbers are now."""
@@ -159,6 +180,8 @@ class GlmResults(Record):
     expected: float
     # Expected over actual, less 1.
     bias: float | None = None
+    # What `balance: total` multiplied the base by. Of the other figures, only `base` includes it.
+    balance: float | None = None
     base: Coefficient
     factors: tuple[FactorResults, ...] = ()
     slopes: tuple[SlopeResults, ...] = ()
@@ -194,7 +217,8 @@ def plain(value: object) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float | Decimal):
-        digits = 9 if abs(value) < 1e7 else 12
+        # A total keeps its cents.
+        digits = 9 if abs(value) < 1e7 else 12 if abs(value) < 1e10 else 15
         return float(f"{float(value):.{digits}g}") if math.isfinite(value) else None
     return value
 

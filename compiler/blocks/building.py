@@ -181,7 +181,21 @@ def _glm_settings(block: BlockReader) -> None:
             block.error(key, f"`{key}` belongs to the family `{owner}`")
     block.formula("offset", scope="fit")
     block.block("grave", ("grave",))
+    _balance_settings(block, predicts)
     overrides(block)
+
+
+def _balance_settings(block: BlockReader, predicts: str | None) -> None:
+    if block.word("balance", ("total",)):
+        if predicts == "frequency" or not block.has("predicts"):
+            block.error("balance", "`balance` belongs to a severity or a pure premium")
+        elif "base" in block.settings and block.settings["base"].fixed:
+            block.error("balance", "`balance` scales the base, which is `fixed`", "drop either")
+    if frequency := block.block("frequency", ("glm",)):
+        if predicts != "severity":
+            block.error("frequency", "`frequency` belongs to a severity")
+        elif isinstance(frequency, Glm) and frequency.predicts != "frequency":
+            block.error("frequency", f"`{frequency.name}` does not predict a frequency")
 
 
 def _loss_ratio_settings(block: BlockReader) -> None:

@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 
-from ...base.report import Item
-from ...calibration.results.statistics import Finding
+from ...base.report import Field, Item
+from ...calibration.results.statistics import Finding, Reconciliation
 from .context import Note, quotes
 from .settings import settings_table
 
@@ -15,7 +15,30 @@ def items(note: Note) -> list[Item]:
         reading.append(settings_table(note, experience, note.say("data.reading")))
     if not note.fitted:
         return reading
-    return [note.paragraph("data.about"), _files(note), *reading, _volumes(note), _findings(note)]
+    found = [note.paragraph("data.about"), _files(note), *reading, _volumes(note), _findings(note)]
+    walks = [
+        _walk(note, entry)
+        for entry in (note.statistics.reconciliation if note.statistics else ())
+        if all(name in note.tariff.by_name and name not in note.stale for name in entry.blocks)
+    ]
+    about = [note.paragraph("reconciliation.about")] * bool(walks)
+    return [*found, *note.section("reconciliation", [*about, *walks])]
+
+
+def _walk(note: Note, entry: Reconciliation) -> Item:
+    lines = [(note.say(f"reconciliation.actual_{entry.unit}"), entry.actual)]
+    lines += [
+        (note.word(f"reconciliation.{step.code}", otherwise=step.label), step.amount)
+        for step in entry.steps
+    ]
+    lines.append((note.say(f"reconciliation.modelled_{entry.unit}"), entry.modelled))
+    *rows, total = [(*x, x[1] / entry.actual if entry.actual else None) for x in lines]
+    fields = [
+        Field("step", note.say("reconciliation.step")),
+        Field("amount", note.say("reconciliation.amount"), "number", 2),
+        Field("share", note.say("reconciliation.share"), "percent", 2),
+    ]
+    return note.table(f"reconciliation.{entry.name}", entry.formula, fields, rows, total=total)
 
 
 def _files(note: Note) -> Item:

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from ...runtime.model.blocks import ConservationBlock, LossesBlock
-from ...runtime.model.definitions import Cover, Glm
-from ...runtime.model.expressions import Call, Chain, Expression, Name
+from ...runtime.model.definitions import Cover, Glm, Step
+from ...runtime.model.expressions import Call, Chain, Expression, Name, names_in, walk
 from ...runtime.model.tariff import Tariff
 
 
@@ -27,6 +27,31 @@ def bases(tariff: Tariff) -> list[Basis]:
             Name(name=stated) if _is_number(tariff, stated) else _modelled(tariff, premium, cover)
         )
         found.append(Basis(cover or tariff.name, cover, premium, cost))
+    return found
+
+
+def other_multipliers(tariff: Tariff, basis: Basis) -> list[Expression]:
+    """What the premium multiplies its models by, and its expected cost does not.
+
+    The file does not say whether these are costs, such as a trend, or only prices.
+    """
+    if basis.cost is None:
+        return []
+    counted = list(walk(basis.cost))
+    carriers = {name for name in names_in(basis.cost) if isinstance(tariff.by_name.get(name), Glm)}
+    found: list[Expression] = []
+    for step in tariff.needed([basis.premium], ["policy"]):
+        if not isinstance(step, Step) or not carriers & set(names_in(step.formula)):
+            continue
+        for node in walk(step.formula):
+            if isinstance(node, Chain) and not node.is_sum and carriers & set(names_in(node)):
+                found += [
+                    operand
+                    for operator, operand in zip("*" + node.operators, node.operands, strict=True)
+                    if operator == "*" and not carriers & set(names_in(operand))
+                    if operand not in counted and operand not in found
+                ]
+        carriers.add(step.name)
     return found
 
 

@@ -18,7 +18,7 @@ from ...runtime.model.levels import Type
 from ...runtime.model.tariff import Tariff
 from ...runtime.rating import RATED
 from .context import Note
-from .expected import Basis, bases
+from .expected import Basis, bases, other_multipliers
 from .selection import as_indicated
 
 _MOST_LEVELS = 60
@@ -57,6 +57,10 @@ def items(note: Note, tables: UserTables, keep_going: bool) -> tuple[list[Item],
     costs = (cover.cost for cover in covers if cover.cost)
     if used := [name for name in names_in(*costs) if name in indicated]:
         found.append(note.paragraph("sufficiency.on_indicated", names=note.names(used)))
+    for cover in covers:
+        if others := other_multipliers(note.tariff, cover):
+            names = note.names(map(note.formulas.expression, others))
+            found.append(Caution(note.say("sufficiency.left_out", name=cover.name, names=names)))
     if len(modelled) < len(covers):
         names = note.names(cover.name for cover in covers if cover.cost is None)
         found.append(note.remark("sufficiency.unmodelled", names=names))

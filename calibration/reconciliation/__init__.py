@@ -1,0 +1,1 @@
+"""Holds what the fitted models give against the claims that they stand for."""
