@@ -54,6 +54,24 @@ def to_numpy(array: pa.Array) -> np.ndarray:
     return values
 
 
+def to_python(array: pa.Array | pa.ChunkedArray) -> list:
+    """Python values, or text for a date beyond the year 9999, with which databases end time."""
+    try:
+        return array.to_pylist()
+    except (OverflowError, ValueError):
+        array = whole(array)
+    if len(array) > 1:
+        half = len(array) // 2
+        return to_python(array[:half]) + to_python(array[half:])
+    if pa.types.is_dictionary(array.type):
+        return to_python(array.dictionary_decode())
+    if pa.types.is_timestamp(array.type) and array.type.tz:
+        return [array.view(pa.timestamp(array.type.unit)).cast(pa.string())[0].as_py() + "Z"]
+    if pa.types.is_temporal(array.type):
+        return array.cast(pa.string()).to_pylist()
+    return [" ".join(str(array).split())]
+
+
 def nulls(array: pa.Array) -> np.ndarray | None:
     return to_numpy(array.is_null()) if array.null_count else None
 

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 from collections import deque
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -40,7 +41,12 @@ class _Writer:
         if not self._started:
             self._started = True
             names = table.column_names
-            self._submit(pa.table([from_texts([name]) for name in names], names))
+            header = self._lines(pa.table([from_texts([name]) for name in names], names)).tobytes()
+            # Excel takes a file that starts with ID for its old SYLK format, unless it is quoted.
+            first = re.match(rb"ID[^\n%b]*" % re.escape(self._dialect.separator).encode(), header)
+            header = b'"%b"%b' % (first[0], header[first.end() :]) if first else header
+            self.ascii = header.isascii()
+            self._file.write(header)
         for start in range(0, table.num_rows, _BATCH_ROWS):
             self._submit(table.slice(start, _BATCH_ROWS))
 

@@ -44,7 +44,7 @@ def plain_texts(array: pa.Array) -> pa.Array:
         )
     if arrays.is_text(array.type) or pa.types.is_date(array.type) or pa.types.is_null(array.type):
         return array.cast(pa.string())
-    return arrays.from_texts([cell_text(cell) for cell in array.to_pylist()])
+    return arrays.from_texts([cell_text(cell) for cell in arrays.to_python(array)])
 
 
 def _numbers(array: pa.Array, places: int | None) -> pa.Array:

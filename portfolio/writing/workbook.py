@@ -14,13 +14,15 @@ from xlsxwriter.exceptions import FileCreateError
 
 from ...base.diagnostics import DataError, Diagnostic
 from ...runtime.model import EPOCH
-from ..arrays import is_text, whole
+from ..arrays import is_text, to_python, whole
 from ..reading import Source
 from ..reading.cells.values import cell_text
 from ..reading.source import counting_from
 from .excel import CELL_LETTERS, SHEET_COLUMNS, SHEET_ROWS, new_workbook, number_format, write_text
 
 _DIGITS = 15
+# A date is written back without its time only if that is midnight.
+_TIME_OF_DAY = re.compile(r"[ T:](0?[1-9]|[1-5][0-9])[:h][0-9]|:00?:(0[1-9]|[1-5][0-9])")
 _FIRST_DATE = date(1900, 3, 1)
 
 
@@ -76,7 +78,7 @@ class _Writer:
 
     def _values(self, name: str, column: pa.ChunkedArray) -> list:
         """Python values. Texts that came from the user's file take the type that they show."""
-        cells, like = column.to_pylist(), self._like
+        cells, like = to_python(column), self._like
         if like is None or not is_text(column.type):
             return cells
         header = name if name in like.header else name.removesuffix("_input")
@@ -90,16 +92,22 @@ class _Writer:
         typed = reader.convert(whole(column), counting_from(self._rows + 2))
         values = typed.values.tolist()
         for row, value in enumerate(values):
-            if row in typed.unreadable or (typed.empty is not None and typed.empty[row]):
+            if (
+                row in typed.unreadable
+                or (typed.empty is not None and typed.empty[row])
+                or (typed.written and abs(value) >= 10**_DIGITS)
+            ):
                 values[row] = cells[row]
-            elif reader.wanted.kind == "date":
+            elif reader.wanted.kind == "date" and not _TIME_OF_DAY.search(cells[row]):
                 values[row] = EPOCH + timedelta(value)
+            elif reader.wanted.kind == "date":
+                values[row] = cells[row]
         return values
 
 
 def _fits(number: float | int | Decimal) -> bool:
     """Whether Excel can hold the number: it would alter a long policy number."""
-    return abs(number) < 10**_DIGITS if isinstance(number, int) else math.isfinite(number)
+    return math.isfinite(number) and (isinstance(number, float) or abs(number) < 10**_DIGITS)
 
 
 def _guessed(cells: list[str | None], decimal: str) -> list:
