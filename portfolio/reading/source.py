@@ -64,6 +64,8 @@ class Source(ABC):
     untyped = False
     # What a doubtful cell is taken to be where nothing in its column says otherwise.
     presumed: Collection[str] = (".",)
+    # Whether Excel's day numbers count from 1904, as in a workbook from an old Mac.
+    from_1904 = False
 
     def __init__(
         self,
@@ -156,7 +158,9 @@ class Source(ABC):
                 yield batch.cells[header], batch.row_number
 
         doubts = Evidence(self.name, header, self.presumed)
-        self.readers[header] = ColumnReader(wanted.type, self.options, doubts, survey)
+        self.readers[header] = ColumnReader(
+            wanted.type, self.options, doubts, survey, self.from_1904
+        )
         return self.readers[header]
 
 

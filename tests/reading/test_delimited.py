@@ -55,6 +55,20 @@ FORMS = {
     "other headers": CLEAN.replace("région,âge,prime", " REGION ,Age\xa0,Prime"),
     "totals": FRENCH + "Total général;123;19,75\n;;\n",
     "one total": CLEAN + "TOTAL,,19.75\n",
+    "totals of a fleet": FRENCH + "Total flotte;;19,75\n",
+    "a sum and a mean": FRENCH + "Total;41;19,75\n",
+    "totals, then means": FRENCH + "Total;123;19,75\n\nMoyenne;41;6,58\n",
+    "psql's footer": CLEAN.replace(",", "|") + "(3 rows)\n",
+    "French footer": FRENCH + "\n(3 ligne(s) affectée(s))\n",
+    "sqlcmd": CLEAN.replace("prime\n", "prime\n------,---,-----\n")
+        + "\n(3 rows affected)\n\nCompletion time: 2026-01-05T10:00:00\n",
+    "Oracle's footer": CLEAN + "\n3 rows selected.\n",
+    "R": '"région" "âge" "prime"\n"1" "Rhône" 30 0.5\n"2" "Isère" 41 12.25\n"5" "Ain" 52 7\n',
+    "R, unquoted": "".join(f"{n};" * bool(n) + f"{x}\n" for n, x in enumerate(FRENCH.split())),
+    "R, last column empty": '"âge";"prime";"région";"note"\n"1";30;0,5;"Rhône";\n'
+        '"2";41;12,25;"Isère";\n"3";52;7;"Ain";\n',
+    "quoted keys and a trailing separator": '"id";"âge";"prime";"région"\n"1";30;0,5;"Rhône";\n'
+        '"2";41;12,25;"Isère";\n"3";52;7;"Ain";\n',
     "guarded cells": FRENCH.replace("Ain;52", '="Ain";"=""52"""'),
     "decomposed headers": CLEAN.replace("région", unicodedata.normalize("NFD", "région")),
 }  # fmt: skip
@@ -87,6 +101,12 @@ FAULTS = {
     "two separators": ("a,b;c\n1,2;3\n", "--separator"),
     "a picture": (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
     "a web page": ("<html><table>", "a web page"),
+    "a web page with a BOM": ("\ufeff\n<HTML><body>", "a web page"),
+    "a bare table in UTF-16": ("<table border=1>\n<tr>".encode("utf-16"), "a web page"),
+    "a sum beside something else": (CLEAN + "Total,123,8", "row 5: .*looks like a row of totals"),
+    "the total of a filter": (CLEAN + "Total,82,", "row 5: .*looks like a row of totals"),
+    "totals with no label": (CLEAN + ",123,19.75", "row 5: .*looks like a row of totals"),
+    "subtotals": ("z,prime\na,1\na,2\nTotal a,3\nb,4\nb,7\nTotal b,11\nTotal,14\n", "subtotals"),
 }
 
 
@@ -127,7 +147,7 @@ class TestForms:
             table = open_table(saved(tmp_path, text.getvalue())).read([], keep=True).original
             assert [list(row.values()) for row in table.to_pylist()] == rows
 
-    @pytest.mark.parametrize("last", ["Total,45,8", "Total,123,8", "Loire,123,19.75"])
+    @pytest.mark.parametrize("last", ["Total,45,8", "Loire,123,19.75"])
     def test_a_row_is_left_out_only_if_both_named_and_summed_as_a_total(self, tmp_path, last):
         assert len(read(saved(tmp_path, CLEAN + last), KINDS)["âge"]) == 4
 

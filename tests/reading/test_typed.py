@@ -170,9 +170,10 @@ def test_stored_values_that_are_not_of_the_type():
         }
     )
     cells = read(frame, {"whole": "integer", "finite": "number", "mixed": "number", "day": "date"})
+    assert cells.pop("day") == [date(2026, 1, 1)] * 2
     assert [[isinstance(cell, ValueError) for cell in each] for each in cells.values()] == [
         [False, True]
-    ] * 4
+    ] * 3
 
 
 def test_stored_values_keep_every_digit_and_their_own_day():

@@ -36,8 +36,9 @@ class ColumnReader:
         options: ReadOptions,
         doubts: Evidence,
         survey: Callable[[], Iterable[tuple[stored.Cells, RowNumber]]],
+        from_1904: bool = False,
     ) -> None:
-        self.wanted = wanted
+        self.wanted, self._from_1904 = wanted, from_1904
         self._options, self._doubts = options, doubts
         self._survey: Callable[[], Iterable[tuple[stored.Cells, RowNumber]]] | None = survey
         self._known: dict[str, Scalar | Readings | UnreadableError | None] = {}
@@ -45,7 +46,7 @@ class ColumnReader:
 
     def convert(self, cells: stored.Cells, row_number: RowNumber) -> Column:
         if self.wanted.textual:
-            return stored.text_column(stored.simplified(cells))
+            return stored.text_column(stored.simplified(cells), self.wanted)
         pending = self._examine(cells, row_number)
         with self._lock:
             # Only a doubt that nothing so far has settled costs a second pass over the column.
@@ -134,7 +135,7 @@ class ColumnReader:
         if isinstance(cell, str) and cell in self._known:
             return self._known[cell]
         try:
-            value = read_cell(cell, self.wanted, self._options)
+            value = read_cell(cell, self.wanted, self._options, self._from_1904)
         except UnreadableError as error:
             value = UnreadableError(*error.args)
         if isinstance(value, Readings) and self._doubts.is_news(value):

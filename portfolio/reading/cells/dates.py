@@ -16,7 +16,6 @@ DAY_NUMBER = Question(
     {"excel": "Excel's day numbers", "sas": "SAS's day numbers"},
     "say which with --date-format excel or --date-format sas",
 )
-NOT_MIDNIGHT = "has a time of day, where a date is expected"
 
 _ORIGINS = {"excel": date(1899, 12, 30), "sas": date(1960, 1, 1)}
 # As in Excel, two digits stand for a year from 1930 to 2029.
@@ -31,8 +30,9 @@ _MONTH_NAMES = (
 _MONTHS = [(name, rank) for line in _MONTH_NAMES for rank, name in enumerate(line.split(), 1)]
 
 _TIME = re.compile(
-    r"(?P<day>.{6,}?)[ t:-](?P<hour>[0-9]{1,2})(?P<rest>(?::[0-9]{2}){1,2}(?:[.,][0-9]+)?)"
-    r" ?(?P<half>[ap]m)? ?(?:z|utc|[-+][0-9]{2}(?::?[0-9]{2})?)?"
+    r"(?P<day>.{6,}?)(?: a | at |[ t:-])(?:[01]?[0-9]|2[0-4])"
+    r"(?:(?::[0-5][0-9]){1,2}(?:[.,:][0-9]+)?| ?h ?(?:[0-5][0-9])?|(?:\.[0-5][0-9]){2}\.[0-9]{6})"
+    r" ?(?:[ap]m)? ?(?:z|utc|gmt|ces?t|[-+][0-9]{2}(?::?[0-9]{2})?)?"
 )
 _YEAR = r"(?P<y>[0-9]{4}|[0-9]{2})"
 _NAME = r"(?P<m>[a-z]{3,9})\.?"
@@ -44,23 +44,35 @@ _CERTAIN = [
         r"(?P<y>(?:19|2[01])[0-9]{2})(?P<m>0[1-9]|1[0-2])(?P<d>[0-9]{2})(?:\.0+)?",
         rf"(?:[a-z]{{3,9}},? )?{_DAY}[-/. ]{{0,2}}{_NAME}[-/, ]{{0,2}}{_YEAR}",
         rf"(?:[a-z]{{3,9}},? )?{_NAME}[-/ ]{_DAY}[-/, ]{{1,2}}{_YEAR}",
+        # A month with no day.
+        r"(?P<y>(?:19|2[01])[0-9]{2})[-/m](?P<m>[0-9]{2})(?P<d>)",
+        r"(?P<m>[0-9]{1,2})[-/](?P<y>(?:19|2[01])[0-9]{2})(?P<d>)",
+        rf"{_NAME}[-/ ]?(?P<y>[0-9]{{4}})(?P<d>)",
     )
 ]
 _FIGURES = re.compile(r"([0-9]{1,2})([-/. ])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})")
 _PACKED = re.compile(r"([0-9]{2})()([0-9]{2})((?:19|20)[0-9]{2}|[0-9]{2})")
-_COUNT = re.compile(r"(-?[0-9]{1,5})(?:[.,]0+)?")
+# Excel counts the time of day in the decimals.
+_COUNT = re.compile(r"(-?[0-9]{1,5})(?:[.,]0+|(?<=^[0-9]{5})[.,][0-9]+)?")
 
 
-def read_date(text: str, style: str | None, domain: Sequence[Interval]) -> date | Readings:
-    """The date in a text, or its readings where they depend on the column's style."""
-    text = _without_midnight(fold(text[:80]))
+def read_date(
+    text: str, style: str | None, domain: Sequence[Interval], from_1904: bool = False
+) -> date | Readings:
+    """The date in a text, or its readings where they depend on the column's style.
+
+    A time of day is dropped, and a month with no day gives its first.
+    """
+    text = fold(text[:80])
+    if timed := _TIME.fullmatch(text):
+        text = timed["day"].rstrip(", ")
     for pattern in _CERTAIN:
         if match := pattern.fullmatch(text):
-            if found := _date(match["y"], match["m"], match["d"], domain):
+            if found := _date(match["y"], match["m"], match["d"] or "1", domain):
                 return found
             raise UnreadableError("is not a date")
     if match := _COUNT.fullmatch(text):
-        return _day_number(int(match[1]), style)
+        return _day_number(int(match[1]), style, from_1904)
     ordered = style if style in ORDER.meanings else None
     # Six bare digits could be in any order, or a year and a month.
     match = _FIGURES.fullmatch(text) or ((ordered or len(text) == 8) and _PACKED.fullmatch(text))
@@ -77,16 +89,6 @@ def read_date(text: str, style: str | None, domain: Sequence[Interval]) -> date 
     if ordered or values.get("dmy") == values.get("mdy"):
         return next(iter(values.values()))
     return Readings(ORDER, values)
-
-
-def _without_midnight(text: str) -> str:
-    match = _TIME.fullmatch(text)
-    if match is None:
-        return text
-    midnight = int(match["hour"]) in {"am": (0, 12), "pm": (), None: (0,)}[match["half"]]
-    if not midnight or match["rest"].strip("0:.,"):
-        raise UnreadableError(NOT_MIDNIGHT)
-    return match["day"].rstrip(", ")
 
 
 def _date(year: str, month: str, day: str, domain: Sequence[Interval]) -> date | None:
@@ -108,8 +110,9 @@ def _date(year: str, month: str, day: str, domain: Sequence[Interval]) -> date |
     return next(allowed, dates[0])
 
 
-def _day_number(count: int, style: str | None) -> date | Readings:
-    values = {name: origin + timedelta(count) for name, origin in _ORIGINS.items()}
+def _day_number(count: int, style: str | None, from_1904: bool) -> date | Readings:
+    origins = _ORIGINS | ({"excel": date(1904, 1, 1)} if from_1904 else {})
+    values = {name: origin + timedelta(count) for name, origin in origins.items()}
     # Excel counts a 29 February 1900, so its first 60 numbers are a day out.
     if style == "sas" or (style == "excel" and count > 60):
         return values[style]
@@ -118,4 +121,4 @@ def _day_number(count: int, style: str | None) -> date | Readings:
         raise UnreadableError("is not a date")
     if values["sas"] > _LAST_SAS_DATE:
         del values["sas"]
-    return Readings(DAY_NUMBER, values, "excel")
+    return Readings(DAY_NUMBER, values)

@@ -14,16 +14,22 @@ DECIMAL = Question(
     may_differ=True,
 )
 
-_CURRENCY = r"(?:[€$£]|EUR|USD|GBP|CHF|(?i:euros?))"
+_CURRENCY = r"(?:[€$£¥₹]|Rs\.?|INR|EUR|USD|GBP|CHF|(?i:euros?))"
 _NUMBER = re.compile(
     rf"(?P<sign>[-+]?) ?(?:(?P<before>{_CURRENCY}) ?)?(?P<inner>-?)"
     r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?)(?:[eE](?P<exponent>[-+]?[0-9]{1,4}))?"
     rf"(?P<last>-?) ?(?:(?P<percent>[%‰])|(?P<after>{_CURRENCY}))?"
 )
 _GROUPED = r"[1-9][0-9]{{0,2}}(?P<group>[ '{other}])[0-9]{{3}}(?:(?P=group)[0-9]{{3}})*"
+# In India, 1,234,567 is written 12,34,567.
+_INDIAN = {".": r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}", ",": ""}
+# Excel's accounting formats show zero as a dash, and leave the currency outside the brackets.
+_ZERO = re.compile(rf"{_CURRENCY} ?-|- ?{_CURRENCY}")
+_BRACKETS = re.compile(rf"((?:{_CURRENCY} ?)?)\((.*)\)( ?(?:{_CURRENCY}|%))?")
 _DIGITS = {
     mark: re.compile(
-        rf"(?P<whole>[0-9]*|{_GROUPED.format(other=other)})(?:[{mark}](?P<part>[0-9]*))?"
+        rf"(?P<whole>[0-9]*|{_GROUPED.format(other=other)}{_INDIAN[mark]})"
+        rf"(?:[{mark}](?P<part>[0-9]*))?"
     )
     for mark, other in (",.", ".,")
 }
@@ -33,11 +39,15 @@ _LOOKALIKES = str.maketrans("−–’", "--'")
 def read_number(text: str, decimal: str | None = None) -> Fraction | Readings:
     """The exact value of a text, or its readings where they depend on the decimal mark."""
     text = " ".join(text.translate(_LOOKALIKES).split())
-    bracketed = text.startswith("(") and text.endswith(")")
-    match = _NUMBER.fullmatch(text[1:-1].strip() if bracketed else text)
+    if _ZERO.fullmatch(text):
+        return Fraction(0)
+    bracketed = _BRACKETS.fullmatch(text)
+    if bracketed:
+        text = "".join(part.strip() for part in bracketed.groups(""))
+    match = _NUMBER.fullmatch(text)
     if match is None:
         raise UnreadableError("is not a number")
-    signs = match["sign"] + match["inner"] + match["last"] + "-" * bracketed
+    signs = match["sign"] + match["inner"] + match["last"] + "-" * bool(bracketed)
     if len(signs) > 1 or (match["before"] and (match["percent"] or match["after"])):
         raise UnreadableError("is not a number")
     values = {
@@ -60,7 +70,7 @@ def read_number(text: str, decimal: str | None = None) -> Fraction | Readings:
 
 def _value(digits: re.Match[str], number: re.Match[str], negative: bool) -> Fraction:
     whole, part = digits["whole"], digits["part"] or ""
-    figures = (whole.replace(digits["group"], "") if digits["group"] else whole) + part
+    figures = re.sub("[^0-9]", "", whole) + part
     if len(figures.lstrip("0")) > DIGITS:
         raise UnreadableError(f"has more than {DIGITS} digits, the limit for a number")
     figures = figures.lstrip("0") or "0"

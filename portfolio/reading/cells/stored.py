@@ -5,8 +5,21 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from ....base.texts import shown
 from ....runtime.columns import Column
-from ...arrays import compute, from_bytes, from_numpy, is_text, nulls, to_bytes, to_numpy, whole
+from ....runtime.model import Type
+from ...arrays import (
+    compute,
+    from_bytes,
+    from_numpy,
+    is_text,
+    nulls,
+    to_bytes,
+    to_numpy,
+    to_python,
+    whole,
+)
+from .flaws import flaw, may_hold_errors
 from .numbers import DIGITS
 from .values import cell_text, unguarded
 
@@ -30,7 +43,7 @@ def simplified(cells: Cells) -> pa.Array | list:
         # 0.1 in single precision means 0.1, not 0.10000000149.
         return array.cast(pa.float32()).cast(pa.string()).cast(pa.float64())
     if pa.types.is_timestamp(array.type) and array.type.tz:
-        return array.to_pylist()
+        return to_python(array)
     return array
 
 
@@ -40,7 +53,7 @@ def distinct(cells: pa.Array | list) -> tuple[np.ndarray, list]:
         try:
             encoded = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
         except pa.ArrowNotImplementedError:
-            return distinct(cells.to_pylist())
+            return distinct(to_python(cells))
         codes, uniques = to_numpy(encoded.indices), _python_values(encoded.dictionary)
         if (empty := nulls(encoded.indices)) is not None:
             return np.where(empty, len(uniques), codes.astype(np.int32)), [*uniques, None]
@@ -60,19 +73,29 @@ def _python_values(array: pa.Array) -> list:
     return plain if isinstance(plain, list) else plain.to_pylist()
 
 
-def text_column(cells: pa.Array | list) -> Column:
+def text_column(cells: pa.Array | list, wanted: Type) -> Column:
     if not isinstance(cells, list) and pa.types.is_integer(cells.type):
         cells = cells.cast(pa.string())
     codes, levels = distinct(cells)
-    if set(map(type, levels)) != {str} or '="' in "".join(levels):
+    letters = "".join(levels) if set(map(type, levels)) == {str} else None
+    unreadable = {}
+    if letters is None or may_hold_errors(letters):
+        flaws = {
+            code: f"{shown(cell_text(cell))} {why}"
+            for code, cell in enumerate(levels)
+            if (why := flaw(cell, wanted))
+        }
+        rows = np.flatnonzero(np.isin(codes, list(flaws))).tolist() if flaws else []
+        unreadable = {row: flaws[int(codes[row])] for row in rows}
+    if letters is None or '="' in letters:
         positions: dict[str, int] = {}
         texts = (unguarded(cell_text(each)) for each in levels)
         merged = [positions.setdefault(text, len(positions)) for text in texts]
         codes, levels = np.array(merged, np.int32)[codes], list(positions)
     if all(map(str.strip, levels)):
-        return Column(codes, levels)
+        return Column(codes, levels, None, unreadable)
     empty = np.array([not level.strip() for level in levels])[codes]
-    return Column(codes, levels, empty if empty.any() else None)
+    return Column(codes, levels, empty if empty.any() else None, unreadable)
 
 
 def stored_column(array: pa.Array, kind: str) -> Column | None:
@@ -109,8 +132,6 @@ def _dates(array: pa.Array) -> Column | None:
     try:
         days = array.cast(pa.date32())
     except pa.ArrowInvalid:
-        return None
-    if pa.types.is_timestamp(array.type) and not days.cast(array.type).equals(array):
         return None
     values, empty = to_numpy(days), nulls(days)
     values = values if empty is None else np.where(empty, 0, values)

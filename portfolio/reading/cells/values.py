@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from datetime import date, datetime, time
+from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Real
@@ -15,7 +15,8 @@ from ....runtime.columns import Scalar
 from ....runtime.model import Input, Type
 from ..options import ReadOptions
 from .ambiguity import Evidence, Readings, UnreadableError, Witness
-from .dates import NOT_MIDNIGHT, read_date
+from .dates import read_date
+from .flaws import Merged, flaw
 from .numbers import read_number
 
 NOT_WHOLE = "is not a whole number"
@@ -23,6 +24,8 @@ _NO_OPTIONS = ReadOptions()
 
 # In a text column these are levels like any other.
 MISSING_WORDS = {"na", ".", "#n/a", "n/a", "nan", "null", "<na>", "nat", "\\n"}
+# SAS's special missing values.
+MISSING_WORDS |= {f".{letter}" for letter in "_abcdefghijklmnopqrstuvwxyz"}
 # How an export keeps Excel from dropping the zeros of a code.
 _GUARDED = re.compile(r'="([^"]*)"')
 BOOLEANS = {
@@ -89,8 +92,12 @@ def settled(readings: Readings, answers: Mapping) -> Scalar:
     return readings.values[answers[readings.question]]
 
 
-def read_cell(cell: object, wanted: Type, options: ReadOptions) -> Scalar | Readings | None:
+def read_cell(
+    cell: object, wanted: Type, options: ReadOptions, from_1904: bool = False
+) -> Scalar | Readings | None:
     """A cell's value, None if it is empty, or UnreadableError."""
+    if why := flaw(cell, wanted):
+        raise UnreadableError(why)
     text = unguarded(cell_text(cell))
     if not text.strip():
         return None
@@ -105,10 +112,8 @@ def read_cell(cell: object, wanted: Type, options: ReadOptions) -> Scalar | Read
         return BOOLEANS[word]
     if wanted.kind == "date":
         if isinstance(cell, datetime):
-            if cell.time() != time():
-                raise UnreadableError(NOT_MIDNIGHT)
             return cell.date()
-        return read_date(text, options.date_format, wanted.domain)
+        return read_date(text, options.date_format, wanted.domain, from_1904)
     if isinstance(cell, Fraction):
         return cell
     # A number that is stored as one has no decimal mark to doubt.
@@ -146,6 +151,11 @@ def cell_text(cell: object) -> str:
         return decode_text(cell)[0]
     if isinstance(cell, int):
         return f"{Decimal(cell):f}"
+    if isinstance(cell, Merged):
+        return cell_text(cell.value)
+    if isinstance(cell, Decimal) and cell.is_finite() and abs(cell.adjusted()) < 80:
+        # A database's key 1000.000 is the 1000 of any other file.
+        return re.sub(r"\.0+$", "", f"{cell:f}")
     if isinstance(cell, Real | Decimal):
         return "" if str(cell).lower() == "nan" else str(cell).removesuffix(".0")
     if isinstance(cell, date):

@@ -20,7 +20,8 @@ from ..source import CellBatch, Source, counting_from
 from . import decoding
 from .decoding import TextFaultError, utf8_blocks
 from .files import InputFile
-from .layout import REPEATED_HEADER, holds_totals
+from .footers import FOOTER_ROWS, is_row_count, rows_of_totals
+from .layout import REPEATED_HEADER
 from .records import split_rows, whole_rows
 from .sniffing import SEPARATORS, sniff
 
@@ -44,8 +45,8 @@ class DelimitedSource(Source):
         self._positions = {name: position for position, name in names.items()}
         self.dialect = self._format.dialect
         self.presumed = (".",) if self._format.points else ()
-        # Whether the last row holds totals; None until it is met.
-        self._totals: bool | None = None
+        # How many of the last rows hold totals; None until they are met.
+        self._totals: int | None = None
 
     def batches(self, headers: Sequence[str], keep: bool) -> Iterator[CellBatch]:
         wanted = self.header if keep else headers or self.header[:1]
@@ -56,7 +57,7 @@ class DelimitedSource(Source):
                 return _Parsed({}, 0, fault=block), progress
             return self._regular(block, wanted) or self._irregular(block, wanted), progress
 
-        first, given = self._format.layout.row + 2, False
+        first, given = self._format.layout.row + 2 + self._format.ruled, False
         for (columns, count, kept, fault), progress in ahead(parse, self._blocks()):
             if fault:
                 raise self._file.error(*fault.args, row=first + count)
@@ -77,18 +78,18 @@ class DelimitedSource(Source):
         """The text under the header. A fault is passed on in its turn, to learn its row."""
         separator, skip = (
             self._format.separator,
-            self._format.layout.row + 1 + self._format.declared,
+            self._format.layout.row + 1 + self._format.declared + self._format.ruled,
         )
         # Arrow reserves a whole block's room for each column, so a wide file takes smaller ones.
         size = min(decoding.BLOCK_BYTES, max(1 << 16, (256 << 20) // self._format.widths[2]))
         blocks = utf8_blocks(self._file, self.options.encoding, size)
-        # One block is held back, so as to know the last.
+        # The last rows are held back, since they may be a footer.
         held, blank = b"", f"{separator} \r\n".encode()
         try:
             for block, progress in whole_rows(blocks, separator, self._format.spaced):
                 if skip:
                     block, skip = _after_rows(block, skip, separator, self._format.spaced)
-                if held and (block.lstrip(blank) or len(held) > decoding.ROW_BYTES):
+                if held and (_outlasts_footer(block, blank) or len(held) > decoding.ROW_BYTES):
                     yield held, progress
                     held = b""
                 held += block
@@ -96,21 +97,28 @@ class DelimitedSource(Source):
             yield from [(held, 1.0)] * bool(held)
             yield fault, 1.0
             return
-        if held := self._without_totals(held, blank):
+        if held := self._without_footer(held, blank):
             yield held, 1.0
 
-    def _without_totals(self, block: bytes, blank: bytes) -> bytes:
-        end = len(block.rstrip(blank))
-        start = max(block.rfind(b"\n", 0, end), block.rfind(b"\r", 0, end)) + 1
+    def _without_footer(self, block: bytes, blank: bytes) -> bytes:
+        starts, rows = [len(block)], []
+        for start, line in islice(_last_lines(block, blank), 2 * FOOTER_ROWS):
+            # The end of a cell of several lines is no row.
+            if line.count(b'"') % 2:
+                break
+            cells = []
+            with suppress(TextFaultError):
+                cells = next(split_rows(line.decode(), self._format.separator), [])
+            if not rows and is_row_count(cells):
+                starts = [start]
+                continue
+            starts.append(start)
+            rows.insert(0, {x: cells[at] for x, at in self._positions.items() if at < len(cells)})
         if self._totals is None:
             whole_table = copy.copy(self)
-            whole_table._totals, whole_table.readers, cells = False, {}, []
-            with suppress(TextFaultError):
-                rows = split_rows(block[start:end].decode(), self._format.separator)
-                cells = next(rows, [])
-            row = {name: cells[at] for name, at in self._positions.items() if at < len(cells)}
-            self._totals = holds_totals(row, whole_table)
-        return block[:start] if self._totals else block
+            whole_table._totals, whole_table.readers = 0, {}
+            self._totals = rows_of_totals(rows[-FOOTER_ROWS:], whole_table)
+        return block[: starts[self._totals]]
 
     def _regular(self, block: bytes, wanted: Sequence[str]) -> _Parsed | None:
         """The block parsed by Arrow, or None unless every row has the usual number of cells."""
@@ -201,6 +209,27 @@ class DelimitedSource(Source):
             if position < fewest
         ):
             raise TextFaultError(*REPEATED_HEADER)
+
+
+def _last_lines(block: bytes, blank: bytes) -> Iterator[tuple[int, bytes]]:
+    """The lines that hold something, from the last, each with its place."""
+    end = len(block)
+    while end:
+        # A little at a time, since stripping copies the text.
+        start = max(0, end - 4096)
+        if not (kept := len(block[start:end].rstrip(blank))):
+            end = start
+            continue
+        last = start + kept
+        start = block.rfind(b"\n", 0, last) + 1
+        start = max(start, block.rfind(b"\r", start, last) + 1)
+        ends = [at for byte in b"\r\n" if (at := block.find(byte, last, end)) >= 0]
+        yield start, block[start : min(ends, default=end)]
+        end = start
+
+
+def _outlasts_footer(block: bytes, blank: bytes) -> bool:
+    return any(islice(_last_lines(block, blank), 2 * FOOTER_ROWS, None))
 
 
 def _after_rows(block: bytes, count: int, separator: str, spaced: bool) -> tuple[bytes, int]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
-from ....base.diagnostics import DataError, Diagnostic
+from ....base.texts import marked_encoding
 from ....base.types import FilePath, TableOrValue
 from ..options import ReadOptions
 from ..source import Source
@@ -21,12 +21,15 @@ _OTHERS = {
     b"\xfd7zXZ": "compressed with xz",
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
     b"7z\xbc\xaf": "a 7-Zip archive",
-    b"\x00" * 12 + b"\xc2\xea\x81\x60": "a SAS data set",
     b"ARROW1": "an Arrow file",
     b"SQLite format": "an SQLite database",
-    b"<?xml": "an XML document",
-    b"<html": "a web page",
-    b"<!DOCTYPE": "a web page",
+    b"HEADER RECORD*******LIB": "a SAS transport file",
+}
+_SAS = b"\x00" * 12 + b"\xc2\xea\x81\x60"
+# Many programs export these under the name .xls.
+_MARKUP = {
+    r"<(!doctype|!--|html|head|meta|style|body|div|table)(?![\w,;])|mime-version:": "a web page",
+    r"<\?xml": "an XML document",
 }
 
 
@@ -40,21 +43,29 @@ def open_source(source: TableOrValue | Source, options: ReadOptions) -> Source:
     path = os.fspath(cast(FilePath, source))
     if (named := _SHEET.fullmatch(path)) and not os.path.exists(path):
         path, options = named[1], replace(options, sheet=named[2])
+    if os.path.isdir(path):
+        from .parquet import open_folder
+
+        return open_folder(Path(path), options)
     file = InputFile(Path(path))
     if file.start.startswith(b"PAR1\x15"):
         from .parquet import ParquetSource
 
-        return ParquetSource(file, options)
+        return ParquetSource(file.path, [file], options)
+    if file.start.startswith(_SAS):
+        from .sas import open_sas
+
+        return open_sas(file, options)
     if file.start.startswith(_WORKBOOKS):
         from .workbook import open_workbook
 
         return open_workbook(file, options)
-    for signature, what in _OTHERS.items():
-        if file.start.startswith(signature):
-            hint = "save it as CSV, Excel (.xlsx) or Parquet"
-            raise DataError(
-                Diagnostic(f"cannot read this file: it is {what}", hint, file=file.name)
-            )
+    encoding, skipped = marked_encoding(file.start)
+    text = file.start[skipped:].decode(encoding or "utf-8", "replace").lstrip().lower()
+    others = [what for signature, what in _OTHERS.items() if file.start.startswith(signature)]
+    for what in others or [what for pattern, what in _MARKUP.items() if re.match(pattern, text)]:
+        hint = "save it as CSV, Excel (.xlsx) or Parquet"
+        raise file.error(f"cannot read this file: it is {what}", hint)
     from .delimited import DelimitedSource
 
     return DelimitedSource(file, options)

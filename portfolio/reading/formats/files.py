@@ -18,7 +18,7 @@ class InputFile:
                 # A pipe can be read only once.
                 self._content = stream.read()
         with self.open() as stream:
-            self.start = stream.read(64)
+            self.start = stream.read(512)
             self.size = stream.seek(0, io.SEEK_END)
 
     @contextmanager

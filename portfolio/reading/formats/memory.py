@@ -15,6 +15,9 @@ from ..cells.stored import Cells
 from ..cells.values import cell_text
 from ..options import ReadOptions
 from ..source import CHUNK_ROWS, CellBatch, Chunk, Source, counting_from, spans
+from .footers import refuse_totals
+from .labels import labelled
+from .layout import is_figure
 
 _MOST_ROWS = 400_000
 
@@ -40,6 +43,7 @@ class MemorySource(Source):
     def batches(self, headers: Sequence[str], keep: bool) -> Iterator[CellBatch]:
         wanted = self.header if keep else headers
         columns = {header: self._fetch(self.header.index(header)) for header in wanted}
+        columns = {name: x if isinstance(x, list) else labelled(x) for name, x in columns.items()}
         table = pa.table({name: _array(cells) for name, cells in columns.items()}) if keep else None
         for start, size, progress in spans(self._rows, self._step):
             cells = {header: columns[header][start : start + size] for header in headers}
@@ -50,7 +54,9 @@ class MemorySource(Source):
 def open_in_memory(table: Any, options: ReadOptions) -> Source:
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(table, pandas.DataFrame):
-        return _open_frame(table, options)
+        source = open_frame(table, options)
+        _refuse_totals(table, source)
+        return source
     if not (isinstance(table, Mapping) or hasattr(table, "__arrow_c_stream__")):
         raise UsageError(
             f"cannot read a table from an object of type {type(table).__name__}",
@@ -63,7 +69,19 @@ def open_in_memory(table: Any, options: ReadOptions) -> Source:
     return MemorySource(arrow.column_names, arrow.num_rows, arrow.column, options)
 
 
-def _open_frame(frame: Any, options: ReadOptions) -> Source:
+def _refuse_totals(frame: Any, source: Source) -> None:
+    """A frame's results line up with its rows, so a row of totals cannot be left out."""
+    if len(frame) < 3:
+        return
+    row = dict(zip(source.header, map(cell_text, frame.iloc[-1].tolist()), strict=False))
+    # `frame.loc["Total"] = frame.sum()` puts the label in the index.
+    label = frame.index[-1]
+    named = [{"\0": label} | row] if isinstance(label, str) and not is_figure(label) else []
+    for each in [*named, row]:
+        refuse_totals(each, source, "leave it out with `.iloc[:-1]`")
+
+
+def open_frame(frame: Any, options: ReadOptions) -> Source:
     header = list(frame.columns)
     # A named index, such as the policy number, can be read like a column.
     levels = [name for name in frame.index.names if name is not None and name not in header]

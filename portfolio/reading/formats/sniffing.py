@@ -7,12 +7,14 @@ from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
+from ....base.texts import fold
 from ..cells.ambiguity import Readings, UnreadableError
 from ..cells.numbers import read_number
 from ..options import CsvStyle, ReadOptions
 from .decoding import TextFaultError, utf8_blocks
 from .files import InputFile
-from .layout import TableLayout, filled, find_header, find_layout, reach
+from .footers import is_row_count
+from .layout import TableLayout, filled, find_header, find_layout, is_figure, reach
 from .records import split_rows
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma"}
@@ -22,6 +24,9 @@ _SAMPLE_ROWS = 100
 # Stands for the separator in a file of one column.
 _NONE = "\x1f"
 _DECLARED = re.compile(r'"?sep=([\t !#-/:-@^|~])"?[,;\t|]*(?:\r\n|\r|\n)', re.IGNORECASE)
+_IDENTIFIER = re.compile(r"(\b|_)(id|no?|num|ref|key|cle)(\b|_)|^id|id$|polic|contra|numero|code")
+# The header that R writes by default.
+_SPACED_NAMES = re.compile(r'"[^"\n]+"( "[^"\n]+")+\r?\n')
 
 
 class Format(NamedTuple):
@@ -36,6 +41,8 @@ class Format(NamedTuple):
     dialect: CsvStyle
     # Whether 1.234, alone in its column, can be taken to have a decimal point.
     points: bool
+    # Whether a line of dashes comes under the header, as query tools print.
+    ruled: bool
 
 
 def sniff(file: InputFile, options: ReadOptions) -> Format:
@@ -43,9 +50,17 @@ def sniff(file: InputFile, options: ReadOptions) -> Format:
     declared = _DECLARED.match(text)
     text = text[declared.end() :] if declared else text
     separator = options.separator or (declared[1] if declared else _separator(text, file))
-    spaced = f'{separator} "' in re.sub(r'"[^"]*"', '"', text)
+    spaced = separator != " " and f'{separator} "' in re.sub(r'"[^"]*"', '"', text)
     rows = _rows(text, separator, spaced)
-    header_row = find_header(rows)
+    while len(rows) > 1 and (is_row_count(rows[-1]) or not filled(rows[-1])):
+        rows.pop()
+    # A lone dash may be a value.
+    ruled = len(rows) > 1 and all(re.fullmatch(r"-{2,}[-+]*", x.strip()) for x in rows[1] or [""])
+    if ruled:
+        del rows[1]
+    if _has_row_names(text, rows, separator):
+        rows[0].insert(0, "")
+    header_row = 0 if ruled else find_header(rows)
     if header_row is None or not text.strip(string.whitespace + "".join(SEPARATORS)):
         if len(text) > _SAMPLE_BYTES and '"' in text:
             raise file.error("a cell opens a quote that is never closed", row=len(rows) + 1)
@@ -62,7 +77,30 @@ def sniff(file: InputFile, options: ReadOptions) -> Format:
     written = separator if separator != _NONE else ";" if decimal == "," else ","
     widths = (fewest, most, usual)
     dialect = CsvStyle(written, decimal)
-    return Format(separator, bool(declared), spaced, layout, widths, dialect, not french)
+    return Format(separator, bool(declared), spaced, layout, widths, dialect, not french, ruled)
+
+
+def _has_row_names(text: str, rows: list[list[str]], separator: str) -> bool:
+    """Whether this is from R's `write.table`, whose header leaves out the column of row names."""
+    data = [row for row in rows[1:] if filled(row)]
+    if not data or any(len(row) != len(rows[0]) + 1 for row in data):
+        return False
+    names = [row[0] for row in data]
+    if len(set(names)) < len(names) or not all(rows[0]):
+        return False
+    numbered = all(re.fullmatch("[1-9][0-9]*", name) for name in names)
+    header = separator.join(f'"{name}"' for name in rows[0])
+    quoted = text.startswith(header) and all(f'\n"{name}"{separator}' in text for name in names)
+    if not any(row[-1].strip() for row in data):
+        # Or else each row ends with a separator, and its first cell is an identifier.
+        keyed = _IDENTIFIER.search(fold(rows[0][0]))
+        all_quoted = separator.join(f'"{cell}"' for cell in data[0][:-1]) in text
+        return quoted and numbered and not keyed and not (all_quoted and is_figure(data[0][-2]))
+    # With commas, the spare cell may be the decimals of a number. One cell may be a title.
+    counted = names == [str(rank) for rank in range(1, len(names) + 1)] and len(rows[0]) > 1
+    return (quoted and (numbered or (len(rows[0]) > 1 and separator != ","))) or (
+        counted and separator != ","
+    )
 
 
 def _sample(file: InputFile, options: ReadOptions) -> str:
@@ -96,9 +134,13 @@ def _rows(text: str, separator: str, spaced: bool = False) -> list[list[str]]:
 
 def _separator(text: str, file: InputFile) -> str:
     """The separator under which the most rows have as many cells as the header."""
+    if _SPACED_NAMES.match(text):
+        return " "
     scores = {}
     for separator in filter(text.__contains__, SEPARATORS):
         rows = _rows(text, separator)
+        if _has_row_names(text, rows, separator):
+            rows[0].insert(0, "")
         position = find_header(rows)
         if position is not None and len(header := rows[position]) > 1:
             alike = sum(

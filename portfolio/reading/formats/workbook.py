@@ -1,5 +1,7 @@
 """Excel and OpenDocument workbooks. A sheet is held in memory whole."""
 
+import io
+import shutil
 import zipfile
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -13,12 +15,14 @@ from ....base.diagnostics import DataError, listing
 from ....base.texts import fold, shown
 from ....runtime.model import EPOCH
 from ...arrays import from_numpy, from_texts
+from ..cells.flaws import Merged
 from ..cells.values import cell_text
 from ..options import ReadOptions
 from ..source import CellBatch, Source, spans
 from .files import InputFile
-from .layout import REPEATED_HEADER, find_header, holds_totals
-from .sheet_xml import SheetScan, survey_sheet
+from .footers import FOOTER_ROWS, is_row_count, rows_of_totals
+from .layout import REPEATED_HEADER, find_header, is_figure
+from .surveys import Place, Survey, Surveyor
 
 SHEET_CELLS = 50_000_000
 
@@ -26,8 +30,6 @@ _SAMPLE_ROWS = 100
 
 
 class SheetSource(Source):
-    presumed = (".", "excel")
-
     def __init__(self, file: InputFile, name: str, sheet: "_Sheet", options: ReadOptions) -> None:
         header, rows = sheet.rows[0], sheet.rows[1:]
         names: dict[int, str] = {}
@@ -41,17 +43,30 @@ class SheetSource(Source):
             raise file.error(*REPEATED_HEADER, row=sheet.numbers[rows.index(header) + 1])
         self._columns = {name: [row[position] for row in rows] for position, name in names.items()}
         self._numbers = sheet.numbers[1:]
-        last = {name: cell_text(cells[-1]) for name, cells in self._columns.items() if cells}
-        if holds_totals(last, self):
-            for cells in (self._numbers, *self._columns.values()):
-                cells.pop()
-            self.readers.clear()
+        self.from_1904 = sheet.survey.from_1904
+        while self._numbers and is_row_count(self._row(-1).values()):
+            self._drop_last_row()
+        last = list(map(self._row, range(len(self._numbers))[-FOOTER_ROWS:]))
+        hidden = sheet.survey.hidden_rows
+        unseen = [rank for rank, number in enumerate(self._numbers) if number - 1 in hidden]
+        for _ in range(rows_of_totals(last, self, unseen)):
+            self._drop_last_row()
+        self.readers.clear()
         self.row_count = len(self._numbers)
+
+    def _row(self, rank: int) -> dict[str, str]:
+        return {name: cell_text(_own(cells[rank])) for name, cells in self._columns.items()}
+
+    def _drop_last_row(self) -> None:
+        for cells in (self._numbers, *self._columns.values()):
+            cells.pop()
 
     def batches(self, headers: Sequence[str], keep: bool) -> Iterator[CellBatch]:
         table = None
         if keep:
-            table = pa.table({name: _typed(cells) for name, cells in self._columns.items()})
+            table = pa.table(
+                {name: _typed(list(map(_own, x))) for name, x in self._columns.items()}
+            )
         for start, size, progress in spans(len(self._numbers)):
             rows = slice(start, start + size)
             cells = {name: _as_shown(self._columns[name][rows]) for name in headers}
@@ -62,9 +77,28 @@ class SheetSource(Source):
 class _Sheet:
     """The header and the rows that are not empty, with their numbers."""
 
-    def __init__(self, name: str, rows: list[list[Any]]) -> None:
+    def __init__(
+        self, name: str, rows: list[list[Any]], merged: list[tuple[Place, Place]], survey: Survey
+    ) -> None:
         used = [(number, row) for number, row in enumerate(rows, 1) if not all(map(_is_blank, row))]
+        merged = [
+            ((top, left), end)
+            for (top, left), end in merged
+            if top < len(rows) and left < len(rows[top]) and not _is_blank(rows[top][left])
+        ]
+        for (top, left), (bottom, _) in merged:
+            value = rows[top][left]
+            is_amount = type(value) in (int, float) or (type(value) is str and is_figure(value))
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = Merged(value) if is_amount else value
         start = find_header([list(map(cell_text, row)) for _, row in used[:_SAMPLE_ROWS]]) or 0
+        # Titles are merged across too, and so is a wide column under one header.
+        for (top, left), (bottom, right) in merged:
+            for row in rows[max(top, used[start][0]) : bottom + 1]:
+                for column in range(left + 1, min(right + 1, len(row))):
+                    if not _is_blank(used[start][1][column]):
+                        row[column] = Merged(rows[top][left], across=True)
+        self.survey = survey
         self.name = name
         self.numbers = [number for number, _ in used[start:]]
         self.rows = [row for _, row in used[start:]]
@@ -73,49 +107,87 @@ class _Sheet:
 
 def open_workbook(file: InputFile, options: ReadOptions) -> Source:
     with file.open() as stream:
-        try:
-            book = CalamineWorkbook.from_filelike(stream)
-            names = _candidates(book, file, options.sheet)
-            archive = zipfile.ZipFile(stream) if file.start.startswith(b"PK") else None
-            sheets = [_Sheet(name, _cells(book, archive, name, file)) for name in names]
-        except (DataError, KeyboardInterrupt, SystemExit, MemoryError):
-            raise
-        # A panic in the Rust reader is not an Exception.
-        except BaseException as error:
-            # Calamine gives no reason where it refuses an OpenDocument sheet for its size.
-            if b"mimetype" in file.start:
-                raise _too_large(file, "this file is damaged, is no spreadsheet, or") from None
-            if "password" in str(error).lower():
-                raise file.error("the workbook has a password", "save a copy without one") from None
-            raise file.error(
-                "cannot read this file as a workbook: it is damaged, or another kind of archive",
-                "unzip it if it is a .zip; otherwise save it again as .xlsx",
-            ) from None
+        content = stream.read()
+    try:
+        book = _book(content)
+        names, surveyor = _candidates(book, file, options.sheet), Surveyor(content, SHEET_CELLS)
+        sheets = [_sheet(book, name, surveyor.of(name), file) for name in names]
+    except (DataError, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    # A panic in the Rust reader is not an Exception.
+    except BaseException as error:
+        if _has_password(content, error):
+            raise file.error("the workbook has a password", "save a copy without one") from None
+        # Calamine gives no reason where it refuses an OpenDocument sheet for its size.
+        if b"mimetype" in file.start[:64]:
+            raise _too_large(file, "this file is damaged, is no spreadsheet, or") from None
+        raise file.error(
+            "cannot read this file as a workbook: it is damaged, or another kind of archive",
+            "unzip it if it is a .zip; otherwise save it again as .xlsx",
+        ) from None
     sheet = _chosen([sheet for sheet in sheets if sheet.rows], file)
     name = file.name + f", sheet {shown(sheet.name)}" * (len(book.sheet_names) > 1)
     return SheetSource(file, name, sheet, options)
 
 
-def _cells(
-    book: CalamineWorkbook, archive: zipfile.ZipFile | None, name: str, file: InputFile
-) -> list[list[Any]]:
-    survey = survey_sheet(archive, name) if archive else SheetScan({}, 0, 0)
-    if survey.rows * survey.columns > SHEET_CELLS:
+def _book(content: bytes) -> CalamineWorkbook:
+    try:
+        return CalamineWorkbook.from_filelike(io.BytesIO(content))
+    except Exception:
+        if not content.startswith(b"PK"):
+            raise
+    # Calamine refuses an archive whose two copies of a header differ, if only by a time. Excel
+    # does not mind, and neither does Python.
+    packed = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(content)) as old,
+        zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new,
+    ):
+        old.getinfo("[Content_Types].xml" if b"mimetype" not in content[:64] else "content.xml")
+        for member in dict.fromkeys(old.namelist()):
+            with old.open(member) as source, new.open(member, "w") as target:
+                shutil.copyfileobj(source, target)
+    return CalamineWorkbook.from_filelike(io.BytesIO(packed.getvalue()))
+
+
+def _has_password(content: bytes, error: BaseException) -> bool:
+    if "password" in str(error).lower():
+        return True
+    try:
+        if not content.startswith(b"PK"):
+            if "EncryptedPackage".encode("utf-16-le") in content:
+                return True
+            Surveyor(content, SHEET_CELLS)
+            return False
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return b"encryption-data" in archive.read("META-INF/manifest.xml")
+    except Exception as refusal:
+        return "Workbook is encrypted" in str(refusal)
+
+
+def _sheet(book: CalamineWorkbook, name: str, survey: Survey, file: InputFile) -> _Sheet:
+    if survey.cells > SHEET_CELLS:
         raise _too_large(file, f"the sheet {shown(name)}")
     sheet = book.get_sheet_by_name(name)
     if sheet.end and (sheet.end[0] + 1) * (sheet.end[1] + 1) > SHEET_CELLS:
         raise _too_large(file, f"the sheet {shown(name)}")
     rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
-    for (row, column), text in survey.failed.items():
-        if row < len(rows) and column < len(rows[row]):
+    for (row, column), width in survey.padded.items():
+        cell = rows[row][column] if row < len(rows) and column < len(rows[row]) else None
+        if cell is not None and type(cell) in (int, float) and cell >= 0 and cell % 1 == 0:
+            rows[row][column] = f"{int(cell):0{width}}"
+    if survey.failed:
+        # To calamine, a last row or column of failed formulas may be no part of the sheet.
+        height = max(len(rows), 1 + max(row for row, _ in survey.failed))
+        width = max(len(rows[0]) if rows else 0, 1 + max(column for _, column in survey.failed))
+        if height * width > SHEET_CELLS:
+            raise _too_large(file, f"the sheet {shown(name)}")
+        rows += [[] for _ in range(height - len(rows))]
+        for cells in rows:
+            cells += [""] * (width - len(cells))
+        for (row, column), text in survey.failed.items():
             rows[row][column] = text
-    # A cell merged down a column is seen on each of its rows. An amount is not, as it may be a sum.
-    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
-        if left == right and top < len(rows) and left < len(rows[top]):
-            label = rows[top][left]
-            for row in rows[top + 1 : bottom + 1] if isinstance(label, str) else ():
-                row[left] = label
-    return rows
+    return _Sheet(name, rows, survey.merged or list(sheet.merged_cell_ranges or ()), survey)
 
 
 def _too_large(file: InputFile, sheet: str) -> DataError:
@@ -159,6 +231,11 @@ def _chosen(sheets: list[_Sheet], file: InputFile) -> _Sheet:
 
 def _is_blank(cell: object) -> bool:
     return isinstance(cell, str) and not cell.strip()
+
+
+def _own(cell: object) -> object:
+    """A merged amount is written back once, so that the column keeps its sum."""
+    return "" if type(cell) is Merged else cell
 
 
 def _as_shown(cells: list) -> pa.Array | list:

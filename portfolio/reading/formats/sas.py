@@ -1,0 +1,24 @@
+"""SAS data sets (.sas7bdat), through ReadStat. One is held in memory whole."""
+
+from typing import Any
+
+import pyreadstat
+
+from ..options import ReadOptions
+from ..source import Source
+from .files import InputFile
+from .memory import open_frame
+
+
+def open_sas(file: InputFile, options: ReadOptions) -> Source:
+    with file.open() as stream:
+        try:
+            frame: Any = pyreadstat.read_sas7bdat(stream, encoding=options.encoding)[0]
+        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError) as error:
+            raise file.error(
+                f"this SAS data set is damaged, truncated or in another encoding ({error})",
+                "copy it again, give --encoding, or export it from SAS as CSV",
+            ) from None
+    source = open_frame(frame, options)
+    source.name, source.path = file.name, file.path
+    return source

@@ -1,0 +1,267 @@
+"""What actuaries' files really hold gives the right value, or an error that names the cause."""
+
+import gzip
+import io
+import random
+import re
+import subprocess
+import zipfile
+from datetime import date, datetime
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as parquet
+import pytest
+import xlsxwriter
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
+from tables import read, saved
+
+import bareme
+from bareme.base.diagnostics import DataError
+from bareme.portfolio.reading import open_table
+from bareme.portfolio.writing import table_writer
+from bareme.runtime.model import Type
+from support import program, tariff
+
+
+def column(cells, kind, **options):
+    return read({"x": cells}, {"x": kind}, **options)["x"]
+
+
+def failed(cells):
+    return [str(cell) if isinstance(cell, ValueError) else cell for cell in cells]
+
+
+def rezipped(path, change):
+    with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as old, zipfile.ZipFile(path, "w") as new:
+        for name in old.namelist():
+            content = old.read(name)
+            new.writestr(name, change(content) if "worksheets/" in name else content)
+    return path
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    """A sheet for each trap."""
+    path = tmp_path_factory.mktemp("books") / "book.xlsx"
+    with xlsxwriter.Workbook(path) as book:
+        sheet = book.add_worksheet("errors")
+        sheet.write_row(0, 0, ["id", "crm", "zone"])
+        sheet.write_row(1, 0, ["a", 0.5, "A"])
+        sheet.write(2, 0, "b")
+        sheet.write_formula(2, 1, "=1/0", None, "#DIV/0!")
+        sheet.write_formula(2, 2, "=NA()", None, "#N/A")
+        sheet = book.add_worksheet("merged")
+        sheet.write_row(0, 0, ["id", "zone", "code", "cost", "left", "right"])
+        sheet.write_column(1, 0, ["a", "b"])
+        for position, value in enumerate(["B", 2, 300], 1):
+            sheet.merge_range(1, position, 2, position, value)
+        sheet.merge_range(1, 4, 1, 5, "wide")
+        sheet = book.add_worksheet("codes")
+        sheet.write_row(0, 0, ["postcode", "n"])
+        sheet.write_column(1, 0, [6100, 75001], book.add_format({"num_format": "00000"}))
+        sheet.write_column(1, 1, [6100, 75001])
+        sheet = book.add_worksheet("filtered")
+        for row, cells in enumerate([["id", "base"], ["a", 500], ["b", 400], ["c", 300]]):
+            sheet.write_row(row, 0, cells)
+        sheet.write_row(4, 0, ["Total", 800])
+        sheet.set_row(2, options={"hidden": True})
+    return path
+
+
+@pytest.fixture(scope="module", params=["xlsx", "xls", "ods", "prefixed", "no references"])
+def book(request, original):
+    if request.param in ("xls", "ods"):
+        profile = f"-env:UserInstallation={(original.parent / 'profile').as_uri()}"
+        command = [program("soffice"), profile, "--headless", "--convert-to", request.param]
+        subprocess.run([*command, original], cwd=original.parent, check=True, capture_output=True)
+        return original.with_suffix(f".{request.param}")
+    changes = {
+        "xlsx": lambda xml: re.sub(rb'(r="\w+") (t="e")', rb"\2 \1", xml),
+        "prefixed": lambda xml: re.sub(rb"<(/?)(?=\w)", rb"<\1x:", xml).replace(
+            b"xmlns=", b"xmlns:x="
+        ),
+        "no references": lambda xml: re.sub(rb' r="\w+"', b"", xml),
+    }
+    copy = saved(original.parent, original.read_bytes(), f"{request.param}.xlsx")
+    return rezipped(copy, changes[request.param])
+
+
+def test_error_cells_are_errors_of_their_rows(book):
+    cells = read(book, {"crm": "number", "zone": "text"}, sheet="errors")
+    assert failed(cells["crm"]) == [0.5, '"#DIV/0!" is not a number']
+    assert cells["zone"][0] == "A" and '"#N/A" is a spreadsheet\'s error' in str(cells["zone"][1])
+
+
+def test_merged_cells(book):
+    kinds = {"zone": "text", "code": "text", "cost": "number", "left": "text", "right": "text"}
+    cells = read(book, kinds, sheet="merged")
+    assert (cells["zone"], cells["code"], cells["left"]) == (["B"] * 2, ["2"] * 2, ["wide", None])
+    assert cells["cost"][0] == 300 and "may be their sum" in str(cells["cost"][1])
+    assert "merged across" in str(cells["right"][0])
+
+
+def test_a_code_keeps_the_zeros_that_its_format_shows(book):
+    cells = read(book, {"postcode": "text", "n": "text"}, sheet="codes")
+    assert cells == {"postcode": ["06100", "75001"], "n": ["6100", "75001"]}
+    assert read(book, {"postcode": "integer"}, sheet="codes") == {"postcode": [6100, 75001]}
+
+
+def test_the_total_of_a_filtered_sheet(book):
+    assert read(book, {"base": "number"}, sheet="filtered") == {"base": [500, 400, 300]}
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#REF!", "#VALEUR!", "#NOM?", "Err:502", "#######"])
+def test_an_error_saved_as_text_is_no_level(tmp_path, error):
+    rates = tariff(
+        "inputs {\nzone: text\n}\ntable f by zone {\nA: 100\notherwise: 200\n}\npremium = f\n"
+    )
+    for table in (saved(tmp_path, f"zone\nA\n{error}\n#12\n"), {"zone": ["A", error, "#12"]}):
+        with pytest.warns(bareme.BaremeWarning, match="spreadsheet's error"):
+            result = bareme.rate(rates, table, keep_going=True)
+        assert list(result.status) == ["rated", "error", "rated"]
+    assert column([error], Type(kind="text", levels=(error,))) == [error]
+
+
+def test_placeholder_zeros_are_not_results(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["never", "given"])
+        for row, result in enumerate([0, 2], 1):
+            sheet.write_formula(row, 0, "=1.25*1")
+            sheet.write_formula(row, 1, f"={result}", None, result)
+    cells = read(tmp_path / "book.xlsx", {"never": "number", "given": "number"})
+    assert cells["given"] == [0, 2]
+    assert ["never calculated" in str(cell) for cell in cells["never"]] == [True, True]
+
+
+def test_day_numbers_in_a_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["late", "early"])
+    book.active.append([40360, 19906])
+    book.epoch = CALENDAR_MAC_1904
+    book.save(path := tmp_path / "book.xlsx")
+    assert read(path, {"late": "date"}) == {"late": [date(2014, 7, 2)]}
+    assert read(path, {"early": "date"}, date_format="sas") == {"early": [date(2014, 7, 2)]}
+    with pytest.raises(DataError, match="--date-format sas"):
+        read(path, {"early": "date"})
+
+
+def test_an_archive_whose_two_headers_differ_by_a_time(tmp_path, original):
+    content = bytearray(original.read_bytes())
+    for member in zipfile.ZipFile(original).infolist():
+        content[member.header_offset + 10] ^= 1
+    assert read(saved(tmp_path, bytes(content)), {"n": "integer"}, sheet="codes")["n"][0] == 6100
+
+
+def test_a_password_is_named(tmp_path):
+    locked = (
+        b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(1016) + "EncryptedPackage".encode("utf-16-le")
+    )
+    with pytest.raises(DataError, match="has a password"):
+        open_table(saved(tmp_path, locked))
+
+
+def test_accounting_and_indian_numbers():
+    cells = [" -   € ", " $-   ", " $(12.00)", "(12.50) €", "12,34,567.50", "₹1,00,000", ".A", "._"]
+    assert column(cells, "number") == [0, 0, -12, -12.5, 1234567.5, 100000, None, None]
+    assert all(isinstance(x, ValueError) for x in column(["-", "1,23,45", "$(-1)"], "number"))
+
+
+def test_a_month_is_its_first_day():
+    cells = ["2026-03", "03/2026", "mars 2026", "MAR2026", "2026M03"]
+    assert column(cells, "date") == [date(2026, 3, 1)] * 5
+
+
+def test_a_time_of_day_never_moves_the_day():
+    draw = random.Random(1)
+    moments = [
+        datetime(draw.randint(1930, 2029), 1, 13, draw.randrange(24), draw.randrange(60))
+        for _ in range(100)
+    ]
+    days = [moment.date() for moment in moments]
+    assert column(moments, "date") == days
+    for pattern in ("%Y-%m-%dT%H:%M:%S", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M %p"):
+        assert column([moment.strftime(pattern) for moment in moments], "date") == days
+
+
+def test_periods_and_bands(tmp_path):
+    frame = pd.DataFrame(
+        {
+            "year": pd.PeriodIndex(["2024", "2025", None], freq="Y"),
+            "month": pd.PeriodIndex(["2024-03", "2025-01", None], freq="M"),
+            "band": pd.cut([20, 40, 5], [17, 25, 99]),
+            "full": pd.cut([20, 40, 20], [17, 25, 99], right=False),
+        }
+    )
+    kinds = {"year": "integer", "month": "date", "band": "text", "full": "text"}
+    expected = {
+        "year": [2024, 2025, None],
+        "month": [date(2024, 3, 1), date(2025, 1, 1), None],
+        "band": ["(17, 25]", "(25, 99]", None],
+        "full": ["[17, 25)", "[25, 99)", "[17, 25)"],
+    }
+    assert read(frame, kinds) == read(pa.table(frame), kinds) == expected
+    frame[["year", "month"]].to_parquet(tmp_path / "p.parquet")
+    assert read(tmp_path / "p.parquet", kinds) == {x: expected[x] for x in ("year", "month")}
+
+
+def test_totals_that_cannot_be_left_out_are_refused(tmp_path):
+    frame = pd.DataFrame({"id": ["a", "b", "Total"], "base": [500, 400, 900]})
+    frame.to_parquet(tmp_path / "p.parquet")
+    for table in (frame, frame.set_index("id").rename_axis(None), tmp_path / "p.parquet"):
+        with pytest.raises(DataError, match="last row holds totals"):
+            read(table, {"id": "text", "base": "number"})
+
+
+def test_a_folder_of_parquet_parts(tmp_path):
+    for name, ages in {"zone=B/part-0": [3.5], "zone=A/part-10": [2], "zone=A/part-2": [1]}.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        parquet.write_table(pa.table({"age": ages}), tmp_path / name)
+    (tmp_path / "_SUCCESS").touch()
+    assert read(tmp_path, {"zone": "text"}) == {"zone": ["A", "A", "B"]}
+    whole = open_table(tmp_path).read([], keep=True).original
+    assert whole.to_pydict() == {"age": [1, 2, 3.5], "zone": ["A", "A", "B"]}
+    parquet.write_table(pa.table({"other": [1]}), tmp_path / "zone=B/part-1")
+    with pytest.raises(DataError, match=r"columns differ.*age, other"):
+        open_table(tmp_path)
+    (tmp_path / "_delta_log").mkdir()
+    with pytest.raises(DataError, match="Delta"):
+        open_table(tmp_path)
+
+
+def test_a_sas_data_set(tmp_path):
+    """The sample holds three invented rows, written by ReadStat; its last `prime` is `.A`."""
+    content = gzip.decompress(Path(__file__).with_name("policies.sas7bdat.gz").read_bytes())
+    kinds = {"region": "text", "prime": "number", "start": "date"}
+    assert read(saved(tmp_path, content), kinds) == {
+        "region": ["Rhône", "Ain", None],
+        "prime": [0.5, Fraction("12.25"), None],
+        "start": [date(2014, 7, 2), date(1960, 1, 1), None],
+    }
+    with pytest.raises(DataError, match="truncated"):
+        open_table(saved(tmp_path, content[:-3000]))
+
+
+def written(path, table):
+    with table_writer(path) as writer:
+        writer.write(pa.table(table))
+    return path
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.xlsx"])
+def test_long_keys_and_the_end_of_time_are_written_whole(tmp_path, name):
+    keys = [202600000000000011, 202600000000000012]
+    end = pa.array([253402300799, 0], pa.timestamp("s", "+01:00"))
+    table = {"id": pa.array(map(Decimal, keys), pa.decimal128(38, 2)), "end": end}
+    cells = read(written(tmp_path / name, table), {"id": "integer", "end": "text"})
+    assert cells["id"] == keys and cells["end"][0] == "9999-12-31 23:59:59Z"
+
+
+def test_a_csv_file_never_starts_with_id(tmp_path):
+    path = written(tmp_path / "out.csv", {"IDpol": [1], "ID": [2]})
+    assert path.read_bytes() == b'"IDpol",ID\n1,2\n'
