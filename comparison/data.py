@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def diff_data(analysis: Differences, warnings: list[str]) -> dict[str, Any]:
     return _json(
         {
-            "old": _identity(analysis.versions.old),
+            "old": _identity(analysis.versions.as_written),
             "new": _identity(analysis.versions.new),
             "changes": list(map(_change, analysis.changes)),
             "bounds": list(map(_bound, analysis.bounds)),
@@ -63,9 +63,8 @@ def _amounts(old: Decimal, new: Decimal) -> dict[str, Any]:
 
 
 def _impact(effects: Effects) -> dict[str, Any]:
-    from .impact import money
-
     impact, target = effects.impact, effects.target
+    money = impact.money
 
     def totals(key: str, found: "dict[Any, GroupTotal]") -> list[dict[str, Any]]:
         return [

@@ -37,11 +37,18 @@ class Diff(Result):
         index: Any = None,
     ) -> None:
         versions = analysis.versions
-        old, new = versions.old, versions.new
+        old, new = versions.as_written, versions.new
         subtitle = versions.say("subtitle", old=_named(versions, old), new=_named(versions, new))
         footer = " → ".join(map(templates.footer, (old, new)))
         title, lang = versions.say("title", name=new.name), versions.wording.formats.lang
-        report = Report(title, items(analysis), subtitle=subtitle, lang=lang, footer=footer)
+        report = Report(
+            title,
+            items(analysis),
+            subtitle=subtitle,
+            lang=lang,
+            footer=footer,
+            decimals=versions.decimals,
+        )
         super().__init__(report, sources=sources, templates=templates)
         self.changes, self.bounds = analysis.changes, analysis.bounds
         self._analysis, self._index = analysis, index

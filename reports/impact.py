@@ -1,6 +1,6 @@
 """The impact on a portfolio as sections of a report."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 
 import numpy as np
@@ -11,17 +11,19 @@ from ..base.report import Caution, DataTable, Field, Figure, Figures, Item, Para
 from ..base.types import Format, Value
 from ..comparison.analysis import Effects
 from ..comparison.changes import Versions
-from ..comparison.impact import Impact, MovedPolicy, money
+from ..comparison.impact import Impact, MovedPolicy
 from ..comparison.impact.groups import GroupTotal, Histogram, Label
 from ..comparison.meaning import relative_change
 from ..runtime.model import MISSING
 
 _MOST_BARS = 10
 _MOST_ERRORS = 5
+# A target that is missed by more than this share is said to be.
+_MISSED = Decimal("0.001")
 
 
 def impact_sections(versions: Versions, effects: Effects) -> list[Item]:
-    layout, impact = _Layout(versions), effects.impact
+    layout, impact = _Layout(versions, effects.impact.money), effects.impact
     parts = {"impact": layout.summary(impact)}
     if impact.shares:
         parts["causes"] = layout.causes(impact)
@@ -42,8 +44,8 @@ def _amounts(old: Decimal, new: Decimal) -> list[Value]:
 
 
 class _Layout:
-    def __init__(self, versions: Versions) -> None:
-        self.versions, self.say = versions, versions.say
+    def __init__(self, versions: Versions, money: Callable[[float], Decimal]) -> None:
+        self.versions, self.say, self.money = versions, versions.say, money
 
     def fields(self, **formats: Format) -> list[Field]:
         return [Field(key, self.say(f"field.{key}"), format) for key, format in formats.items()]
@@ -120,7 +122,7 @@ class _Layout:
             label = (
                 say("spread.bin", low=ends[0], high=ends[1]) if low < high else say("spread.same")
             )
-            rows.append([label, count, count / len(impact.before), money(change)])
+            rows.append([label, count, count / len(impact.before), self.money(change)])
         fields = self.fields(rate="text", policies="integer", share="percent", amount="money")
         yield DataTable("histogram", "", fields, rows, remark=remark)
         for key, policies in zip(("rises", "falls"), impact.movers, strict=True):
@@ -156,7 +158,11 @@ class _Layout:
             policies="integer", old="money", new="money", amount="money", rate="change"
         )
         rows = [
-            [self.label(label), each.policies, *_amounts(money(each.old), money(each.new))]
+            [
+                self.label(label),
+                each.policies,
+                *_amounts(self.money(each.old), self.money(each.new)),
+            ]
             for label, each in totals.items()
         ]
         return DataTable(key, "", fields, rows)
@@ -167,7 +173,7 @@ class _Layout:
             float(total.sum()) - sum(each[side] for each in covers.values())
             for side, total in enumerate((impact.before, impact.after), 1)
         ]
-        if covers and any(map(money, outside)):
+        if covers and any(map(self.money, outside)):
             covers[self.say("breakdown.outside")] = GroupTotal(len(impact.before), *outside)
         if covers:
             yield self.totals("covers", self.say("field.cover"), covers)
@@ -180,7 +186,7 @@ class _Layout:
                 self.say(f"acceptance.{each.outcome}"),
                 each.reason or None,
                 total.policies,
-                money(total.old + total.new),
+                self.money(total.old + total.new),
             ]
             for each, total in impact.crossings.items()
         ]
@@ -200,6 +206,9 @@ class _Layout:
                     self.figure("target_total", target.total, "money"),
                     self.figure("reached_total", target.reached, "money"),
                 ]
+            )
+            yield from self.shortfall(
+                target.factor, target.total, target.reached, target.lost, target.gained
             )
         if capping:
             yield Paragraph(say("balance.cap", rate=percentage(capping.rate)))
@@ -221,5 +230,21 @@ class _Layout:
                     self.figure("reached_total", target.capped.total, "money"),
                 ]
             )
+            yield from self.shortfall(
+                target.capped_factor,
+                target.total,
+                target.capped.total,
+                target.capped_lost,
+                target.capped_gained,
+            )
         elif target and capping:
             yield Caution(say("balance.out_of_reach"))
+
+    def shortfall(
+        self, factor: float | None, goal: Decimal, total: Decimal, lost: int, gained: int
+    ) -> Iterator[Item]:
+        """Why the total with a factor is not the target."""
+        if lost or gained:
+            yield Caution(self.say("balance.crossing", factor=factor, lost=lost, gained=gained))
+        elif abs(total - goal) > goal * _MISSED:
+            yield Caution(self.say("balance.missed", factor=factor, gap=total / goal - 1))

@@ -57,7 +57,10 @@ def compare(versions: Versions) -> Comparison:
         # A second spelling, even in a step that nothing reads, changes which rows the data match.
         rated |= {*old, *new}
     changes = [replace(each, block="tariff") for each in header_changes(versions)]
+    former = {now: was for was, now in versions.new_names.items()}
     for name in names:
+        if name in former:
+            changes.append(_renaming(versions, former[name], new[name]))
         a, b = old.get(name), new.get(name)
         if name in segments:
             found = segments[name]
@@ -78,6 +81,12 @@ def compare(versions: Versions) -> Comparison:
         for each in setting_changes(versions, versions.old.experience, versions.new.experience)
     ]
     return Comparison(changes, models)
+
+
+def _renaming(versions: Versions, was: str, now: Definition) -> Change:
+    what = versions.say(f"block.{now.kind}", name=was)
+    text = versions.say("new_name", what=what, new=now.name)
+    return Change("renamed", now.name, text, was, now.name, affects_premiums=False, block=now.kind)
 
 
 def _rated(tariff: Tariff) -> set[str]:

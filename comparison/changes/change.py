@@ -12,6 +12,7 @@ from ...runtime.model import Expression, Interval, Level, Number, Tariff
 from ...runtime.plan import plan
 from ...runtime.printer import Formulas, source
 from ..meaning import Meanings, relative_change
+from ..renaming import under_new_names
 
 Kind = Literal[
     "added",
@@ -49,7 +50,11 @@ class Versions:
     """The old and the new tariff, and the words to compare them in."""
 
     def __init__(self, old: Tariff, new: Tariff, wording: Wording) -> None:
-        self.old, self.new, self.wording = old, new, wording
+        # `old` has the new version's names for what was renamed; `as_written` has its own.
+        self.old, self.new_names = under_new_names(old, new)
+        self.as_written, self.new, self.wording = old, new, wording
+        # Those of the amounts.
+        self.decimals = max(old.decimals, new.decimals)
         self.formulas, self.format = Formulas(wording), wording.formats.format
         self.meanings = Meanings()
         # For each segment whose bands were compared: the (old, new) labels that share a value.

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from fractions import Fraction
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...base.diagnostics import DataError, Diagnostic, TariffError
+from ...base.formats import rounded
 from ...base.types import Progress
 from ...portfolio.related import UserTables
 from ...portfolio.threads import ahead
@@ -17,6 +17,7 @@ from ...runtime.plan import refuse_drafts
 from ...runtime.problems import Problems
 from ...runtime.rating import ERROR, RATED
 from ..changes import Comparison, Versions
+from ..renaming import renamer
 from .causes import Cause, split
 from .groups import GroupTotal, Label, groupings, merged
 from .hybrids import HybridMaker
@@ -43,10 +44,6 @@ class MovedPolicy(NamedTuple):
     levels: dict[str, Label]
 
 
-def money(units: float) -> Decimal:
-    return Decimal(round(Fraction(units) * 100 / UNITS)).scaleb(-2)
-
-
 class Impact:
     """The effect on a portfolio. Totals cover the policies that both versions rate."""
 
@@ -61,6 +58,7 @@ class Impact:
         progress: Progress | None = None,
     ) -> None:
         self._versions, self._keep_going = versions, keep_going
+        self.decimals = versions.decimals
         self._changed = {
             name for x in comparison.changes for name in (x.name, x.name.split(".")[0])
         }
@@ -70,6 +68,8 @@ class Impact:
                 raise TariffError(f"the {word} version has no premium", hint)
             refuse_drafts(tariff.needed(tariff.results))
         parts = split(versions, comparison)
+        if by is not None:
+            by = list(map(renamer(versions.new_names), by))
         self._groupings = groupings((versions.old, versions.new), by)
         shown = [[x.name for x in self._groupings if x.side == side and by] for side in (0, 1)]
         self.portfolio = Portfolio(parts.tariffs, shown, tables)
@@ -84,7 +84,11 @@ class Impact:
         )
         self.compared = (self.statuses[0] == RATED) & (self.statuses[1] == RATED)
         self.before, self.after = (each[self.compared] for each in self.premiums)
-        self.old, self.new = money(self.before.sum()), money(self.after.sum())
+        self.old, self.new = self.money(self.before.sum()), self.money(self.after.sum())
+
+    def money(self, units: float) -> Decimal:
+        """An amount in `UNITS`, to the currency's decimals."""
+        return rounded(Decimal(units) / UNITS, self.decimals) + 0
 
     def _gather(self, outcomes: Iterable[ChunkImpact], progress: Progress) -> None:
         source = self.portfolio.source
@@ -145,9 +149,9 @@ class Impact:
     def shares(self) -> list[Share]:
         """Each cause's share of the total change, the largest rise first."""
         amounts, alone, counts = self._shares.tolist()
-        cents = to_the_cent(amounts, self.new - self.old, UNITS)
+        cents = to_the_cent(amounts, self.new - self.old, UNITS, self.decimals)
         found = [
-            Share(cause.name, cause.label, amount, money(own), int(count))
+            Share(cause.name, cause.label, amount, self.money(own), int(count))
             for cause, amount, own, count in zip(self.causes, cents, alone, counts, strict=True)
             # What was only written otherwise is not a cause.
             if count or amount or cause.name in self._changed or cause.name.endswith(".rebasing")

@@ -1,18 +1,17 @@
 """Hybrids: tariffs that take one change from one version and all the rest from the other."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
 from graphlib import CycleError, TopologicalSorter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from pydantic import BaseModel
-
-from ...runtime.model import Block, Definition, Input, Name, Table, Tariff, Type
+from ...runtime.model import Block, Definition, Input, Tariff, Type
 from ...runtime.related import key_names
 from ..atoms import comparable
 from ..meaning import Meanings
+from ..renaming import renamed
 from .causes import Cause, Split
 
 _SIDES = ("old", "new")
@@ -89,7 +88,7 @@ class HybridMaker:
         pins = () if name in self._unchanged else self._reshaped
         reads = {x: f"{x} ({_SIDES[side]})" if x in pins else x for x in definition.reads()}
         if any(before != after for before, after in reads.items()):
-            definition = _renamed(definition, reads)
+            definition = renamed(definition, lambda read: reads.get(read, read))
         if name != definition.name:
             more = {"column": definition.header} if isinstance(definition, Input) else {}
             definition = definition.model_copy(update={"name": name, **more})
@@ -187,17 +186,3 @@ def _used(tariff: Tariff) -> set[str]:
 
 def _joins(definition: Definition) -> bool:
     return isinstance(definition, Block) and bool(definition.needs)
-
-
-def _renamed(part: object, names: Mapping[str, str]) -> Any:
-    """Any part of the model, reading other names."""
-    if isinstance(part, Name):
-        return Name(name=names.get(part.name, part.name))
-    if isinstance(part, Table):
-        keys, along = tuple(names.get(key, key) for key in part.keys), part.interpolated
-        return part.model_copy(update={"keys": keys, "interpolated": names.get(along or "", along)})
-    if isinstance(part, BaseModel):
-        return part.model_copy(update={key: _renamed(value, names) for key, value in part})
-    if isinstance(part, dict):
-        return {key: _renamed(value, names) for key, value in part.items()}
-    return tuple(_renamed(each, names) for each in part) if type(part) is tuple else part

@@ -12,7 +12,7 @@ from ...runtime.rating import RATED, STATUSES
 from . import Impact
 from .reuse import UNITS
 
-_MONEY = {"old_premium": 2, "new_premium": 2, "change": 2}
+_MONEY = ("old_premium", "new_premium", "change")
 
 
 def premiums_table(impact: Impact) -> pa.Table:
@@ -39,7 +39,8 @@ def write_premiums(impact: Impact, path: FilePath, inputs: Iterable[object]) -> 
         while name in results.column_names or name in header:
             name += "_input"
         header.append(name)
-    with table_writer(path, like=source, inputs=inputs, rows=len(results), places=_MONEY) as writer:
+    places = dict.fromkeys(_MONEY, impact.decimals)
+    with table_writer(path, like=source, inputs=inputs, rows=len(results), places=places) as writer:
         for batch in source.batches([], True):
             own = batch.original.columns if batch.original is not None else []
             columns = [*own, *results.slice(start, batch.size).columns]

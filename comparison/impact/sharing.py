@@ -136,15 +136,17 @@ def _touched(batches: Sequence[Batch], hybrids: list[Hybrid | None], parts: list
     return touched
 
 
-def to_the_cent(amounts: Sequence[float], total: Decimal, units: int) -> list[Decimal]:
+def to_the_cent(
+    amounts: Sequence[float], total: Decimal, units: int, decimals: int
+) -> list[Decimal]:
     """Each amount rounded, the last cents going to those that lost most by it."""
-    exact = [Fraction(amount) * 100 / units for amount in amounts]
+    exact = [Fraction(amount) * 10**decimals / units for amount in amounts]
     cents = [round(each) for each in exact]
-    left = int(total * 100) - sum(cents)
+    left = int(total.scaleb(decimals)) - sum(cents)
     step = 1 if left > 0 else -1
     order = sorted(
         range(len(exact)), key=lambda at: (not exact[at], step * (cents[at] - exact[at]))
     )
     for turn in range(abs(left)):
         cents[order[turn % len(order)]] += step
-    return [Decimal(each).scaleb(-2) for each in cents]
+    return [Decimal(each).scaleb(-decimals) for each in cents]
