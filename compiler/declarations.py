@@ -83,7 +83,7 @@ def declare_all(names: Names, file: tree.File) -> dict[str, tree.Block]:
                     declare_experience(names, line)
             case tree.Block(kind=tree.Word(text="inputs")):
                 _inputs(names, line)
-            case tree.Block() if line.kind.text != "example":
+            case tree.Block() if line.kind.text not in ("example", "labels"):
                 _block(names, line)
     # A block that was never closed has swallowed the steps below it.
     for block in (x for x in file.lines if isinstance(x, tree.Block) and x.close is None):

@@ -15,6 +15,7 @@ from .examples import read_example
 from .expressions import Typer
 from .folders import Folder
 from .header import experience
+from .labels import read_labels
 from .log import Log
 from .names import Names
 
@@ -65,6 +66,8 @@ def compile_text(text: str, name: str, folder: Folder) -> Analysis:
     blocks = [line for line in file.lines if isinstance(line, tree.Block) and not line.broken]
     log.subject = "example"
     examples = [read_example(names, block) for block in blocks if block.kind.text == "example"]
+    log.subject = "labels"
+    labels = read_labels(names, [block for block in blocks if block.kind.text == "labels"])
     log.subject = "tariff"
     units = [unit for unit in names.units.values() if unit.definition]
     tariff = Tariff.model_construct(
@@ -74,6 +77,7 @@ def compile_text(text: str, name: str, folder: Folder) -> Analysis:
         types={value: kind for unit in units for value, kind in unit.types.items()},
         declines=_declines(names, file),
         examples=tuple(example for example, _ in examples),
+        labelled=labels,
     )
     review.check_protected(names, tariff, protected)
     if not log.failed:

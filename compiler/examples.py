@@ -56,7 +56,7 @@ def read_example(names: Names, block: tree.Block) -> tuple[Example, dict[str, Sp
 
 
 def _given(
-    names: Names, key: tree.Level, value: tree.Expression | tree.Range | None
+    names: Names, key: tree.Level | tree.Expression, value: tree.Expression | tree.Level | None
 ) -> dict[str, Constant]:
     word = names.log.excerpt(key.span)
     unit = names.units.get(getattr(key, "text", word))

@@ -62,6 +62,8 @@ def _end(end: tree.Number | tree.Date | None) -> Decimal | None:
 
 def label(node: tree.Level) -> str:
     """A level taken as a text: a code keeps its zeros, and an interval has one spelling."""
+    if isinstance(node, tree.Either):
+        raise Misfit("`or` has no place here", "it joins levels in the rows of a table")
     if isinstance(node, tree.Range):
         return str(interval(node))
     return str(node.value) if isinstance(node, tree.Date) else node.text
@@ -133,7 +135,7 @@ def number(node: tree.Number) -> Number:
 
 
 def constant(
-    log: Log, node: tree.Expression | tree.Range, kind: Type, name: str
+    log: Log, node: tree.Expression | tree.Level, kind: Type, name: str
 ) -> Constant | None:
     """One value of the type, such as a default or an example's input."""
     try:
@@ -143,7 +145,7 @@ def constant(
         return None
 
 
-def _constant(node: tree.Expression | tree.Range, kind: Type, name: str) -> Constant:
+def _constant(node: tree.Expression | tree.Level, kind: Type, name: str) -> Constant:
     match node:
         case tree.Word() | tree.Text() | tree.Number() | tree.Date() | tree.Range() if kind.textual:
             return Text(value=text_level(label(node), kind, name))

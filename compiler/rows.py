@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
+from itertools import product
 
 from ..grammar import tree
-from ..runtime.model import Level, Row
+from ..runtime.model import OTHERWISE, Level, Row
 from . import literals, shapes
 from .coverage import CoveredKey
 from .log import Log, Place
@@ -33,11 +34,11 @@ class RowReader:
             written = written * len(self.keys)
         if len(written) != len(self.keys):
             wanted = ", ".join(key.name for key in self.keys)
-            hint = "to give several levels one number, group them in a `segment`"
+            hint = "to give several levels one number, write `or` between them"
             hint = hint if len(written) > len(self.keys) else "`otherwise` stands for any level"
             self.fail(entry.span, f"a row needs one level for each key: {wanted}", hint)
             return
-        levels = [self._level(node, at) for at, node in enumerate(written)]
+        levels = [self._levels(node, at) for at, node in enumerate(written)]
         value = shapes.only_value(self.log, entry)
         if value is None and entry.values:
             self.sound = False
@@ -77,17 +78,26 @@ class RowReader:
         headings += [(cell, down) for line in lines[1:] for cell in line.cells[:1]]
         try:
             for cell, key in headings:
-                if cell.content is not None:
-                    literals.level(cell.content, self.keys[key].type, "")
+                if isinstance(cell.content, tree.Level):
+                    for node in tree.alternatives(cell.content):
+                        literals.level(node, self.keys[key].type, "")
         except literals.Misfit:
             return False
         return True
 
-    def _heading(self, cell: tree.Cell, key: int) -> Level | None:
-        if cell.content is None:
+    def _heading(self, cell: tree.Cell, key: int) -> list[Level] | None:
+        if not isinstance(cell.content, tree.Level):
             self.fail(cell.span, f"a level of `{self.keys[key].name}` is needed here")
             return None
-        return self._level(cell.content, key)
+        return self._levels(cell.content, key)
+
+    def _levels(self, node: tree.Level, key: int) -> list[Level] | None:
+        """The levels that a row gives a key: several, with `or`."""
+        found = [self._level(each, key) for each in tree.alternatives(node)]
+        if len(found) > 1 and OTHERWISE in found:
+            self.log.error(node.span, "`otherwise` cannot stand beside `or`", "write it alone")
+            return None
+        return None if None in found else [level for level in found if level is not None]
 
     def _level(self, node: tree.Level, key: int) -> Level | None:
         name, kind = self.keys[key]
@@ -98,27 +108,28 @@ class RowReader:
     def _add(
         self,
         place: Place,
-        found: list[Level | None],
-        written: tree.Expression | tree.Range | None,
+        found: list[list[Level] | None],
+        written: tree.Expression | tree.Level | None,
         fixed: bool,
         note: str,
     ) -> None:
-        levels = tuple(level for level in found if level is not None)
+        options = [levels for levels in found if levels is not None]
         is_reference = isinstance(written, tree.Word) and written.text == "reference"
         if written is None:
-            row = Row(levels, None, "", note)
+            row = Row((), None, "", note)
         elif isinstance(written, tree.Number):
-            row = Row(levels, written.value, "fixed" if fixed else "", note)
+            row = Row((), written.value, "fixed" if fixed else "", note)
         elif is_reference and self._takes_reference:
-            row = Row(levels, Decimal(1), "reference", note)
+            row = Row((), Decimal(1), "reference", note)
         else:
             hint = "write 1" if is_reference else "formulas belong in steps: `name = …`"
             self.fail(written.span, "a row's value must be a plain number", hint)
             return
         if written is None and fixed:
             self.fail(place, "`fixed` needs a number before it")
-        elif len(levels) < len(found):
+        elif len(options) < len(found):
             self.sound = False
         else:
-            self.rows.append(row)
-            self.places.append(place)
+            for at, levels in enumerate(product(*options)):
+                self.rows.append(row._replace(levels=levels, joined=at > 0))
+                self.places.append(place)

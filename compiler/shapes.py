@@ -51,8 +51,8 @@ def by_key(log: Log, entries: Iterable[tree.Entry]) -> dict[str, tree.Entry]:
     """Settings by name."""
     found: dict[str, tree.Entry] = {}
     for entry in entries:
-        key = entry.keys[0]
-        if len(entry.keys) > 1 or not isinstance(key, tree.Word):
+        key = entry.keys[0] if len(entry.keys) == 1 else None
+        if not isinstance(key, tree.Word):
             log.error(entry.span, "a setting starts with one name", "write `name: value`")
         elif key.text in found:
             first = found[key.text].keys[0].span, "it is first given here"

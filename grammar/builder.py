@@ -108,7 +108,25 @@ class Builder(Transformer):
     def _listed(self, *items: object) -> list[object]:
         return list(items)
 
-    levels = values = titles = members = arguments = argument = clause = option = _listed
+    keys = levels = values = titles = members = arguments = argument = clause = option = _listed
+
+    def key(self, *levels: tree.Level) -> tree.Either:
+        return tree.Either(_from(levels[0], levels[-1]), list(levels))
+
+    def declined(self, word: Token, reason: Token) -> tree.Call:
+        return tree.Call(_from(word, reason), "decline", [self.text(reason)], 1, [None])
+
+    def fraction(self, above: tree.Number, sign: Token, below: tree.Number) -> tree.Chain:
+        return self.sum(above, sign, below)
+
+    def only_row(self, values: list[Expression]) -> tree.Entry:
+        start = values[0].span.start
+        return tree.Entry([], Span(start, start), values, False)
+
+    def label(
+        self, name: Token, dot: Mark, level: tree.Level | None, _: Token, text: Token
+    ) -> tree.Label:
+        return tree.Label(_word(name), level, self.text(text))
 
     def bracketed(self, opening: Token, levels: Levels, closing: Token) -> Levels:
         return levels
@@ -192,7 +210,7 @@ class Builder(Transformer):
     def expect(self, _: Token, name: Token, colon: Token, value: Expression) -> tree.Expect:
         return tree.Expect(_word(name), value)
 
-    def cell(self, content: tree.Level, fixed: Mark) -> tree.Cell:
+    def cell(self, content: tree.Level | Expression, fixed: Mark) -> tree.Cell:
         return tree.Cell(content.span, content, bool(fixed))
 
     def grid(self, *items: Any) -> tree.GridRow:
@@ -207,7 +225,7 @@ class Builder(Transformer):
         self, kind: Token, titles: list[tree.Word | tree.Text] | None, *clauses: list[Any]
     ) -> tree.Block:
         block = tree.Block(_word(kind), titles or [])
-        fields = {"of": "of", "when": "when", "by": "by", "from": "files"}
+        fields = {"of": "of", "when": "when", "by": "by", "gives": "gives", "from": "files"}
         for keyword, *content in _once_each(clauses):
             block.clauses[keyword.text] = keyword.span
             if content:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from . import tree
-from .parser import parsed_lines
+from .parser import FILE_SETTINGS, parsed_lines
 from .tokens import LogicalLine, Token, scan
 
 _INDENT = "  "
@@ -31,7 +31,11 @@ def line_end(text: str) -> str:
 def format_text(text: str) -> tuple[str, list[tree.SyntaxProblem]]:
     """The formatted text; or the text unchanged, and why it does not parse."""
     file = tree.File([], [], [])
-    rows = [_row(text, *line) for line in parsed_lines(text, file) if not file.problems]
+    rows = [
+        _row(text, *line, in_columns=bool(file.lines and getattr(file.lines[-1], "gives", None)))
+        for line in parsed_lines(text, file)
+        if not file.problems
+    ]
     if file.problems:
         return text, file.problems
     lines: list[str] = []
@@ -48,8 +52,14 @@ def format_text(text: str) -> tuple[str, list[tree.SyntaxProblem]]:
 
 
 def _row(
-    text: str, line: LogicalLine, node: tree.Line | None, roles: list[str], depth: int
+    text: str,
+    line: LogicalLine,
+    node: tree.Line | None,
+    roles: list[str],
+    depth: int,
+    in_columns: bool,
 ) -> _Row:
+    """`in_columns` is for the lines of a table that gives several values."""
     tokens = line.tokens
     last = tokens[-1].end if tokens else 0
     after = [text[each.start : each.end].rstrip() for each in line.comments if each.start >= last]
@@ -76,6 +86,9 @@ def _row(
         cuts = [0, roles.index("COLON") + 1]
         if isinstance(node, tree.Input) and "FROM" in roles:
             cuts.append(roles.index("FROM"))
+        if in_columns and isinstance(node, tree.Entry) and tokens[0].text not in FILE_SETTINGS:
+            starts = {value.span.start for value in node.values[1:]}
+            cuts += [at for at, token in enumerate(tokens) if token.start in starts]
         cells = [spaced(start, end) for start, end in zip(cuts, [*cuts[1:], None], strict=True)]
         return _Row(depth, cells, type(node).__name__, comment)
     return _Row(depth, [spaced(0) + " {" * bool(line.opens)], "", comment)
@@ -88,8 +101,8 @@ def _spaced(text: str, tokens: list[Token], roles: list[str]) -> str:
         unary = before == "SIGN" and (position < 2 or roles[position - 2] not in _OPERAND_ENDS)
         tight = (
             unary
-            or before in ("OPEN", "OPEN_SQUARE")
-            or token.text in (")", "]", ",", ":")
+            or before in ("OPEN", "OPEN_SQUARE", "DOT")
+            or token.text in (")", "]", ",", ":", ".")
             or (token.text == "(" and before == "NAME")
         )
         # From the source, because the file's encoding may lack a normalised character.

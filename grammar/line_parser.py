@@ -18,9 +18,11 @@ _KEYWORDS = {
     "when": "WHEN",
     "of": "OF",
     "by": "BY",
+    "gives": "GIVES",
     "from": "FROM",
     "fixed": "FIXED",
     "interpolated": "FLAG",
+    "extended": "FLAG",
     "increasing": "FLAG",
     "decreasing": "FLAG",
     "default": "DEFAULT",
@@ -51,7 +53,7 @@ class _NoLexer(Lexer):
 
 def build_parser(strict: bool = False) -> Lark:
     grammar = (Path(__file__).parent / "tariff.lark").read_text(encoding="utf-8")
-    starts = ["top", "inner", "input", "band"]
+    starts = ["top", "inner", "input", "band", "only_row", "label"]
     return Lark(
         grammar, parser="lalr", lexer=_NoLexer, start=starts, transformer=Builder(), strict=strict
     )
@@ -76,6 +78,8 @@ def parse_line(tokens: list[Token], start: str) -> tuple[tree.Line, list[str]]:
             role = _role_of_word(tokens, position, accepted, start)
         elif role == "_COMMA" and listing:
             role = "_LIST_COMMA"
+        elif token.text == "." and "DOT" in accepted:
+            role = "DOT"
         if role not in accepted:
             raise unexpected(tokens, position, accepted, start)
         listing = role == "_IN" or (listing and (role in _IN_A_LIST or role == "_LIST_COMMA"))
@@ -103,7 +107,13 @@ def _role_of_word(tokens: list[Token], position: int, accepted: Any, start: str)
     word = tokens[position].text
     following = tokens[position + 1].text if position + 1 < len(tokens) else ""
     if position == 0:
-        role = None if following in (":", ",", "=") else _OPENING_WORDS.get(word)
+        is_level = following == "or" and any(x.kind in ("NAME", "STRING") for x in tokens[2:3])
+        role = None if is_level or following in (":", ",", "=") else _OPENING_WORDS.get(word)
+        role = None if start == "only_row" else role
+    elif word == "decline" and following[:1] in tuple('"“”„«'):
+        role = "DECLINE"
+    elif word == "or" and start == "inner" and any(each.kind == "COLON" for each in tokens):
+        role = "_OR"  # Even after a level called `part`.
     elif position == 1 and (start == "top" or tokens[0].text in ("factor", "part")):
         role = None  # A block's name.
     elif word == "else" and following == "if":

@@ -29,6 +29,8 @@ _SHAPES = {
     "inner": "a line is a setting or a row, `key: value`, or a step, `name = expression`",
     "input": 'an input reads like `age: integer [18, 100] default 40 from "Column"`',
     "band": 'a row reads like `young: [18, 25)`, `west: "R52", "R53"` or `label: when condition`',
+    "only_row": "a table with no key has one row, which holds only its values: `410, 2.4%`",
+    "label": 'a label reads `name: "Text"`, `zone.paris: "Text"` or `zone."Sud Ouest": "Text"`',
 }
 _CHOICE = "a choice reads `if condition then value else value`, and needs all three words"
 _NAME = "a name is one word of letters, digits and `_`, as in `net_premium`"

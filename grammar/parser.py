@@ -9,7 +9,10 @@ from .tokens import LogicalLine, Token, logical_lines
 from .tree import SyntaxProblem
 
 BLOCK_KINDS = ("tariff", "inputs", "experience", "segment", "table", "glm", "loss_ratio")
-BLOCK_KINDS += (*METHOD_KINDS, "cover", "example")
+BLOCK_KINDS += (*METHOD_KINDS, "cover", "example", "labels")
+# What says how to read the file of a table or of a segment.
+FILE_SETTINGS = ("sheet", "column", "columns", "keys")
+FILE_SETTINGS += ("decimal", "separator", "encoding", "date_format")
 # Past this, the file is probably not a tariff at all.
 _MOST_PROBLEMS = 200
 _RUNS_ON = "this line cannot go on with the formula above"
@@ -78,7 +81,7 @@ def _parse(
     tokens = line.tokens
     start = "top"
     if stack:
-        start = {"inputs": "input", "segment": "band"}.get(stack[-1].kind.text, "inner")
+        start = _start_rule(stack[-1], tokens)
     elif (
         line.opens
         and tokens[0].text != (kind := recovery.meant_kind(tokens[0].text)) in BLOCK_KINDS
@@ -95,6 +98,17 @@ def _parse(
     if line.opens or (start == "top" and tokens[0].text in BLOCK_KINDS):
         return tree.Block(words[0], list(words[1:]), broken=True, span=span), []
     return tree.Broken(words[0] if tokens[0].kind == "NAME" else None, span=span), []
+
+
+def _start_rule(block: tree.Block, tokens: list[Token]) -> str:
+    """The rule of tariff.lark for a line of this block."""
+    kind, kinds = block.kind.text, {token.kind for token in tokens}
+    if kind == "segment" and block.files and tokens[0].text in FILE_SETTINGS and "COLON" in kinds:
+        return "inner"
+    is_keyless = kind == "table" and not block.by and not block.broken
+    if is_keyless and kinds.isdisjoint(("COLON", "PIPE", "_EQUALS")):
+        return "only_row"
+    return {"inputs": "input", "segment": "band", "labels": "label"}.get(kind, "inner")
 
 
 def _join(latest: tree.Line, line: LogicalLine, siblings: list[tree.Line], file: tree.File) -> None:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from math import prod
 
 from ..base.types import Span
 from . import tree
@@ -65,6 +66,7 @@ class SetTable:
 Edit = SetSetting | SetRow | AddRow | SetSlope | SetTable
 _Change = tuple[Span, str]
 _INDENT = "  "
+_UNNAMED = ("tariff", "example", "labels")
 
 
 def rewrite(text: str, edits: Iterable[Edit]) -> str:
@@ -77,9 +79,7 @@ class _Rewriter:
         self.text = text
         self.newline = line_end(text)
         blocks = (line for line in parse(text).lines if isinstance(line, tree.Block))
-        self.blocks = {
-            block.name: block for block in blocks if block.kind.text not in ("tariff", "example")
-        }
+        self.blocks = {block.name: block for block in blocks if block.kind.text not in _UNNAMED}
         self.changes: list[_Change] = []
         # By block: (the line to go before, or None for the end; key; value).
         self.additions: dict[Span, list[tuple[tree.Line | None, str, str]]] = defaultdict(list)
@@ -255,11 +255,16 @@ def _is_setting(entry: tree.Entry) -> bool:
 def _rows(
     block: tree.Block, has_settings: bool
 ) -> Iterator[tuple[tree.Line, tree.Entry | tree.Cell]]:
-    """A table's rows in the order in which the compiler numbers them."""
-    header_seen = False
+    """A table's rows as the compiler numbers them: one with `or` counts once for each level."""
+    across: list[tree.Cell] = []
     for line in block.body:
         if isinstance(line, tree.Entry) and not (has_settings and _is_setting(line)):
-            yield line, line
+            yield from [(line, line)] * _combinations(*line.keys)
         elif isinstance(line, tree.GridRow):
-            yield from ((line, cell) for cell in line.cells[1:] if header_seen)
-            header_seen = True
+            for heading, cell in zip(across[1:], line.cells[1:], strict=False):
+                yield from [(line, cell)] * _combinations(line.cells[0].content, heading.content)
+            across = across or line.cells
+
+
+def _combinations(*keys: object) -> int:
+    return prod(len(key.levels) for key in keys if isinstance(key, tree.Either))

@@ -52,8 +52,20 @@ class Range:
     high_closed: bool
 
 
+@dataclass(slots=True)
+class Either:
+    """`"R82" or "R93"`, as a key of a table's row."""
+
+    span: Span
+    levels: list["Level"]
+
+
 Value = Number | Text | Word | Date
-Level = Value | Range
+Level = Value | Range | Either
+
+
+def alternatives(level: "Level") -> list["Level"]:
+    return level.levels if isinstance(level, Either) else [level]
 
 
 @dataclass(slots=True)
@@ -101,7 +113,7 @@ class Step(Line):
 
 @dataclass(slots=True)
 class Entry(Line):
-    """`keys: values`: a setting or a table's row."""
+    """`keys: values`: a setting or a table's row. The row of a table with no key has no keys."""
 
     keys: list[Level]
     colon: Span
@@ -114,7 +126,7 @@ class Cell:
     """A grid's cell. An empty one has no content, and spans the room between its bars."""
 
     span: Span
-    content: Level | None
+    content: Level | Expression | None
     fixed: bool = False
 
 
@@ -161,6 +173,15 @@ class Band(Line):
 
 
 @dataclass(slots=True)
+class Label(Line):
+    """`name: "text"`, or `name."level": "text"`. A bare level is part of the dotted name."""
+
+    name: Word
+    level: Level | None
+    text: Text
+
+
+@dataclass(slots=True)
 class Broken(Line):
     """A line that did not parse. Its name spares the reader errors that only follow from it."""
 
@@ -178,6 +199,7 @@ class Block(Line):
     of: Expression | None = None
     when: Expression | None = None
     by: list[Word | Text] = field(default_factory=list)
+    gives: list[Word | Text] = field(default_factory=list)
     files: list[Word | Text] = field(default_factory=list)
     body: list[Line] = field(default_factory=list)
     # The closing brace; None where the block has no braces.

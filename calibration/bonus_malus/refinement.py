@@ -12,7 +12,7 @@ from ...runtime.batch import Batch
 from ...runtime.bonus_malus.dynamic import Ageing, ages
 from ...runtime.bonus_malus.panel import Panel
 from ...runtime.bonus_malus.weighted import ageing_of
-from ...runtime.model import BonusMalusBlock, Chain, Glm, Name, Tariff, level_label
+from ...runtime.model import BonusMalusBlock, Chain, Glm, Name, Tariff, level_label, written_rows
 from ..results.fitted import changed, format_estimate
 from .estimates import Parameters, estimate
 from .observed import Observed
@@ -128,7 +128,8 @@ def _design(
     for position, factor in enumerate(glm.factors):
         if factor.fixed or factor.trend:
             continue
-        matched = rows.rows_of(factor)
+        firsts = [x.positions[0] for x in written_rows(factor.rows) for _ in x.positions]
+        matched = np.take(firsts, rows.rows_of(factor))
         claims = np.bincount(matched, observed.claims * on, len(factor.rows))
         free = [at for at, row in enumerate(factor.rows) if not row.mark and claims[at]]
         for index in free:

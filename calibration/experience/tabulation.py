@@ -16,7 +16,7 @@ from ...base.diagnostics import DataError, TariffError, listing
 from ...base.texts import fold
 from ...base.types import TABLE_CELLS
 from ...grammar.rewriter import AddRow, Edit, SetRow
-from ...runtime.model.definitions import Segment, Table
+from ...runtime.model.definitions import Segment, Table, written_rows
 from ...runtime.model.expressions import Name
 from ...runtime.model.levels import (
     MISSING,
@@ -102,10 +102,16 @@ class Line(NamedTuple):
     new: bool = True
     value: Decimal | None = None
     mark: str = ""
+    # For each key, the levels that `or` joins, of which `levels` has the first. Empty with no `or`.
+    options: tuple[tuple[Level, ...], ...] = ()
+
+    @property
+    def alternatives(self) -> tuple[tuple[Level, ...], ...]:
+        return self.options or tuple((level,) for level in self.levels)
 
     @property
     def labels(self) -> tuple[str, ...]:
-        return tuple(map(level_label, self.levels))
+        return tuple(" or ".join(map(level_label, each)) for each in self.alternatives)
 
     @property
     def label(self) -> str:
@@ -134,8 +140,11 @@ class Tabulation:
 
     def source(self, at: int) -> str:
         """A line's levels as the file writes them."""
-        pairs = zip(self.lines[at].levels, self.bare, strict=True)
-        return ", ".join(str(x) if x in bare else level_source(x) for x, bare in pairs)
+        pairs = zip(self.lines[at].alternatives, self.bare, strict=True)
+        return ", ".join(
+            " or ".join(str(x) if x in bare else level_source(x) for x in levels)
+            for levels, bare in pairs
+        )
 
     def named(self, which: np.ndarray) -> str:
         """Some lines, for a message: `zone` = paris, west."""
@@ -173,7 +182,8 @@ def tabulate(table: Table, members: Rows, used: np.ndarray, crossed: bool = Fals
         raise DataError(f"{by(table)} has no row for {some}, and is {why}", "add these rows")
     lines = _merged(table, members, wanted | _declared(table, members, wanted, crossed))
     places = {line.levels if line.new else line.position: at for at, line in enumerate(lines)}
-    old = np.array([*(places[at] for at in range(len(table.rows))), NO_LINE])
+    firsts = (x.positions[0] for x in written_rows(table.rows) for _ in x.positions)
+    old = np.array([*(places[at] for at in firsts), NO_LINE])
     of_class = old[np.maximum(positions, -1)]
     of_class[lacking] = np.array([places.get(each, NO_LINE) for each in found], int)[cells.of_row]
     unwritten = [Line(levels, 0).label for levels in found if levels not in places]
@@ -251,10 +261,19 @@ def _merged(table: Table, members: Rows, new: set[tuple[Level, ...]]) -> list[Li
 
     fixed = table.fixed or table.file is not None
     lines = [
-        Line(row.levels, at, False, row.value, row.mark or "fixed" * fixed)
-        for at, row in enumerate(table.rows)
+        Line(
+            row.levels,
+            at[0],
+            False,
+            row.value,
+            row.mark or "fixed" * fixed,
+            options * (len(at) > 1),
+        )
+        for at, options in written_rows(table.rows)
+        for row in [table.rows[at[0]]]
     ]
     if new:
-        highest = list(accumulate((rank(row.levels) for row in table.rows), max))
-        lines += [Line(each, bisect_right(highest, rank(each))) for each in sorted(new, key=rank)]
+        highest = list(accumulate((rank(line.levels) for line in lines), max))
+        starts = [*(line.position for line in lines), len(table.rows)]
+        lines += [Line(x, starts[bisect_right(highest, rank(x))]) for x in sorted(new, key=rank)]
     return sorted(lines, key=lambda line: (line.position, not line.new))

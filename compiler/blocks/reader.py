@@ -165,6 +165,9 @@ class BlockReader:
             self.log, inner, tree.Entry, "write `level: number`", tree.GridRow
         )
         table = tables.read_table(self.names, inner, inner.by, entries, "draft", name=name)
+        if table and not table.fixed and any(row.joined for row in table.rows):
+            hint = "group the levels in a `segment`, or write `fixed` in the table's header"
+            self.error(inner.span, f"`fit` cannot estimate a row of `{name}` that has `or`", hint)
         if table:
             self.tables[name] = table
         return table

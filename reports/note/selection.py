@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
+from itertools import product
 
 from ...base.report import Caution, Item
 from ...calibration.results.statistics import Coefficient, GlmResults, LossRatioResults
@@ -16,7 +17,12 @@ class Estimates:
 
     def __init__(self, rows: Iterable[tuple[Sequence[str], Coefficient]] = ()) -> None:
         self.by_levels = {tuple(levels): estimate for levels, estimate in rows}
-        self._by_value = {_trimmed(levels): each for levels, each in self.by_levels.items()}
+        # A row written with `or` has one estimate for all its levels.
+        self._by_value = {
+            _trimmed(single): each
+            for levels, each in self.by_levels.items()
+            for single in (levels, *product(*(level.split(" or ") for level in levels)))
+        }
 
     def __bool__(self) -> bool:
         return bool(self.by_levels)

@@ -13,7 +13,7 @@ from .blocks import (
     MethodBlock,
     tables_of,
 )
-from .definitions import Band, Cover, Glm, Input, Row, Segment, Slope, Step, Table
+from .definitions import Band, Cover, Glm, Input, Row, Segment, Slope, Step, Table, written_rows
 from .expressions import (
     Boolean,
     Call,

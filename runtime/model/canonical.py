@@ -76,7 +76,7 @@ class Meaning(Canonical):
     """As JSON data, for the fingerprint."""
 
     # Derived from the rest, or only for the reader.
-    ignored = frozenset({"note", "examples", "types", "missing", "file", "percent"})
+    ignored = frozenset({"note", "examples", "labelled", "types", "missing", "file", "percent"})
 
     def mapping(self, forms: dict[str, Any]) -> Json:
         return forms

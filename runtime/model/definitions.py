@@ -1,7 +1,8 @@
 """The named things that a tariff defines."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from .expressions import Constant, Expression, Name
@@ -79,6 +80,23 @@ class Row(NamedTuple):
     value: Decimal | None
     mark: Literal["", "reference", "fixed"] = ""
     note: str = ""
+    # Written as one row with the row before, through `or`.
+    joined: bool = False
+
+
+class WrittenRow(NamedTuple):
+    """A row as the file has it, which `or` makes stand for several of the table's."""
+
+    positions: range
+    # For each key, the levels between which `or` stands.
+    options: tuple[tuple[Level, ...], ...]
+
+
+def written_rows(rows: Sequence[Row]) -> Iterator[WrittenRow]:
+    starts = [at for at, row in enumerate(rows) if not row.joined]
+    for start, end in pairwise([*starts, len(rows)]):
+        by_key = zip(*(row.levels for row in rows[start:end]), strict=True)
+        yield WrittenRow(range(start, end), tuple(tuple(dict.fromkeys(x)) for x in by_key))
 
 
 class Table(Configured):

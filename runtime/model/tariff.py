@@ -75,6 +75,8 @@ class Tariff(Frozen):
     types: dict[str, Type] = {}  # noqa: RUF012 (pydantic copies defaults)
     declines: tuple[Decline, ...] = ()
     examples: tuple[Example, ...] = ()
+    # The `labels` block, by name or by `name.level`.
+    labelled: dict[str, str] = {}  # noqa: RUF012
 
     @cached_property
     def by_name(self) -> dict[str, Definition]:
@@ -114,6 +116,12 @@ class Tariff(Frozen):
 
     def all(self, kind: type[Kind]) -> list[Kind]:
         return [definition for definition in self.definitions if isinstance(definition, kind)]
+
+    def label(self, name: str, level: str | None = None) -> str:
+        """What a reader sees for a name, or for one of its levels: its label, or else itself."""
+        if level is None:
+            return self.labelled.get(name, name)
+        return self.labelled.get(f"{name}.{level}", level)
 
     def owner(self, name: str) -> Definition:
         """The definition that gives a value: the block `large` for `large.loading`."""
