@@ -4,9 +4,7 @@ import codecs
 import gzip
 import io
 import re
-from collections import deque
 from collections.abc import Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from typing import IO, Any
 
@@ -15,7 +13,7 @@ import pyarrow as pa
 
 from ..arrays import compute, from_texts, text_scalar, to_bytes
 from ..reading import CsvStyle
-from ..threads import WORKERS
+from ..threads import WORKERS, Workers
 from .texts import csv_texts
 
 _BATCH_ROWS = 65_536
@@ -30,10 +28,9 @@ class _Writer:
         file: IO[bytes],
         dialect: CsvStyle,
         places: Mapping[str, int],
-        pool: ThreadPoolExecutor,
+        pool: Workers[np.ndarray],
     ) -> None:
         self._file, self._dialect, self._places, self._pool = file, dialect, places, pool
-        self._pending: deque[Future[np.ndarray]] = deque()
         self._started = False
         self.ascii = True
 
@@ -51,13 +48,12 @@ class _Writer:
             self._submit(table.slice(start, _BATCH_ROWS))
 
     def flush(self, left: int = 0) -> None:
-        while len(self._pending) > left:
-            data = self._pending.popleft().result()
+        for data in self._pool.results(left):
             self.ascii = self.ascii and data.max(initial=0) < 128
             self._file.write(data.data)
 
     def _submit(self, table: pa.Table) -> None:
-        self._pending.append(self._pool.submit(self._lines, table))
+        self._pool.submit(lambda: self._lines(table))
         self.flush(WORKERS)
 
     def _lines(self, table: pa.Table) -> np.ndarray:
@@ -82,7 +78,7 @@ def delimited_writer(
 ) -> Iterator[_Writer]:
     """With `marked`, a file that is not plain ASCII starts with a byte-order mark."""
     target: Any = gzip.GzipFile("", "wb", 4, file, mtime=0) if compressed else nullcontext(file)
-    with target as stream, ThreadPoolExecutor(WORKERS) as pool:
+    with target as stream, Workers[np.ndarray]() as pool:
         writer = _Writer(stream, dialect, places, pool)
         yield writer
         writer.flush()
