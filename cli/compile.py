@@ -3,18 +3,14 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from ..base.diagnostics import Diagnostic, UsageError
-from .flags import Json, TariffArgument
+from .flags import Json, TariffArgument, output_flag
 from .showing import print_json, say, warn
 
 
 def command(
     tariff: TariffArgument,
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="X.json", help="The file to write.")
-    ],
+    output: Annotated[Path, output_flag("The file to write.", "X.json")],
     as_json: Json = False,
 ) -> None:
     """Write the tariff as one JSON file, with its tables and its fingerprint."""

@@ -104,8 +104,10 @@ def _from_git(arguments: list[str]) -> list[Any]:
     paths = arguments[0], arguments[7 if len(arguments) == 9 else 0]
     files = arguments[1], arguments[4]
     print(f"diff --bareme a/{paths[0]} b/{paths[1]}")
-    if "/dev/null" in files:
-        print(f"The tariff was {'added' if files[0] == '/dev/null' else 'removed'}.\n")
+    # Git for Windows' shell turns /dev/null into nul.
+    absent = [file.lower() in ("/dev/null", "nul") for file in files]
+    if any(absent):
+        print(f"The tariff was {'added' if absent[0] else 'removed'}.\n")
         return []
     try:
         versions = [

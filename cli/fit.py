@@ -7,19 +7,24 @@ import typer
 
 from ..base.diagnostics import UsageError
 from ..portfolio.reading import ReadOptions
-from .flags import Claims, History, Json, NoHistory, TariffArgument, names, past, reads_tables
+from .flags import (
+    Claims,
+    History,
+    Json,
+    NoHistory,
+    TariffArgument,
+    names,
+    output_flag,
+    past,
+    reads_tables,
+)
 from .showing import progress, say, show, warn
 
 
 @reads_tables
 def command(
     tariff: TariffArgument,
-    output: Annotated[
-        Path,
-        typer.Option(
-            "--output", "-o", metavar="FILE", help="The fitted tariff to write, NEW.tariff."
-        ),
-    ],
+    output: Annotated[Path, output_flag("The fitted tariff to write, NEW.tariff.")],
     options: ReadOptions,
     policies: Annotated[
         Path | None,

@@ -11,6 +11,7 @@ import typer
 from ..base.diagnostics import UsageError
 from ..base.texts import listed_names
 from ..portfolio.reading.options import ReadOptions
+from ..portfolio.writing import check_output
 
 TariffArgument = Annotated[
     str,
@@ -32,12 +33,20 @@ Assignments = Annotated[
     typer.Argument(metavar="[NAME=VALUE]...", help="Inputs, such as driver_age=22."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-Output = Annotated[
-    Path | None,
-    typer.Option(
-        "--output", "-o", metavar="FILE", help="The file to write. Its extension gives its format."
-    ),
-]
+
+
+def _writable(path: Path | None) -> Path | None:
+    if path is not None:
+        check_output(path)
+    return path
+
+
+def output_flag(text: str, metavar: str = "FILE") -> Any:
+    """`-o`, which refuses a file that is open in Excel before the job, not after it."""
+    return typer.Option("--output", "-o", metavar=metavar, help=text, callback=_writable)
+
+
+Output = Annotated[Path | None, output_flag("The file to write. Its extension gives its format.")]
 Show = Annotated[
     list[str] | None, typer.Option("--show", metavar="A,B.C", help="More values to give, by name.")
 ]

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from ..base.diagnostics import BaremeError, UsageError
+from ..portfolio.writing import is_closed_pipe
 
 COMMANDS = (
     "demo",
@@ -86,9 +87,10 @@ def main() -> None:
     arguments = sys.argv[1:]
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            # JSON is UTF-8; a message must never fail on a console's code page.
-            json = stream is sys.stdout and "--json" in arguments
-            stream.reconfigure(encoding="utf-8" if json else None, errors="replace")
+            # Windows would write a file or a pipe in a code page, which lacks most letters.
+            # A message must never fail on a console that lacks some too.
+            saved = stream is sys.stdout and not stream.isatty()
+            stream.reconfigure(encoding="utf-8" if saved else None, errors="replace")
     if arguments and arguments[0] in _QUICK:
         # Imports and compiling make many objects and no garbage: searching it is time lost.
         gc.set_threshold(50_000)
@@ -98,7 +100,7 @@ def main() -> None:
     except KeyboardInterrupt:
         status = 130
     except OSError as error:
-        if not isinstance(error, BrokenPipeError):
+        if not is_closed_pipe(error):
             place = error.filename or "standard output"
             print(f"{place}: error: {error.strerror or error}", file=sys.stderr)
         # Python would otherwise fail again on flushing at exit.

@@ -31,7 +31,7 @@ def output_file(path: FilePath, inputs: Iterable[object] = ()) -> Iterator[IO[by
     """
     path = Path(path)
     with _plain_errors(str(path)):
-        _check(path, inputs)
+        check_output(path, inputs)
         if path.exists() and not path.is_file():
             # A device or a named pipe cannot be replaced.
             with _spool() as draft:
@@ -58,10 +58,16 @@ def standard_output() -> Iterator[IO[bytes]]:
                 sys.stdout.write(draft.read().decode())
             sys.stdout.flush()
         except OSError as error:
-            # That is what Windows says of a closed pipe.
-            if error.errno == errno.EINVAL:
+            if is_closed_pipe(error):
                 raise BrokenPipeError from None
             raise
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    """Whether standard output's reader has gone, which Windows calls an invalid argument."""
+    return isinstance(error, BrokenPipeError) or (
+        error.errno == errno.EINVAL and error.filename is None
+    )
 
 
 def redirected_to_new_file() -> bool:
@@ -77,17 +83,32 @@ def _spool() -> IO[bytes]:
     return tempfile.SpooledTemporaryFile(_SPOOL_BYTES)
 
 
-def _check(path: Path, inputs: Iterable[object]) -> None:
-    if path.is_dir():
-        raise _error(str(path), "this is a folder", "give a file's name")
-    if not path.is_file():
-        return
-    for each in inputs:
-        other = getattr(each, "path", each)
-        if isinstance(other, str | os.PathLike) and os.path.exists(other) and path.samefile(other):
-            raise _error(str(path), "the output would overwrite an input", "choose another name")
-    if not os.access(path, os.W_OK):
-        raise PermissionError
+def check_output(path: Path, inputs: Iterable[object] = ()) -> None:
+    """Refuses a file that could not or must not be replaced. Ask before a long job."""
+    with _plain_errors(str(path)):
+        if path.is_dir():
+            raise _error(str(path), "this is a folder", "give a file's name")
+        others = [getattr(each, "path", each) for each in inputs]
+        for other in (Path(each) for each in others if isinstance(each, str | os.PathLike)):
+            if _same_file(path, other):
+                message = "the output would overwrite an input"
+                raise _error(str(path), message, "choose another name")
+            if other.is_dir() and other.resolve() in path.resolve().parents:
+                message = "the output would become a part of the input's folder"
+                raise _error(str(path), message, "write it in another folder")
+        if path.is_file():
+            # On Windows, only opening a file tells that Excel holds it.
+            path.open("r+b").close()
+
+
+def _same_file(path: Path, other: Path) -> bool:
+    if not (path.is_file() and other.is_file()):
+        return False
+    first, second = path.stat(), other.stat()
+    # WebDAV and some network drives give every file the number 0.
+    if first.st_ino and second.st_ino:
+        return os.path.samestat(first, second)
+    return os.path.normcase(os.path.realpath(path)) == os.path.normcase(os.path.realpath(other))
 
 
 @contextmanager

@@ -31,8 +31,9 @@ def labelled(column: pa.Array | pa.ChunkedArray, field: pa.Field | None = None) 
         texts = {x: str(pd.Period(ordinal=x, freq=frequency)) for x in set(cells) - {None}}
         return from_texts([texts.get(cell, "") for cell in cells])
     closed = json.loads(settings)["closed"]
-    ends = [(cell["left"], cell["right"]) if cell else (None, None) for cell in cells]
-    bands = {x: str(pd.Interval(*x, closed)) for x in set(ends) if None not in x and x[0] <= x[1]}
+    ends: list[Any] = [(cell["left"], cell["right"]) if cell else (None, None) for cell in cells]
+    sound = (pair for pair in set(ends) if None not in pair and pair[0] <= pair[1])
+    bands = {(low, high): str(pd.Interval(low, high, closed)) for low, high in sound}
     return from_texts([bands.get(pair, "") for pair in ends])
 
 

@@ -1,6 +1,6 @@
 """SAS data sets (.sas7bdat), through ReadStat. One is held in memory whole."""
 
-from typing import Any
+from typing import Any, cast
 
 import pyreadstat
 
@@ -13,7 +13,7 @@ from .memory import open_frame
 def open_sas(file: InputFile, options: ReadOptions) -> Source:
     with file.open() as stream:
         try:
-            frame: Any = pyreadstat.read_sas7bdat(stream, encoding=options.encoding)[0]
+            frame = pyreadstat.read_sas7bdat(cast(Any, stream), encoding=options.encoding)[0]
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError) as error:
             raise file.error(
                 f"this SAS data set is damaged, truncated or in another encoding ({error})",
