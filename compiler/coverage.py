@@ -1,7 +1,7 @@
 """Whether rows cover the values of their keys exactly once."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import groupby, islice
+from itertools import compress, groupby, islice
 from math import prod
 from typing import NamedTuple
 
@@ -89,7 +89,37 @@ class Coverage:
         """The values that no row covers, in words."""
         if any(layer.rank == 0 for layer in self.lookup.layers):
             return []
-        return self.describe(list(islice(self._matches(NO_ROW, self._atoms), _MOST_LISTED)))
+        return self.describe(self._unmatched(self._atoms, under_otherwise=False))
+
+    def missing_gaps(self) -> list[str]:
+        """The missing values that only an `otherwise` row faces, which does not take them."""
+        axes = zip(self.axes, self.keys, strict=True)
+        optional = [
+            at for at, (axis, key) in enumerate(axes) if axis.has_missing and key.type.optional
+        ]
+        if not optional or not any(layer.open_keys for layer in self.lookup.layers):
+            return []
+        # A text that the rows do not name can take `otherwise` too.
+        atoms = [
+            np.arange(axis.missing + (at in optional)) if self.open[at] else self._atoms[at]
+            for at, axis in enumerate(self.axes)
+        ]
+        found: dict[tuple[int, ...], None] = {}
+        for at in optional:
+            lacking = [*atoms[:at], np.array([self.axes[at].missing]), *atoms[at + 1 :]]
+            found |= dict.fromkeys(self._unmatched(lacking, under_otherwise=True))
+        return self.describe(list(found))
+
+    def _unmatched(
+        self, atoms: Sequence[np.ndarray], under_otherwise: bool
+    ) -> list[tuple[int, ...]]:
+        found = list(islice(self._matches(NO_ROW, atoms), _MOST_LISTED))
+        if not found:
+            return found
+        columns, faced = list(np.array(found).T), np.zeros(len(found), bool)
+        for layer in self.lookup.layers:
+            faced |= layer.find(columns) >= 0
+        return list(compress(found, (faced == under_otherwise).tolist()))
 
     def check(self, log: Log, what: str, place: Callable[[int], Place]) -> bool:
         """Report rows that clash, and warn of rows that nothing can reach."""
@@ -107,7 +137,9 @@ class Coverage:
             clashes = list(islice(self._matches(AMBIGUOUS, self._atoms), _MOST_LISTED))
             if clashes:
                 rows = [
-                    layer.find([np.array(x) for x in clashes[0]]) for layer in self.lookup.layers
+                    layer.find([np.array(x) for x in clashes[0]])
+                    for layer in self.lookup.layers
+                    if all(clashes[0][at] != self.axes[at].missing for at in layer.open_keys)
                 ]
                 first, second = sorted([int(row) for row in rows if row >= 0][:2])
                 message = f"two rows of {what} both apply to {listing(self.describe(clashes), 5)}"
@@ -167,7 +199,8 @@ class Coverage:
             )
         named = next(islice(axis.named, first, None), None)
         levels = self._unnamed(at) if named is None else [named]
-        return listing(level_source(x) for x in levels if isinstance(x, str | bool))
+        written = [level_source(x) for x in levels if isinstance(x, str | bool)]
+        return listing(written) if written else str(OTHERWISE)
 
 
 def covering(

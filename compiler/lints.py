@@ -7,8 +7,21 @@ from ..base.diagnostics import listing
 from ..base.texts import fold
 from ..base.types import Span
 from ..grammar import tree
-from ..runtime.comparisons import texts_compared
-from ..runtime.model import Call, Cover, Expression, Name, Number, Step, Tariff, Typed, quoted, walk
+from ..runtime.comparisons import LEFT, sources, texts_compared
+from ..runtime.model import (
+    Call,
+    Cover,
+    Expression,
+    Input,
+    Name,
+    Number,
+    Step,
+    Tariff,
+    Text,
+    Typed,
+    quoted,
+    walk,
+)
 from .log import Log
 from .names import Names
 
@@ -45,7 +58,12 @@ def foregone(names: Names, node: tree.Call, operands: Sequence[Typed]) -> None:
             hint = "check the number's unit, or widen the input's domain"
             names.log.warning(node.span, message, hint)
     named = all(isinstance(operand.node, Name) for operand in operands)
-    if named and first.levels and second.levels and not first.level_set & second.level_set:
+    if (
+        named
+        and first.levels
+        and second.levels
+        and set(map(fold, first.levels)).isdisjoint(map(fold, second.levels))
+    ):
         hint = "give the two the same levels, spelt alike"
         names.log.warning(node.span, "these two values have no level in common", hint)
 
@@ -75,13 +93,21 @@ def unmatched_starts(names: Names, tariff: Tariff) -> None:
 
 def two_spellings(names: Names, tariff: Tariff) -> None:
     """Refuses a text that the tariff writes in two ways: the data would match only one."""
-    found: dict[str, list[set[str]]] = defaultdict(list)
+    # By the input whose texts take the tariff's spelling, or by a value that holds written texts.
+    found: dict[str | Expression, list[set[str]]] = defaultdict(list)
+    subjects: dict[str | Expression, Expression] = {}
     for subject, texts in texts_compared(tariff):
-        owner, length = _start(tariff, subject)
-        name = owner if length or not isinstance(subject, Name) else owner or subject.name
-        if texts and name and tariff.types[name].levels is None:
-            found[name].append(texts)
-    for name, lists in found.items():
+        if isinstance(subject, Name) and tariff.types[subject.name].levels is not None:
+            continue
+        for source, _, route in sources(tariff, subject):
+            if route != "left" and (source == LEFT or tariff.types[source].levels is None):
+                found[source].append(texts)
+                subjects[source] = subject if source == LEFT else Name(name=source)
+        if written := _written(tariff, subject):
+            key = subject.name if isinstance(subject, Name) else subject
+            found[key] += [texts, *written]
+            subjects[key] = subject
+    for key, lists in found.items():
         spellings: dict[str, set[str]] = defaultdict(set)
         for text in set().union(*lists) if len(lists) > 1 else ():
             spellings[fold(text)].add(text)
@@ -89,12 +115,36 @@ def two_spellings(names: Names, tariff: Tariff) -> None:
         twins = [x for x in spellings.values() if len(x) > 1 and not any(x <= y for y in lists)]
         if twins:
             pairs = sorted(" / ".join(map(quoted, sorted(each))) for each in twins)
+            subject = subjects[key]
+            name = subject.name if isinstance(subject, Name) else ""
             message = (
-                f"`{name}` is matched with several spellings, and a policy matches only one: "
-                + listing(pairs)
+                f"{f'`{name}`' if name else 'a text'} is matched with several spellings, "
+                f"and a policy matches only one: {listing(pairs)}"
             )
             hint = "spell it alike everywhere; the data's own case and accents do not matter"
-            names.log.error(names.units[tariff.owner(name).name].span, message, hint)
+            unit = name and names.units[tariff.owner(name).name]
+            names.log.error(unit.span if unit else _place_of(names, tariff, subject), message, hint)
+
+
+def _written(tariff: Tariff, subject: Expression) -> list[set[str]]:
+    """The tariff's own texts that a value can hold: constants, defaults and listed levels."""
+    found, pending, seen = [], [subject], set()
+    while pending:
+        node = pending.pop()
+        if isinstance(node, Text):
+            found.append({node.value})
+        elif isinstance(node, Call) and node.function == "if":
+            pending += node.branches
+        elif isinstance(node, Name) and node.name not in seen:
+            seen.add(node.name)
+            definition = tariff.owner(node.name)
+            if levels := tariff.types[node.name].levels:
+                found.append(set(levels))
+            elif isinstance(definition, Step):
+                pending.append(definition.formula)
+            elif isinstance(definition, Input) and definition.default:
+                pending.append(definition.default)
+    return found
 
 
 def _start(tariff: Tariff, subject: Expression) -> tuple[str, int]:

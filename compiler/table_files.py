@@ -9,7 +9,7 @@ from ..base.types import TABLE_CELLS, Span
 from ..grammar import tree
 from ..grammar.parser import parse
 from ..runtime.columns import Column
-from ..runtime.model import Input, Interval, Level, Row, Type
+from ..runtime.model import OTHERWISE, Input, Interval, Level, Row, Type
 from ..runtime.normalising import Normaliser
 from ..runtime.scalars import to_decimal
 from . import literals, shapes
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 SETTINGS = ("sheet", "column", "decimal", "separator", "encoding", "date_format")
 _TEXT, _NUMBER = Type(kind="text"), Type(kind="number")
 _MOST_ERRORS = 20
+_STAR = "*"
 
 
 def is_setting(entry: tree.Entry) -> bool:
@@ -59,6 +60,27 @@ def read_file(names: Names, block: tree.Block, entries: list[tree.Entry], rows: 
             if problem.file:
                 message = f"{replace(problem, file=shown).place}: {message}"
             names.log.error(written.span, message, _as_settings(problem.hint))
+
+
+def read_stars(rows: RowReader, from_file: int) -> None:
+    """Makes `otherwise` of `*` in the first rows, which are a file's, for texts with no list.
+
+    It stays a text beside `**`, which makes it a grade, and where the braces have that same row.
+    """
+    wild = set()
+    for at, key in enumerate(rows.keys if from_file else ()):
+        if key.type.textual and key.type.levels is None:
+            levels = {row.levels[at] for row in rows.rows}
+            if {x for x in levels if isinstance(x, str) and not x.strip(_STAR)} == {_STAR}:
+                wild.add(at)
+    written = {row.levels for row in rows.rows[from_file:]}
+    for number, row in enumerate(rows.rows[:from_file] if wild else ()):
+        levels = tuple(
+            OTHERWISE if at in wild and level == _STAR else level
+            for at, level in enumerate(row.levels)
+        )
+        if levels not in written:
+            rows.rows[number] = row._replace(levels=levels)
 
 
 def _as_settings(hint: str | None) -> str | None:
@@ -178,6 +200,11 @@ class _File:
         try:
             if text in SPECIALS and text not in key.type.level_set:
                 return SPECIALS[text]
+            # For a text with no list, `read_stars` decides once it has all the rows.
+            unlisted = key.type.textual and key.type.levels is None
+            graded = any(not level.strip(_STAR) for level in key.type.levels or ())
+            if text == _STAR and not unlisted and not graded:
+                return OTHERWISE
             if key.type.textual:
                 return literals.text_level(text, key.type, key.name)
             return literals.level(_parsed(text), key.type, key.name)

@@ -65,7 +65,9 @@ def read_table(
     rows = RowReader(log, keys, "factor" in role)
     if block.files:
         table_files.read_file(names, block, list(filter(table_files.is_setting, entries)), rows)
+    from_file = len(rows.rows)
     _read_lines(block, entries, rows)
+    table_files.read_stars(rows, from_file)
     names.table_cells += len(rows.rows)
     if names.table_cells > TABLE_CELLS:
         log.error(block.span, f"the tariff's tables pass the limit of {TABLE_CELLS:,} cells")
@@ -155,6 +157,9 @@ def _check(block: tree.Block, table: Table, rows: RowReader, role: Role) -> tupl
     if table.interpolated:
         knots = [piece.levels for piece in pieces(table)]
         coverage = covering(log, block.span, rows.keys, knots) or coverage
+    if lacking := coverage.missing_gaps():
+        hint = "such a policy is an error, since `otherwise` does not take a missing value"
+        log.warning(block.span, f"{what} has no row for {listing(lacking, 6)}", hint)
     gaps, subject = coverage.gaps(), f"{table.keys[0]} " * (len(table.keys) == 1)
     message = f"{what} leaves a gap: no row holds {subject}{listing(gaps, 6)}"
     if gaps and (table.interpolated or sum(coverage.open) > 1):

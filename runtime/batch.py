@@ -120,7 +120,13 @@ class Batch(Evaluator):
         """What is the same on every row is computed once for the tariff."""
         if (known := self.plan.constants.get(id(node))) is not None:
             return known[1].replace()
-        result = self._operation(node, [self.evaluate(operand) for operand in node.operands])
+        operands = [self.evaluate(operand) for operand in node.operands]
+        result = self._operation(node, operands)
+        given = [operand.faults for operand in operands if operand.faults is not None]
+        # A chain of numbers and the logical operators rank their operands' faults themselves.
+        strict = node.function not in ("if", "and", "or") if isinstance(node, Call) else result.law
+        if len(given) > 1 and strict:
+            result = result.replace(faults=first_faults(self.gravest(*given), result.faults))
         plain = result.faults is None and result.law is None and not np.ndim(result.values)
         if plain and not self.warnings and folding.folds(self.plan).joined(names_in(node)) == ():
             self.plan.constants.keep(id(node), (node, result.replace()))

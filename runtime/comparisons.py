@@ -3,12 +3,25 @@
 Reading texts, simulating policies, laying out grids and bounding changes all start from this.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
+from ..base.texts import fold
 from .model.blocks import Definition, tables_of
 from .model.definitions import Input, Segment, Step
-from .model.expressions import Call, Chain, Date, Expression, Name, Number, Text, Within, walk
+from .model.expressions import (
+    Call,
+    Chain,
+    Date,
+    Expression,
+    Name,
+    Number,
+    Text,
+    Within,
+    names_in,
+    walk,
+)
 from .model.levels import MISSING, OTHERWISE, Interval, Level
 from .model.tariff import Tariff
 from .scalars import COMPARISONS, day_number
@@ -101,6 +114,38 @@ def sources(tariff: Tariff, subject: Expression) -> Iterator[tuple[str, float, R
             onward: Route = "some" if route == "same" else route
             for each in options:
                 pending.append((each, scale, onward))
+
+
+def is_text(tariff: Tariff, node: Expression) -> bool:
+    if isinstance(node, Call) and node.function == "if":
+        return is_text(tariff, node.operands[-1])
+    if isinstance(node, Name):
+        return node.name in tariff.types and tariff.types[node.name].textual
+    return isinstance(node, Text) or (isinstance(node, Call) and node.function == "left")
+
+
+def kept_apart(tariff: Tariff, node: Expression) -> frozenset[str] | None:
+    """For `==` or `!=` between texts that may be spelt differently: those that need an exact match.
+
+    They are the listed levels that differ from one another by their spelling alone. None for any
+    other node, such as a test against a written text, whose spelling the data has already taken.
+    """
+    if not isinstance(node, Call) or node.function not in ("==", "!="):
+        return None
+    if sum(isinstance(x, Text) for x in node.operands) == 1 or not is_text(
+        tariff, node.operands[0]
+    ):
+        return None
+    listed = [tariff.types[x.name].levels if isinstance(x, Name) else None for x in node.operands]
+    every = {level for levels in listed for level in levels or ()}
+    if all(listed) and len(set(map(fold, every))) == len(every):
+        return None
+    apart: set[str] = set()
+    for name in names_in(node):
+        levels = tariff.types[name].levels or ()
+        counts = Counter(map(fold, levels))
+        apart.update(level for level in levels if counts[fold(level)] > 1)
+    return frozenset(apart)
 
 
 def texts_compared(tariff: Tariff) -> Iterator[tuple[Expression, set[str]]]:

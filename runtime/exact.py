@@ -1,6 +1,6 @@
 """The exact evaluator: one policy, in exact fractions. It defines what every result must be."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date
 from fractions import Fraction
 from functools import partial
@@ -14,14 +14,11 @@ from .model.blocks import Block
 from .model.definitions import Cover, Glm, Input, Segment, Step, Table
 from .model.expressions import Boolean, Call, Chain, Date, Expression, Name, Number, Text, Within
 from .model.tariff import Tariff
+from .normalising import comparable
 from .plan import Plan, plan, refuse_drafts
-from .scalars import COMPARISONS, constant, day_number, format_value
+from .scalars import COMPARISONS, MOST_BITS, constant, day_number, format_value
 
 Compute = Callable[["Policy"], Any]
-
-
-# Repeated squaring would otherwise fill the memory.
-_MOST_BITS = 400_000
 
 
 class Policy:
@@ -161,6 +158,21 @@ def _in_cover(step: Step, formula: Compute, policy: Policy) -> Any:
     raise faults.not_covered(step.name, step.cover or "")
 
 
+def _values(operands: Sequence[Compute], policy: Policy) -> list[Any]:
+    """Each operand's value. A missing one waits for the others, lest it hide their errors."""
+    values, missing = [], None
+    for operand in operands:
+        try:
+            values.append(operand(policy))
+        except Fault as fault:
+            if fault.kind != "missing":
+                raise
+            missing = missing or fault
+    if missing:
+        raise missing
+    return values
+
+
 def _key(plan: Plan, node: Expression, may_be_missing: bool) -> Compute:
     compute = compiled(plan, node)
     return partial(or_missing, compute) if may_be_missing else compute
@@ -188,7 +200,7 @@ def _row(plan: Plan, table: Table) -> Compute:
     keys = [_key(plan, name, x.has_missing) for name, x in zip(names, lookup.axes, strict=True)]
 
     def row(policy: Policy) -> int:
-        values = (keys[0](policy),) if len(keys) == 1 else tuple([key(policy) for key in keys])
+        values = (keys[0](policy),) if len(keys) == 1 else _values(keys, policy)
         found = lookup.find_one(values)
         if found < 0:
             raise faults.no_row(plan.tariff, policy.where, table.keys, list(map(key_text, values)))
@@ -224,8 +236,8 @@ def _terms(plan: Plan, glm: Glm) -> list[Compute]:
 
 def _product(terms: list[Compute], policy: Policy) -> Fraction:
     numerator = denominator = 1
-    for term in terms:
-        above, below = term(policy).as_integer_ratio()
+    for term in _values(terms, policy):
+        above, below = term.as_integer_ratio()
         numerator, denominator = numerator * above, denominator * below
     return Fraction(numerator, denominator)
 
@@ -242,10 +254,12 @@ def _compile(plan: Plan, node: Expression) -> Compute:
             members, subject = plan.members(node), _compile(plan, node.subject)
             return lambda policy: members.find_one((subject(policy),)) >= 0
         case Chain():
-            first, *rest = (_compile(plan, operand) for operand in node.operands)
-            return partial(_chain, first, list(zip(node.operators, rest, strict=True)))
+            terms = [_compile(plan, operand) for operand in node.operands]
+            for at, sign in enumerate(node.operators, 1):
+                terms[at] = partial(_divisor, terms[at]) if sign == "/" else terms[at]
+            return partial(_chain, node.operators, terms)
         case Call():
-            return _call(node, [_compile(plan, operand) for operand in node.operands])
+            return _call(plan, node, [_compile(plan, operand) for operand in node.operands])
         case Number() | Text() | Boolean() | Date():
             value = constant(node)
             # Whole numbers compare several times quicker as such.
@@ -256,19 +270,19 @@ def _compile(plan: Plan, node: Expression) -> Compute:
             assert_never(node)
 
 
-def _call(node: Call, operands: list[Compute]) -> Compute:
+def _call(plan: Plan, node: Call, operands: list[Compute]) -> Compute:
     first, last, sign = operands[0], operands[-1], node.operator
     match sign:
         case None if node.function in FUNCTIONS:
             exact = FUNCTIONS[node.function].exact
-            if len(operands) == 2:
-                return lambda policy: exact(policy, first(policy), last(policy))
-            return lambda policy: exact(policy, *[operand(policy) for operand in operands])
+            return lambda policy: exact(policy, *_values(operands, policy))
         case None:
             return lambda policy: policy.delegate(node)
         case "==" | "!=" | "<" | "<=" | ">" | ">=":
             test = COMPARISONS[sign]
-            return lambda policy: test(first(policy), last(policy))
+            if (apart := plan.kept_apart(node)) is None:
+                return lambda policy: test(*_values(operands, policy))
+            return lambda policy: test(*(comparable(x, apart) for x in _values(operands, policy)))
         case "and" | "or":
             return partial(_connect, sign == "and", operands)
         case "not":
@@ -283,30 +297,42 @@ def _call(node: Call, operands: list[Compute]) -> Compute:
             assert_never(sign)
 
 
-def _chain(first: Compute, rest: list[tuple[str, Compute]], policy: Policy) -> Fraction | int:
+def _divisor(operand: Compute, policy: Policy) -> Fraction | int:
+    if value := operand(policy):
+        return value
+    raise faults.arithmetic(faults.DIVISION_BY_ZERO, policy.where)
+
+
+def _chain(signs: str, terms: list[Compute], policy: Policy) -> Fraction | int:
     """A sum or a product, on whole numbers: a Fraction for each term is far slower."""
-    top, bottom = first(policy).as_integer_ratio()
-    for sign, operand in rest:
-        above, below = operand(policy).as_integer_ratio()
+    values = iter(_values(terms, policy))
+    top, bottom = next(values).as_integer_ratio()
+    for sign, value in zip(signs, values, strict=True):
+        above, below = value.as_integer_ratio()
         if sign == "*":
             top, bottom = top * above, bottom * below
         elif sign != "/":
             top, bottom = top * below + (above if sign == "+" else -above) * bottom, bottom * below
-        elif above:
-            top, bottom = top * below, bottom * above
         else:
-            raise faults.arithmetic(faults.DIVISION_BY_ZERO, policy.where)
-        if top.bit_length() + bottom.bit_length() > _MOST_BITS:
+            top, bottom = top * below, bottom * above
+        if top.bit_length() + bottom.bit_length() > MOST_BITS:
             top, bottom = Fraction(top, bottom).as_integer_ratio()
-            if top.bit_length() + bottom.bit_length() > _MOST_BITS:
+            if top.bit_length() + bottom.bit_length() > MOST_BITS:
                 raise faults.arithmetic(faults.TOO_LARGE, policy.where)
     return top if bottom == 1 else Fraction(top, bottom)
 
 
 def _connect(conjunction: bool, operands: list[Compute], policy: Policy) -> bool:
+    """An operand that settles the answer does so wherever it stands, whatever the others lack."""
+    found = []
     for operand in operands:
-        if operand(policy) != conjunction:
-            return not conjunction
+        try:
+            if operand(policy) != conjunction:
+                return not conjunction
+        except Fault as fault:
+            found.append(fault)
+    if found:
+        raise min(found, key=lambda fault: fault.kind == "missing")
     return conjunction
 
 

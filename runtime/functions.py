@@ -15,6 +15,7 @@ from .columns import Scalar
 from .comparisons import LEFT
 from .model import Call, Interval, Number, Typed
 from .model.levels import Kind
+from .normalising import start_of
 from .plan import Plan
 from .vector import edges, functions, texts
 from .vector.evaluator import Evaluator
@@ -65,15 +66,20 @@ def _rounding(name: str, meaning: str) -> Function:
 
 
 def _transcendental(usage: str, meaning: str, *domain: Interval) -> Function:
-    """Computed in double precision, and read as the shortest decimal that gives that double."""
+    """Computed in double precision, and read as the shortest decimal that gives that double.
+
+    A power whose exponent is whole is exact instead.
+    """
     name, takes = usage.partition("(")[0], ("number",) * len(usage.split(","))
 
     def exact(context: Context, *values: Fraction) -> Fraction:
         try:
+            if name == "pow" and values[1].denominator == 1:
+                return scalars.whole_power(values[0], int(values[1]))
             return scalars.from_double(getattr(math, name)(*map(float, values)))
         except OverflowError:
             raise faults.arithmetic(faults.TOO_LARGE, context.where) from None
-        except ValueError:
+        except (ValueError, ZeroDivisionError):
             raise faults.arithmetic(faults.UNDEFINED[name], context.where) from None
 
     return Function(
@@ -110,7 +116,7 @@ def _left(context: Context, code: str, length: Fraction) -> str:
     normaliser = context.plan.normalisers[LEFT]
     if normaliser.may_lack_a_zero(code, int(length)):
         context.warnings.append(faults.lost_zero(context.where))
-    start, doubt = normaliser(code[: int(length)])
+    start, doubt = normaliser(start_of(code, int(length)))
     if doubt:
         raise faults.ambiguous_text(None, start, doubt)
     return start
@@ -136,7 +142,7 @@ _ALL = (
     *map(_elapsed, ("years", "months", "days")),
     _extreme(min, "The least of several numbers or dates."),
     _extreme(max, "The greatest of several numbers or dates."),
-    _transcendental("pow(x, 2)", "A number raised to a power."),
+    _transcendental("pow(x, 2)", "A number raised to a power, exactly if that is whole."),
     Function(
         "left(postcode, 2)",
         "The first characters of a text.",

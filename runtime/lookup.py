@@ -89,6 +89,7 @@ class _Layer:
         order = np.argsort(codes, kind="stable")
         self.strides, self.codes, self.rows = strides, codes[order], rows[order]
         self.rank = sum(map(bool, strides))
+        self.open_keys = [key for key, stride in enumerate(strides) if not stride]
 
     def find(self, atoms: Sequence[np.ndarray]) -> np.ndarray:
         codes = sum(each * stride for each, stride in zip(atoms, self.strides, strict=True))
@@ -130,11 +131,16 @@ class Lookup:
         self._by_values: BoundedCache[tuple[Scalar | None, ...], int] = BoundedCache(_REMEMBERED)
 
     def find(self, atoms: Sequence[np.ndarray]) -> np.ndarray:
-        """The row for each combination of atoms, NO_ROW or AMBIGUOUS."""
+        """The row for each combination of atoms, NO_ROW or AMBIGUOUS.
+
+        `otherwise` never takes a missing value.
+        """
         found = np.full(np.broadcast_shapes(*(each.shape for each in atoms)), NO_ROW)
         ranks = np.full(found.shape, -1)
         for layer in self.layers:
             rows = layer.find(atoms)
+            for key in layer.open_keys:
+                rows = np.where(atoms[key] == self.axes[key].missing, NO_ROW, rows)
             fresh = (rows >= 0) & (found == NO_ROW)
             found = np.where((rows >= 0) & (ranks == layer.rank), AMBIGUOUS, found)
             found, ranks = np.where(fresh, rows, found), np.where(fresh, layer.rank, ranks)

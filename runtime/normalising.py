@@ -3,15 +3,38 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Container, Iterable, Sequence
 from contextlib import suppress
 
-from ..base.texts import fold
-from .comparisons import LEFT, sources, texts_compared
+from ..base.texts import fold, tidy
+from .comparisons import LEFT, kept_apart, sources, texts_compared
 from .model import Call, Input, Number, Tariff, walk
 
 # A code saved as a decimal or with Excel's apostrophe; accents that were misread or lost.
 _MANGLED = re.compile(r"^'|^[0-9]+[.,]0+$|[ÃÂÅ?\ufffd]")
+
+# The last ones are accents that follow their letter, as in a text copied from a Mac.
+_USUAL_LETTERS = "’\u00a0\u202fàáâãäåæçèéêëìíîïñòóôõöøœùúûüýÿß\u0300\u0301\u0302\u0308\u0327"
+
+
+def letter_folds(known: Iterable[str] = ()) -> dict[str, str]:
+    """What `fold` makes of each Western European letter, then of those of the known texts.
+
+    SQL and the workbook cannot call `fold`. They apply this, and refuse to guess at other letters.
+    """
+    letters = _USUAL_LETTERS + "".join(sorted(set("".join(known))))
+    every = letters + letters.lower() + letters.upper()
+    return {each: fold(f"a{each}a")[1:-1] for each in every if not each.isascii()}
+
+
+def comparable(text: str, apart: Container[str]) -> str:
+    """The same for texts that are equal. Those `apart` only equal themselves."""
+    return f"\0{text}" if text in apart else fold(text)
+
+
+def start_of(text: str, length: int) -> str:
+    """The first characters, of which extra spaces are none."""
+    return (text if text.isascii() and text.isalnum() else tidy(text))[:length]
 
 
 class Normaliser:
@@ -100,10 +123,11 @@ def _bare(text: str) -> str:
 def normalisers(tariff: Tariff) -> dict[str, Normaliser]:
     """For each text input, the texts it is compared with; under "left()", for a text's start."""
     known: dict[str, set[str]] = defaultdict(set)
-    for subject, texts in texts_compared(tariff):
+    calls = [x for top in tariff.formulas() for x in walk(top) if isinstance(x, Call)]
+    twins = [(x, apart) for it in calls if (apart := kept_apart(tariff, it)) for x in it.operands]
+    for subject, texts in [*texts_compared(tariff), *twins]:
         for source, _, route in sources(tariff, subject):
             known[source].update(texts if route != "left" else ())
-    calls = (x for top in tariff.formulas() for x in walk(top) if isinstance(x, Call))
     lengths = [call.operands[1] for call in calls if call.function == "left"]
     starts = {int(length.value) for length in lengths if isinstance(length, Number)}
     found = {LEFT: Normaliser(known[LEFT], starts)}

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from ..base.caches import BoundedCache
 from ..base.diagnostics import Diagnostic, TariffError, listing
+from .comparisons import kept_apart
 from .lookup import Lookup, Piece, pieces
 from .model.blocks import Block
 from .model.definitions import Segment, Slope, Table
@@ -95,6 +96,9 @@ class Plan:
 
     def members(self, test: Within) -> Lookup:
         return self.once(test, "members", lambda: _one_key(test.levels))
+
+    def kept_apart(self, test: Call) -> frozenset[str] | None:
+        return self.once(test, "apart", lambda: kept_apart(self.tariff, test))
 
     def slope(self, slope: Slope) -> Expression:
         def build() -> Expression:

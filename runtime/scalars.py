@@ -1,6 +1,7 @@
 """Single exact values: rounding, dates and how they are written."""
 
 import operator
+import sys
 from collections.abc import Mapping
 from datetime import date, timedelta
 from decimal import Context, Decimal
@@ -13,6 +14,10 @@ Exact = Fraction | int
 ROUNDINGS = ("round", "round_down", "round_up", "round_even")
 # Enough for sums and products of the longest numbers that a tariff can hold.
 WIDE = Context(prec=200)
+# Repeated squaring would otherwise fill the memory.
+MOST_BITS = 400_000
+# Up to this exponent, the power of any number that a double holds is within that bound.
+SAFE_EXPONENT = 2_000
 
 
 def constant(node: Constant) -> Scalar:
@@ -36,6 +41,17 @@ def rounded(function: str, value: Exact, step: Exact) -> Fraction:
     elif function == "round_even":
         whole += 2 * rest > divisor or (2 * rest == divisor and whole % 2 == 1)
     return Fraction((-whole if top < 0 else whole) * above, below)
+
+
+def whole_power(base: Exact, exponent: int) -> Fraction:
+    """Exact. Raises OverflowError where it has too many digits, or is past the largest double."""
+    top, bottom = base.as_integer_ratio()
+    if (top.bit_length() + bottom.bit_length() - 2) * abs(exponent) > MOST_BITS:
+        raise OverflowError
+    power = Fraction(base) ** exponent
+    if abs(power) > sys.float_info.max:
+        raise OverflowError
+    return power
 
 
 def elapsed(function: str, start: date, end: date) -> int:

@@ -41,7 +41,9 @@ class Roles:
         self._settings = [tariff.experience, *tariff.all(Configured)]
         self.readers = roles_needed(tariff.definitions)
         self.keys = self._inputs("policy")
-        self.period = next(iter(self._inputs("period")), None)
+        # A text that a table turns into a period cannot be counted back: it is drawn as any other.
+        ordered = (x for x in self._inputs("period") if x.type.numeric or x.type.kind == "date")
+        self.period = next(ordered, None)
         rated = self._rated()
         self.labels = [
             each for each in tariff.all(Input) if profiles.is_key(each) and each.name not in rated

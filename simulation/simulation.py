@@ -48,6 +48,11 @@ class Simulation:
     def require(self, table: str) -> None:
         """Refuse a table that could not be joined to the policies."""
         needed = {"policies": (), "claims": ("policy",), "history": ("policy", "period")}[table]
+        if "period" in needed and self.tariff.experience.period and not self.roles.period:
+            raise TariffError(
+                "past years can only be drawn where `period` reads a number or a date",
+                "give it such an input, or do without --history",
+            )
         for key in needed:
             if not (self.roles.keys if key == "policy" else self.roles.period):
                 raise TariffError(

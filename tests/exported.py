@@ -22,6 +22,7 @@ ODD_TEXTS = [
     "SORT(x)",
     "<r>a</r>",
 ]
+LONG_KEYS = ("driver_age", "vehicle_age", "fiscal_power")
 
 
 class Case(NamedTuple):
@@ -252,6 +253,70 @@ CASES = {
         {"n": [0, 17, 99]},
         ("s", "nested", "largest", "ratio"),
     ),
+    "equal texts": Case(
+        """
+        inputs {
+          home:   text
+          garage: text
+          grade:  text "gas", "GAS", "Été"
+        }
+        table zone by home {
+          "Saint Denis": 500
+          otherwise:     100
+        }
+        start   = if left(garage, 7) == "saint d" then 10 else 0
+        graded  = if grade == garage then 0.5 else 0
+        premium = zone + start + graded + (if garage != home then 1 else 0)
+        """,
+        crossed(
+            home=["Saint  Denis", "SAINT\u00a0DENIS", "saint\tdenis", "Nîmes", "01"],
+            garage=["saint  denis", "NIMES", "1", "gas", "Gas", "ETE"],
+            grade=["GAS", "été"],
+        ),
+    ),
+    "missing beside an error": Case(
+        """
+        inputs {
+          a: number optional
+          b: number >= 0
+        }
+        table pair by a, b {
+          otherwise, otherwise: 1
+        }
+        lacks   = if (a * b) is missing then 1 else 0
+        ratio   = if (a / (b - 1)) is missing then 2 else 0
+        either  = if (a > 1 or b > 2) is missing then 4 else 0
+        both    = if (a > 1 and b > 2) is missing then 8 else 0
+        looked  = if pair is missing then 16 else 0
+        premium = lacks + ratio + either + both + looked + (if max(a, b) is missing then 32 else 0)
+        """,
+        crossed(a=[None, 0.5, 2.0], b=[None, -1.5, 1.0, 2.0, 3.0]),
+    ),
+    "whole powers": Case(
+        """
+        inputs {
+          x: number
+          n: integer [-3, 40]
+        }
+        squared = round(310 * pow(x, 2), 0.01)
+        bonus   = round_down(pow(0.7, n), 0.01)
+        premium = round(310 * pow(1.15, n), 0.01) + round(pow(x, min(n, 3)), 0.01) + squared + bonus
+        """,
+        crossed(x=[1.15, -0.7, 0.0, 2.0], n=[-2, 0, 1, 2, 3, 40]),
+    ),
+    "many otherwise": Case(
+        "inputs {\n"
+        + "".join(f" {key}: integer [0, 100] optional\n" for key in LONG_KEYS)
+        + f"}}\ntable coefficient_croise by {', '.join(LONG_KEYS)} "
+        + rows(
+            f"{', '.join(levels)}: {at}"
+            for at, levels in enumerate(
+                product(["< 5", "[5, 10)", "otherwise", "missing"], repeat=3)
+            )
+        )
+        + "premium = coefficient_croise",
+        crossed(**dict.fromkeys(LONG_KEYS, (1, 50, None))),
+    ),
     "names": Case(
         """
         inputs {
@@ -293,6 +358,15 @@ STORED = {
         "inputs {\n a: text\n b: text\n}\n"
         'premium = (if a == "75" then 1 else 0) + (if left(b, 2) == "75" then 2 else 0)',
         {"a": [75.0, 75.5], "b": [75001, 13001]},
+    ),
+    "long codes": Case(
+        "inputs {\n a: text\n b: text\n}\ntable t by a "
+        + rows(['"751010101": 300', '"9999999": 200', '"70": 50', "otherwise: 100"])
+        + 'premium = t + (if b == "70" then 1 else 0)',
+        {
+            "a": [751010101.0, 9999999.0, 70.0, 0.0],
+            "b": pa.array([Decimal(70), Decimal(7), Decimal(0), Decimal(70)], pa.decimal128(12, 4)),
+        },
     ),
     "truths and days": Case(
         "inputs {\n a: boolean\n b: boolean\n d: date\n t: date\n}\n"

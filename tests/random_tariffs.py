@@ -68,6 +68,28 @@ def _rounding(function, inner, step):
     return f"{function}({inner[0]}, {step})", compute
 
 
+def _not(test):
+    return lambda value: not test(value)
+
+
+def _both(*tests):
+    """One false test settles it, whatever is wrong with the other."""
+
+    def compute(value):
+        errors = []
+        for test in tests:
+            try:
+                if not test(value):
+                    return False
+            except (RowError, ArithmeticError, ValueError) as error:
+                errors.append(error)
+        if errors:
+            raise min(errors, key=lambda error: isinstance(error, Missing))
+        return True
+
+    return compute
+
+
 class RandomTariff:
     """`text` is the file. With `doubles`, it also uses log, exp, sqrt, pow and slopes."""
 
@@ -86,7 +108,7 @@ class RandomTariff:
         for number in range(self._random.randint(0, 2)):
             (first, one), (second, other) = self._condition(1), self._condition(0)
             self._lines.append(f'decline "Rule {number}" when ({first}) and ({second})')
-            self._rules.append((f"Rule {number}", lambda v, a=one, b=other: a(v) and b(v)))
+            self._rules.append((f"Rule {number}", _both(one, other)))
         self.text = HEADER + INPUTS + "\n".join(self._lines) + "\n"
 
     def outcome(self, policy):
@@ -154,7 +176,7 @@ class RandomTariff:
                     (f"log({x})", lambda v: _double(math.log(first(v)))),
                     (f"sqrt({x})", lambda v: _double(math.sqrt(first(v)))),
                     ("exp(rate)", lambda v: _double(math.exp(v("rate")))),
-                    ("pow(1.03, count)", lambda v: _double(math.pow(1.03, v("count")))),
+                    ("pow(1.03, count)", lambda v: exact("1.03") ** v("count")),
                 ]
             )
         return pick.choice(
@@ -189,8 +211,8 @@ class RandomTariff:
             (x, first), (y, second) = self._condition(depth - 1), self._condition(depth - 1)
             return pick.choice(
                 [
-                    (f"({x}) and ({y})", lambda v: first(v) and second(v)),
-                    (f"({x}) or not ({y})", lambda v: first(v) or not second(v)),
+                    (f"({x}) and ({y})", _both(first, second)),
+                    (f"({x}) or not ({y})", _not(_both(_not(first), second))),
                 ]
             )
         return pick.choice(

@@ -4,20 +4,23 @@ Every column is read through its text. That takes a FLOAT for the decimal that i
 bad cell be the error of its row, not of the whole query.
 """
 
+import re
 from dataclasses import replace
 from fractions import Fraction
 
+from ...base.texts import fold
 from ...portfolio.reading.cells.values import BOOLEANS, MISSING_WORDS, NOT_WHOLE
 from ...runtime import faults
 from ...runtime.faults import Fault
 from ...runtime.model import Boolean, Input
 from .decimals import largest
+from .dialects import REWRITTEN_TYPES
 from .doubles import Double
 from .lookups import LookupKey, Translation
 from .normalising import normalised, trimmed
 from .numbers import DOUBLE_DIGITS, FAITHFUL_DIGITS, Number
 from .query import SOURCE
-from .syntax import TRUE, among, case, identifier, negation, text, when
+from .syntax import TRUE, all_of, among, any_of, case, identifier, negation, text, when
 from .values import Value, beyond_sql
 
 _NUMBER = "^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-2]?[0-9]?[0-9])?$"
@@ -41,6 +44,7 @@ def read(sql: Translation, given: Input, header: str | None) -> Value:
     if given.type.textual:
         empty = f"{cell} = ''"
         value, cases = normalised(query, cell, sql.plan.normalisers[given.name], given)
+        cases = _rewritten(sql, given, column, cell) + cases
         if given.type.levels is not None:
             cases.append((f"{value} IS NULL", faults.outside(given, cell)))
     else:
@@ -56,6 +60,32 @@ def read(sql: Translation, given: Input, header: str | None) -> Value:
         return Value(case([(empty, default.of)], value) if default else value, checks)
     number = _bounded(sql, given, when(f"{checks[0].sql} IS NULL", value))
     return Value(sql.numbers.chosen([empty], [default.of, number]) if default else number, checks)
+
+
+def _rewritten(sql: Translation, given: Input, column: str, cell: str) -> Cases:
+    """The rows of a text input whose column has a type that does not keep the spelling.
+
+    DuckDB loads "yes" as the boolean `true`, which must not take `otherwise`.
+    """
+    dialect, known = sql.query.dialect, sql.plan.normalisers[given.name].known
+    stored = sql.query.read(dialect.type_of(column), f"{given.name} type")
+    folded = set(map(fold, known))
+    # A tariff that writes these texts as the database does expects such a column.
+    expected = ["boolean"] * bool(folded & {"true", "false"})
+    expected += ["date"] * any(re.fullmatch(r"\d{4}-\d\d-\d\d", each) for each in folded)
+    rewritten = all_of(
+        [
+            dialect.matches(stored, REWRITTEN_TYPES),
+            negation(among(stored, list(map(text, expected)))),
+        ]
+    )
+    # Past these lengths, a number has lost digits of the code.
+    tests = [rewritten]
+    for kinds, digits in (("^double", FAITHFUL_DIGITS + 1), ("^(float|real)$", 8)):
+        long = dialect.matches(cell, f"^-?[0-9]{{{digits}}}|[0-9][eE]")
+        tests.append(all_of([dialect.matches(stored, kinds), long]))
+    message = f'"{cell}" is stored as {stored}, which may have altered it: load it as a text'
+    return [(any_of(tests), beyond_sql(message, given.header))]
 
 
 def _unreadable(given: Input, cell: str, why: str) -> Fault:

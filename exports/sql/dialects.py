@@ -6,6 +6,9 @@ from ...base.diagnostics import UsageError, near_matches
 from .syntax import text, when
 
 _ISO_DATE = "^[0-9]{4}-(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])([ T]00:00:00)?$"
+# The names of types, in the three databases.
+FRACTIONAL_TYPES = "^(double( precision)?|float|real|numeric|decimal[(][0-9, ]+[)])$"
+REWRITTEN_TYPES = "^(bool|date|time|interval|blob|bytea|binary|money|struct|map|array)|]$"
 
 
 class Dialect:
@@ -27,12 +30,25 @@ class Dialect:
     def as_text(self, sql: str) -> str:
         return f"CAST({sql} AS {self.string})"
 
+    def type_of(self, column: str) -> str:
+        """The name of the type in which a column is stored, in lower case."""
+        return f"LOWER(TYPEOF({column}))"
+
     def code(self, column: str) -> str:
-        """A column as a text. The number 75.0 is the code "75"."""
-        cell, stored = self.as_text(column), f"LOWER(TYPEOF({column}))"
-        cut = f"REGEXP_REPLACE({cell}, '[.]0$', '')"
-        numeric = self.matches(stored, "^(double|float|decimal)")
-        return f"CASE WHEN {numeric} THEN {cut} ELSE {cell} END"
+        """A column as a text. The numbers 75.0 and 7.5E7 are the codes "75" and "75000000"."""
+        cell = self.as_text(column)
+        digits = self.as_text(self.decimal(cell))
+        short = self.replaced(self.replaced(digits, "0+$", ""), "[.]$", "")
+        fractional = self.matches(self.type_of(column), FRACTIONAL_TYPES)
+        return f"COALESCE({when(fractional, short)}, {cell})"
+
+    def decimal(self, cell: str) -> str:
+        """The text of a number as a decimal that is written with a point, or NULL."""
+        return f"TRY_CAST({cell} AS DECIMAL(38, 18))"
+
+    def replaced(self, sql: str, pattern: str, by: str) -> str:
+        """Every match of a regular expression replaced."""
+        return f"REGEXP_REPLACE({sql}, {text(pattern)}, {text(by)}, 'g')"
 
     def composed(self, sql: str) -> str:
         """Each accent joined to its letter, where the database can."""
@@ -93,8 +109,11 @@ class PostgreSQL(Dialect):
         # An E string reads the same whatever `standard_conforming_strings` says.
         return "E'" + _escaped(value, "\\") + "'"
 
-    def code(self, column: str) -> str:
-        return self.as_text(column)
+    def type_of(self, column: str) -> str:
+        return self.as_text(f"PG_TYPEOF({column})")
+
+    def decimal(self, cell: str) -> str:
+        return f"ROUND(CAST({when(self.matches(cell, '^-?[0-9]'), cell)} AS NUMERIC), 18)"
 
     def composed(self, sql: str) -> str:
         return f"NORMALIZE({sql})"
@@ -130,6 +149,9 @@ class Spark(Dialect):
 
     def matches(self, sql: str, pattern: str) -> str:
         return f"{sql} RLIKE {text(pattern)}"
+
+    def replaced(self, sql: str, pattern: str, by: str) -> str:
+        return f"REGEXP_REPLACE({sql}, {text(pattern)}, {text(by)})"
 
     def days(self, start: str, end: str) -> str:
         return f"DATEDIFF({end}, {start})"

@@ -14,6 +14,7 @@ import numpy as np
 from ...base.diagnostics import TariffError
 from ...runtime import faults, model
 from ...runtime.columns import Scalar
+from ...runtime.comparisons import is_text
 from ...runtime.faults import Fault, subject_name
 from ...runtime.lookup import Lookup
 from ...runtime.model.definitions import Input, Segment, Table
@@ -29,7 +30,6 @@ from .query import Query
 from .syntax import (
     FALSE,
     NULL,
-    TRUE,
     all_of,
     among,
     any_of,
@@ -58,9 +58,6 @@ class Translation(ABC):
         if kind.numeric:
             return self._zero
         return literal({"boolean": False, "date": date(1970, 1, 1)}.get(kind.kind, ""))
-
-    def is_text(self, node: Expression) -> bool:
-        return not isinstance(node, model.Name) or self.tariff.types[node.name].textual
 
     def too_close(self) -> Fault:
         return beyond_sql(f"a number in `{self.query.where}` is too close to an edge, or too large")
@@ -115,9 +112,7 @@ class LookupKey:
         return test
 
     def presence(self, level: Level) -> str:
-        if isinstance(level, Special):
-            return self.missing if level == MISSING else TRUE
-        return negation(self.missing)
+        return self.missing if level == MISSING else negation(self.missing)
 
     def test(self, level: Level) -> str:
         return all_of([self.presence(level), *(self._compared(*each) for each in _demands(level))])
@@ -136,11 +131,14 @@ class LookupKey:
         doubt = all_of([negation(self.missing), any_of(self.doubts)])
         return merged(self.checks, self._sql.errors.check((doubt, self._sql.too_close())))
 
-    def blank(self) -> str:
+    def blank(self, quoted: bool) -> str:
         """What stands for the key's value in an error message."""
-        if isinstance(self.value, Number):
-            return self._sql.errors.blank(self._sql.numbers.shown(self.value))
-        return self._sql.errors.blank(self.value)
+        errors, value = self._sql.errors, self.value
+        shown = self._sql.numbers.shown(value) if isinstance(value, Number) else value
+        blank = errors.blank(shown)
+        if quoted:
+            blank = " || ".join([text('"'), blank, text('"')])
+        return self._sql.query.share(case([(self.missing, text("missing"))], blank))
 
 
 def _found(sql: Translation, keys: Sequence[LookupKey], rows: Rows, results: Sequence[str]) -> str:
@@ -264,11 +262,11 @@ def _checks(
     lookup: Lookup,
     found: str,
 ) -> Checks:
-    checks = merged(*(key.all_checks() for key in keys))
+    checks = sql.errors.gravest(key.all_checks() for key in keys)
     if found != NULL and _is_complete(sql.tariff, subjects, lookup):
         return checks
     blanks = [
-        f'"{key.blank()}"' if axis.named and sql.is_text(subject) else key.blank()
+        key.blank(quoted=not axis.ordered and is_text(sql.tariff, subject))
         for key, axis, subject in zip(keys, lookup.axes, subjects, strict=True)
     ]
     fault = faults.no_row(sql.tariff, sql.query.where, names, blanks)

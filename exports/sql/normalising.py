@@ -1,26 +1,58 @@
 """Gives a text the tariff's own spelling, as runtime/normalising.py does."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from string import ascii_letters
+from collections.abc import Collection, Iterable, Mapping
+from string import ascii_uppercase
 
 from ...base.texts import fold
 from ...runtime import faults
 from ...runtime.faults import Fault
 from ...runtime.model import Input
-from ...runtime.normalising import Normaliser
+from ...runtime.normalising import Normaliser, letter_folds
 from .query import Query
-from .syntax import NULL, among, case, coalesce, identifier, text
+from .syntax import NULL, all_of, among, any_of, case, coalesce, identifier, negation, text
 from .values import beyond_sql
 
 # Past this many rows, a join is quicker than a CASE.
 MOST_BRANCHES = 60
 _SPACES = " \t\r\n\u00a0\u202f"
-_LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøœùúûüýÿ"
 
 
 def trimmed(sql: str) -> str:
     return f"TRIM(BOTH {text(_SPACES)} FROM {sql})"
+
+
+def spaced(query: Query, sql: str) -> str:
+    """With one plain space for each run of spaces."""
+    return query.dialect.replaced(sql, f"[{_SPACES}]+", " ")
+
+
+def _folded(query: Query, sql: str, letters: Mapping[str, str]) -> str:
+    """What `fold` gives, for a trimmed text in ASCII and these letters."""
+    # LOWER is not used, since what it does to accents depends on the server's locale.
+    plain = {**letters, **{each: each.lower() for each in ascii_uppercase}}
+    single = {each: to for each, to in plain.items() if len(to) == 1 and to != each}
+    # TRANSLATE drops the letters that have no counterpart.
+    old = "".join([*single, *(each for each, to in plain.items() if not to)])
+    sql = f"TRANSLATE({spaced(query, sql)}, {text(old)}, {text(''.join(single.values()))})"
+    for each, to in plain.items():
+        if len(to) > 1:
+            sql = f"REPLACE({sql}, {text(each)}, {text(to)})"
+    return query.name(sql, f"{query.label} folded", keep=False)
+
+
+def equal(
+    query: Query, first: str, second: str, apart: Collection[str], known: Iterable[str]
+) -> tuple[str, list[tuple[str, Fault]]]:
+    """Whether two texts are equal, and the rows where letters that SQL cannot fold may decide."""
+    letters = letter_folds(known)
+    folded = [_folded(query, trimmed(each), letters) for each in (first, second)]
+    twins = [among(each, list(map(text, sorted(apart)))) for each in (first, second)]
+    alike = all_of([" = ".join(folded), *map(negation, twins)])
+    same = query.share(any_of([f"{first} = {second}", alike]))
+    strange = any_of(query.dialect.matches(each, _foreign(letters)) for each in folded)
+    message = f"`{query.where}` compares texts with characters that SQL cannot match"
+    return same, [(all_of([negation(same), strange]), beyond_sql(message))]
 
 
 def mapped(query: Query, subject: str, results: Mapping[str, str]) -> str:
@@ -41,17 +73,8 @@ def normalised(
     by_fold = defaultdict(list)
     for known in sorted(normaliser.known):
         by_fold[fold(known)].append(known)
-    own = "".join(sorted(set("".join(normaliser.known))))
-    letters = "’\u00a0" + _LETTERS + _LETTERS.upper() + own + own.upper() + own.lower()
-    # LOWER is not used on its own, since what it does to accents depends on the server's locale.
-    plain = {each: fold(f"a{each}a")[1:-1] for each in letters if not each.isascii()}
-    plain |= {each: each.lower() for each in ascii_letters if each.isupper()}
-    single = {each: to for each, to in plain.items() if len(to) == 1 and to != each}
-    folded = f"TRANSLATE({cell}, {text(''.join(single))}, {text(''.join(single.values()))})"
-    for each, to in plain.items():
-        if len(to) != 1:
-            folded = f"REPLACE({folded}, {text(each)}, {text(to)})"
-    folded = query.name(folded, f"{query.label} folded", keep=False)
+    letters = letter_folds(normaliser.known)
+    folded = _folded(query, cell, letters)
     alone = {key: text(texts[0]) for key, texts in by_fold.items() if len(texts) == 1}
     twins = [text(each) for texts in by_fold.values() if len(texts) > 1 for each in texts]
     found = coalesce([case([(among(cell, twins), cell)]), mapped(query, folded, alone)])
@@ -71,7 +94,7 @@ def normalised(
         why = mapped(query, cell, padded)
         doubts.append(doubt(f"{why} IS NOT NULL", why))
     if given is None or given.type.levels is None:
-        strange = query.dialect.matches(folded, _strange(normaliser, "".join(plain.values())))
+        strange = query.dialect.matches(folded, _strange(normaliser, letters))
         # "à" read in the wrong encoding is two characters that both fold.
         strange = f"({strange} OR {query.dialect.matches(cell, '[ÃÂÅ][^ -~]')})"
         message = f'"{cell}" has characters that SQL cannot match with the levels'
@@ -97,13 +120,18 @@ def _either(texts: list[str]) -> str:
     return "could be " + " or ".join(f'"{each}"' for each in texts)
 
 
-def _strange(normaliser: Normaliser, letters: str) -> str:
+def _foreign(letters: Mapping[str, str]) -> str:
+    """A pattern for the characters of a folded text that may not have been folded right."""
+    known = sorted(each for each in set("".join(letters.values())) if not each.isascii())
+    return f"[^ -~{''.join(known)}]"
+
+
+def _strange(normaliser: Normaliser, letters: Mapping[str, str]) -> str:
     """The texts that the engine might match with a level, or refuse as an altered one.
 
     They must not fall into `otherwise`. `letters` are those that are known to be folded right.
     """
-    known = "".join(sorted(each for each in set(letters) if not each.isascii()))
-    patterns = [f"[^ -~{known}]", "^'", '^="']
+    patterns = [_foreign(letters), "^'", '^="']
     patterns += ["^[0-9]+[.,]0+$"] * any(map(str.isdigit, normaliser.known))
     patterns += ["[?]"] * (not all(map(str.isascii, normaliser.known)))
     return "|".join(patterns)

@@ -291,12 +291,11 @@ class Numbers:
             large = self._share(f"{log} > 709.78")
             branches = [(f"{undefined} OR {large}", "NULL"), (f"{log} < -745", "0")]
             sql = case(branches, f"POWER({x}, {y})")
-        same = all(map(self.is_faithful, operands))
+        # The engine's whole powers are exact, so they do not start from the same doubles.
+        same = name != "pow" and all(map(self.is_faithful, operands))
         double = self.doubles.function(name, self._share(sql), doubles, same)
         positive = name in ("exp", "sqrt") or (name == "pow" and operands[0].never_negative)
-        # 1.1² is 1.2100000000000002 in doubles: its last digit decides what would have been a tie.
-        scale = DOUBLE_DIGITS if name == "pow" and same else 3
-        return self.from_double(double, positive, scale), undefined, large
+        return self.from_double(double, positive, 3), undefined, large
 
     def shown(self, number: Number) -> str:
         """As a decimal where it always is one, and otherwise as a double."""

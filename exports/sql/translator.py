@@ -14,8 +14,9 @@ from ...runtime.model import Block, Call, Chain, Cover, Expression, Glm, Input, 
 from ...runtime.scalars import ROUNDINGS
 from . import cells, lookups
 from .lookups import Translation
-from .normalising import lost_zero, normalised, trimmed
+from .normalising import equal, lost_zero, normalised, spaced, trimmed
 from .numbers import SIGNS, Number
+from .powers import power
 from .query import Query
 from .syntax import FALSE, TRUE, all_of, any_of, case, literal, negation
 from .values import Checks, Value, merged
@@ -123,11 +124,12 @@ class Translator(Translation):
                 assert_never(node)
 
     def _chain(self, operators: str, operands: Sequence[Value]) -> Value:
-        checks = operands[0].checks
-        for sign, operand in zip(operators, operands[1:], strict=True):
-            checks = merged(checks, operand.checks)
+        groups = [operand.checks for operand in operands]
+        for at, sign in enumerate(operators, 1):
             if sign == "/":
-                checks = merged(checks, self._refusing(operand.of, "==", faults.DIVISION_BY_ZERO))
+                zero = self._refusing(operands[at].of, "==", faults.DIVISION_BY_ZERO)
+                groups[at] = merged(groups[at], zero)
+        checks = self.errors.gravest(groups)
         return Value(self.numbers.chain(operators, [each.of for each in operands]), checks)
 
     def _compared(self, left: Any, function: str, right: Any) -> Value:
@@ -164,13 +166,19 @@ class Translator(Translation):
         return Value(self._share(case(zip(conditions, options, strict=True))), checks)
 
     def _logical(self, function: str, operands: Sequence[Value]) -> Value:
-        checks: Checks = ()
-        found = TRUE if function == "and" else FALSE
+        """Where one operand settles the answer, the errors of the others do not count."""
+        checks = self.errors.gravest(operand.checks for operand in operands)
+        if len({operand.checks for operand in operands}) == 1:
+            join = all_of if function == "and" else any_of
+            return Value(self._share(join(operand.of for operand in operands)), checks)
+        tests = []
         for operand in operands:
-            reached = found if function == "and" else negation(found)
-            checks = merged(checks, self.errors.where(reached, operand.checks, checks))
-            found = self._share((all_of if function == "and" else any_of)([found, operand.of]))
-        return Value(found, checks)
+            sound = f"{self.errors.first(operand.checks).sql} IS NULL" if operand.checks else TRUE
+            tests.append(all_of([sound, negation(operand.of) if function == "and" else operand.of]))
+        settled = self._share(any_of(tests))
+        unsettled = self._share(negation(settled))
+        found = unsettled if function == "and" else settled
+        return Value(found, self.errors.where(unsettled, checks))
 
     def _call(self, node: Call, operands: list[Value]) -> Value:
         operator, values = node.operator, [operand.of for operand in operands]
@@ -182,7 +190,12 @@ class Translator(Translation):
             case "missing":
                 return Value(*self.errors.split_missing(operands[0].checks))
             case "==" | "!=" | "<" | "<=" | ">" | ">=":
-                result = self._compared(values[0], operator, values[1])
+                if (apart := self.plan.kept_apart(node)) is None:
+                    result = self._compared(values[0], operator, values[1])
+                else:
+                    same, doubts = equal(self.query, values[0], values[1], apart, self._texts)
+                    same = same if operator == "==" else self._share(negation(same))
+                    result = Value(same, self.errors.check(*doubts))
             case "not":
                 result = Value(self._share(negation(values[0])))
             case "negate":
@@ -194,7 +207,12 @@ class Translator(Translation):
                 raise TariffError(f"`{where}` uses `{node.function}`, which SQL cannot express")
             case _:
                 assert_never(operator)
-        return Value(result.of, merged(*(each.checks for each in (*operands, result))))
+        checks = self.errors.gravest(operand.checks for operand in operands)
+        return Value(result.of, merged(checks, result.checks))
+
+    @property
+    def _texts(self) -> set[str]:
+        return {text for each in self.plan.normalisers.values() for text in each.known}
 
     def _signed(self, function: str, number: Number) -> Value:
         return Value(self.numbers.signed(function, number))
@@ -212,17 +230,26 @@ class Translator(Translation):
 
     def _left(self, function: str, code: str, count: Number) -> Value:
         length, normaliser = min(int(count.constant or 0), 10**9), self.plan.normalisers[LEFT]
-        start = self._share(trimmed(f"LEFT({code}, {length})"))
+        start = self._share(trimmed(f"LEFT({spaced(self.query, code)}, {length})"))
         found, doubts = normalised(self.query, start, normaliser, None)
         doubts += lost_zero(self.query, code, normaliser, length)
         return Value(self._share(found), self.errors.check(*doubts))
 
     def _transcendental(self, function: str, *operands: Number) -> Value:
-        number, undefined, large = self.numbers.function(function, operands)
-        checks = self._fault(undefined, faults.UNDEFINED_POWER)
+        number, _, large = self.numbers.function(function, operands)
+        checks: Checks = ()
         if sign := {"log": "<=", "sqrt": "<"}.get(function):
             checks = self._refusing(operands[0], sign, UNDEFINED[function])
         return Value(number, merged(checks, self._fault(large, faults.TOO_LARGE)))
+
+    def _power(self, function: str, base: Number, exponent: Number) -> Value:
+        found = power(self.query, self.numbers, base, exponent)
+        checks = merged(
+            self._fault(found.undefined, faults.UNDEFINED_POWER),
+            self._fault(found.large, faults.TOO_LARGE),
+            self.errors.check((found.long, self.too_close())),
+        )
+        return Value(found.number, checks)
 
     def _elapsed(self, function: str, start: str, end: str) -> Value:
         def months(start: str, end: str) -> str:
@@ -241,7 +268,8 @@ class Translator(Translation):
     # Each takes the translator, the function's name, and its arguments as SQL.
     FUNCTIONS: ClassVar[dict[str, Callable[..., Value]]] = {
         "abs": _signed,
-        **dict.fromkeys(("log", "exp", "sqrt", "pow"), _transcendental),
+        **dict.fromkeys(("log", "exp", "sqrt"), _transcendental),
+        "pow": _power,
         **dict.fromkeys(ROUNDINGS, _rounded),
         **dict.fromkeys(("years", "months", "days"), _elapsed),
         **dict.fromkeys(("min", "max"), _extreme),

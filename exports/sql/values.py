@@ -97,6 +97,14 @@ class Errors:
         sql = self._query.name(case(firsts), f"{self._query.label} error", keep=False)
         return (every._replace(sql=sql, under=under),)
 
+    def gravest(self, operands: Iterable[Checks]) -> Checks:
+        """The checks of several operands, so that a missing value hides no error of a later one."""
+        groups = list(dict.fromkeys(filter(None, operands)))
+        start = next((at for at, it in enumerate(groups) if any(x.missing for x in it)), None)
+        if start is None or all(x.only_missing for it in groups[start + 1 :] for x in it):
+            return merged(*groups)
+        return merged(*(self.split_missing(each)[1] for each in groups), *groups)
+
     def split_missing(self, checks: Checks) -> tuple[str, Checks]:
         """The test of the rows where an optional input is missing, and the other errors."""
         if not any(check.missing for check in checks):

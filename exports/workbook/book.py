@@ -26,6 +26,7 @@ from ...runtime.scalars import day_number
 # An optional input left empty is #N/A. Any other error of a policy is one of Excel's others.
 MISSING_VALUE, ERROR = "NA()", "#VALUE!"
 GREY = "#666666"
+LONGEST_FORMULA = 8_192
 _DAYS_TO_1970 = 25_569
 
 
@@ -136,7 +137,7 @@ class Page:
         self._book, self.sheet = book, book.sheet(book.say("calculator"))
         for column, width in enumerate(_WIDTHS):
             self.sheet.set_column(column, column, width)
-        self.line = 2
+        self.line, self._name = 2, ""
 
     def section(self, *labels: str) -> None:
         """`labels` are the wording's keys for the columns."""
@@ -150,7 +151,7 @@ class Page:
     def add(self, name: str, about: str = "", **style: object) -> int:
         """Starts the next line, and gives its position."""
         line, write = self.line, self._book.write
-        self.line += 1
+        self.line, self._name = line + 1, name
         about = about if len(about) <= _LONGEST_ABOUT else about[:_LONGEST_ABOUT] + "…"
         write(self.sheet, line, NAME, name, text_wrap=True, **_RULE | style)
         look = {"text_wrap": True, "align": "left", "indent": 1, "font_color": GREY}
@@ -190,6 +191,11 @@ class Page:
         style = _RULE | {"align": "right", "num_format": format} | style
         if column == WORKING:
             style["font_color"] = GREY
+        if len(formula) >= LONGEST_FORMULA:
+            raise TariffError(
+                f"`{self._name}` needs a formula past Excel's {LONGEST_FORMULA:,} characters",
+                "split it into several steps, or into tables with fewer keys",
+            )
         look, stored = self._book.style(**style), _stored(value)
         # Only the formulas that search a range hold these.
         if "MATCH(" in formula or "ROW(" in formula:

@@ -135,7 +135,14 @@ class Calculator:
         page.sheet.set_row(lines[0], 30)
         for line, node, cell, value in zip(lines[1:], nodes, cells, values, strict=True):
             shown, stored = f'IF({outcome}={rated},{cell},"")', value if status == "rated" else ""
-            page.formula(line, VALUE, shown, stored, number_format(2), bold=node.name == "premium")
+            page.formula(
+                line,
+                VALUE,
+                shown,
+                stored,
+                number_format(tariff.decimals),
+                bold=node.name == "premium",
+            )
 
 
 def _as_error(value: Scalar | Fault) -> Scalar | Fault:

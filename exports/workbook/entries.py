@@ -5,13 +5,13 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from ...base.texts import fold
-from ...runtime.model import Input, Interval
-from ...runtime.normalising import Normaliser
+from ...runtime.comparisons import comparisons, sources
+from ...runtime.model import Input, Interval, Tariff
+from ...runtime.normalising import Normaliser, letter_folds
 from .book import ERROR, MISSING_VALUE, Book, serial
+from .folding import Folding, spaced
 from .formulas import among
 
-# The last ones are accents that follow their letter, as in a text copied from a Mac.
-_ACCENTS = "’\u00a0\u202fàáâãäåçèéêëìíîïñòóôõöùúûüýÿ\u0300\u0301\u0302\u0308\u0327"
 # Excel counts a 29 February 1900, so its dates before that day are off by one.
 _FIRST_DAY = serial(date(1900, 3, 1))
 
@@ -36,9 +36,7 @@ class LevelList:
         self._folded = book.listed(book.say("folded", name=name), folded)
         padded = sorted(normaliser.doubtful_codes)
         self._padded = padded and book.listed(book.say("padded", name=name), padded)
-        letters = sorted({*_ACCENTS, *(x for x in "".join(known).lower() if not x.isascii())})
-        pairs = ((letter, fold(f"a{letter}a")[1:-1]) for letter in letters)
-        self._accents = [(letter, plain) for letter, plain in pairs if letter != plain]
+        self._folding = Folding(book, known)
 
     def _level(self, matches: str) -> str:
         # MATCH fails on a list of one.
@@ -46,9 +44,10 @@ class LevelList:
 
     def _doubtful(self, cell: str) -> str:
         """Above 0 for a text that a program seems to have altered: it is not for `otherwise`."""
-        text = f'TRIM(SUBSTITUTE(CLEAN({cell}),"\u00a0"," "))'
+        text = tidied(cell)
         marks = self._book.listed(self._book.say("altered"), _marks("".join(self._known)))
         tests = [f"SUM(1*ISNUMBER(FIND({marks},{cell})))", f"""(LEFT({text},1)="'")"""]
+        tests.append(self._folding.foreign(cell))
         if self._padded:
             tests.append(f"SUM(1*EXACT({self._padded},{text}))")
         if any(map(str.isdigit, self._known)):
@@ -58,11 +57,8 @@ class LevelList:
 
     def normalised(self, cell: str, closed: bool) -> str:
         """An array formula. With `closed`, a text that the tariff does not know is an error."""
-        text, folded = f"TRIM({cell})", f"LOWER(CLEAN({cell}))"
-        # Few enough for Excel's 64 levels. Past them, a level is still found by its own spelling.
-        for letter, plain in self._accents[:45]:
-            folded = f'SUBSTITUTE({folded},"{letter}","{plain}")'
-        matches = f"1*EXACT(TRIM({self._folded}),TRIM({folded}))"
+        text = tidied(cell)
+        matches = f"1*EXACT({self._folded},{self._folding.folded(cell)})"
         other = ERROR if closed else f"IF({self._doubtful(cell)}>0,{ERROR},{text})"
         found = self._level(matches)
         loosely = f"CHOOSE(1+MIN(SUM({matches}),2),{other},{found},{ERROR})"
@@ -71,13 +67,16 @@ class LevelList:
         return f'IF(SUM(1*EXACT({self.levels},{cell}))>0,{cell}&"",{nearly})'
 
 
+def tidied(cell: str) -> str:
+    return f'TRIM(SUBSTITUTE({spaced(cell)},"\u00a0"," "))'
+
+
 def _marks(known: str) -> list[str]:
     """What is left of an accent that was lost, or read in the wrong encoding."""
     marks = {'="', "\ufffd"} | (set() if known.isascii() else {"?"})
-    letters = _ACCENTS + known
-    for letter in set(letters.lower() + letters.upper()):
+    for letter in letter_folds([known]):
         with suppress(UnicodeError):
-            marks |= set() if letter.isascii() else {letter.encode().decode("cp1252")}
+            marks |= {letter.encode().decode("cp1252")}
     return sorted(marks)
 
 
@@ -103,19 +102,40 @@ def entry(
         allowed = say("optional", allowed=allowed)
     if validation:
         validation |= {"error_title": say("refused"), "error_message": allowed[:255]}
-    return InputCell(f'IF(TRIM({cell})="",{empty},{checked})', allowed, validation)
+    return InputCell(
+        f'IF({tidied(cell) if normaliser else f"TRIM({cell})"}="",{empty},{checked})',
+        allowed,
+        validation,
+    )
 
 
 def _text(book: Book, given: Input, normaliser: Normaliser, cell: str) -> InputCell:
     levels = given.type.levels
+    rated, starts = _rated_texts(book.tariff, given)
+    allowed = book.say("starts", levels=_some(book, starts)) if starts else book.say("any_text")
     if not normaliser.known:
-        return InputCell(f"TRIM({cell})", book.say("any_text"), None)
+        return InputCell(tidied(cell), allowed, None)
     spellings = LevelList(book, given.name, normaliser, levels or ())
     validation = {"validate": "list", "source": f"={spellings.levels}", "show_error": bool(levels)}
-    known = list(levels or sorted(normaliser.known))
-    shown = book.words.separator.join(known[:8] + ["…"] * (len(known) > 8))
-    allowed = shown if levels else book.say("open_text", levels=shown)
+    if levels or rated:
+        allowed = _some(book, list(levels or rated))
+    elif not starts:
+        allowed = book.say("open_text", levels=_some(book, sorted(normaliser.known)))
     return InputCell(spellings.normalised(cell, closed=bool(levels)), allowed, validation)
+
+
+def _some(book: Book, texts: list[str]) -> str:
+    return book.words.separator.join(texts[:8] + ["…"] * (len(texts) > 8))
+
+
+def _rated_texts(tariff: Tariff, given: Input) -> tuple[list[str], list[str]]:
+    """The texts, then the starts of texts, that the tables with no `otherwise` have rows for."""
+    found: dict[str, set[str]] = {"same": set(), "left": set()}
+    for subject, levels, closed in comparisons(tariff, texts_only=True):
+        for source, _, route in sources(tariff, subject) if closed else ():
+            if source == given.name and route in found:
+                found[route].update(level for level in levels if isinstance(level, str))
+    return sorted(found["same"]), sorted(found["left"])
 
 
 def _ordered(book: Book, given: Input, cell: str) -> InputCell:

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
+from functools import cached_property
 from itertools import accumulate
 from typing import ClassVar, Protocol, assert_never
 
 from ...base.formats import places, trimmed
+from ...runtime.comparisons import comparisons
 from ...runtime.functions import FUNCTIONS
+from ...runtime.model.definitions import Input, Step
 from ...runtime.model.expressions import (
     Boolean,
     Call,
@@ -17,10 +20,13 @@ from ...runtime.model.expressions import (
     Number,
     Text,
     Within,
+    names_in,
 )
-from ...runtime.model.levels import Interval, Level, Special
-from ...runtime.scalars import COMPARISONS, ROUNDINGS
+from ...runtime.model.levels import MISSING, Interval, Level, Special
+from ...runtime.plan import plan
+from ...runtime.scalars import COMPARISONS, ROUNDINGS, SAFE_EXPONENT
 from .book import ERROR, Book, serial
+from .folding import Folding
 
 _ROUNDINGS = {"round": "ROUND", "round_down": "ROUNDDOWN", "round_up": "ROUNDUP"}
 # Binary noise is rounded off this many decimals past a rounding step, or past the cents.
@@ -59,6 +65,7 @@ class Lines(Protocol):
 class Writer:
     def __init__(self, book: Book, cells: Lines) -> None:
         self._book, self._cells, self._types = book, cells, book.tariff.types
+        self._written: dict[Call, list[str]] = {}
 
     def formula(self, node: Expression) -> str:
         if cell := self._cells.cell(node):
@@ -78,14 +85,47 @@ class Writer:
                 return self._within(node)
             case Chain() | Call():
                 node = self._shortened(node)
+                tests = self._error_tests(node)
                 if isinstance(node, Call):
-                    return self._call(node)
+                    return self._call(node, tests)
                 first, *others = (self._operand(node, each) for each in node.operands)
-                return first + "".join(map(str.__add__, node.operators, others))
+                return errors_first(
+                    tests, first + "".join(map(str.__add__, node.operators, others))
+                )
             case Name():
                 raise AssertionError(f"`{node.name}` has no cell yet")
             case _:
                 assert_never(node)
+
+    @cached_property
+    def _reads_missing_results(self) -> bool:
+        """Whether the tariff goes on from a missing value that is not simply an input."""
+        tariff = self._book.tariff
+        return any(
+            not (isinstance(subject, Name) and isinstance(tariff.owner(subject.name), Input))
+            for subject, levels, _ in comparisons(tariff)
+            if MISSING in levels
+        )
+
+    def hides_errors(self, node: Expression) -> bool:
+        """Excel keeps the first error that it meets. Could a #N/A then get a bad policy rated?"""
+        return self._reads_missing_results and any(
+            (isinstance(each, Input) and each.type.optional)
+            or (isinstance(each, Step) and each.cover and not self._types[each.name].numeric)
+            for each in self._book.tariff.needed(names_in(node))
+        )
+
+    def _error_tests(self, node: Chain | Call) -> list[str]:
+        """Where needed, the tests of the operands that are in error, rather than missing."""
+        lazy = isinstance(node, Call) and node.function == "if"
+        if lazy or len(node.operands) < 2 or not self.hides_errors(node):
+            return []
+        signs = "*" + (node.operators if isinstance(node, Chain) else "*" * len(node.operands))
+        return [
+            f"ISERR({'1/' * (sign == '/')}{self.repeated(operand)})"
+            for sign, operand in zip(signs, node.operands, strict=False)
+            if operand.node not in ("number", "text", "boolean", "date") or sign == "/"
+        ]
 
     def kind(self, node: Expression) -> str:
         match node:
@@ -150,7 +190,18 @@ class Writer:
             return formula
         return f"ROUND({formula},{max(decimals, 2) + _GUARD})"
 
-    def _call(self, node: Call) -> str:
+    def _call(self, node: Call, error_tests: list[str]) -> str:
+        formula = errors_first(error_tests, self._applied(node))
+        if node.function not in ("and", "or"):
+            return formula
+        # An operand that settles the answer does so whatever the others lack.
+        neutral = "TRUE" if node.function == "and" else "FALSE"
+        known = ",".join(f"IFERROR({each},{neutral})" for each in self._parts(node))
+        if node.function == "and":
+            return f"IF(AND({known}),{formula},FALSE)"
+        return f"IF(OR({known}),TRUE,{formula})"
+
+    def _applied(self, node: Call) -> str:
         operator = node.operator
         if operator is None:
             write = self.FUNCTIONS[node.function]
@@ -166,13 +217,8 @@ class Writer:
                 return f"{'NOT' if operator == 'not' else 'ISNA'}({self._parts(node)[0]})"
             case "negate":
                 return "-" + self._bracketed(node.operands[0], self._parts(node)[0])
-            # AND and OR would compute every operand, even one that the engine never reaches.
-            case "and":
-                *tests, last = self._parts(node)
-                return "".join(f"IF({x}," for x in tests) + last + ",FALSE)" * len(tests)
-            case "or":
-                *tests, last = self._parts(node)
-                return "".join(f"IF({x},TRUE," for x in tests) + last + ")" * len(tests)
+            case "and" | "or":
+                return f"{operator.upper()}({','.join(self._parts(node))})"
             case "if":
                 *parts, last = self._parts(node)
                 heads = [f"IF({x},{y}," for x, y in zip(parts[::2], parts[1::2], strict=True)]
@@ -181,7 +227,10 @@ class Writer:
                 assert_never(operator)
 
     def _parts(self, node: Call) -> list[str]:
-        return [self._operand(node, operand) for operand in node.operands]
+        """Written once, since that may give an operand a line of its own."""
+        if node not in self._written:
+            self._written[node] = [self._operand(node, operand) for operand in node.operands]
+        return self._written[node]
 
     def _left(self, node: Call) -> str:
         start = f"LEFT({self.repeated(node.operands[0])},{self.formula(node.operands[1])})"
@@ -192,11 +241,27 @@ class Writer:
         if y.isdigit() and int(y):
             return f"POWER({x},{y})"
         # Excel has no 0⁰, and has odd roots of negative numbers.
-        return f"IF(AND({x}=0,{y}=0),1,IF(AND({x}<0,{y}<>INT({y})),#NUM!,POWER({x},{y})))"
+        # The engine refuses some whole powers for their length, which a formula cannot tell.
+        refused = f"IF({y}=INT({y}),ABS({y})>{SAFE_EXPONENT},{x}<0)"
+        return f"IF(AND({x}=0,{y}=0),1,IF({refused},#NUM!,POWER({x},{y})))"
+
+    def _same_texts(self, node: Call) -> str:
+        rated = plan(self._book.tariff)
+        if (apart := rated.kept_apart(node)) is None:
+            return f"EXACT({','.join(self._parts(node))})"
+        folding = Folding(self._book, (x for it in rated.normalisers.values() for x in it.known))
+        x, y = map(self.repeated, node.operands)
+        alike = "TRUE"
+        if apart:
+            twins = self._book.listed(self._book.say("text"), sorted(apart))
+            alike = f"SUMPRODUCT(EXACT({twins},{x})+EXACT({twins},{y}))=0"
+        differ = f"IF({folding.foreign(x)}+{folding.foreign(y)}>0,{ERROR},FALSE)"
+        loosely = f"IF(EXACT({folding.folded(x)},{folding.folded(y)}),{alike},{differ})"
+        return f"IF(EXACT({x},{y}),TRUE,{loosely})"
 
     def _comparison(self, node: Call) -> str:
         if self.kind(node.operands[0]) == "text":
-            same = f"EXACT({','.join(self._operand(node, each) for each in node.operands)})"
+            same = self._same_texts(node)
             return same if node.function == "==" else f"NOT({same})"
         decimals = max(places(x.value) if isinstance(x, Number) else 0 for x in node.operands)
 
@@ -256,6 +321,10 @@ class Writer:
         "pow": _power,
         "left": _left,
     }
+
+
+def errors_first(tests: list[str], formula: str) -> str:
+    return f"IF(OR({','.join(tests)}),{ERROR},{formula})" if tests else formula
 
 
 def _run(node: Chain | Call, start: int) -> Chain | Call:

@@ -2,14 +2,20 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date
 from fractions import Fraction
 from itertools import chain
 
+import numpy as np
+
+from ...base.diagnostics import TariffError
 from ...portfolio.related import UserTables, open_related
 from ...runtime.batch import Batch
 from ...runtime.columns import Scalar
+from ...runtime.exact import Policy
 from ...runtime.faults import Fault
+from ...runtime.model import Example
 from ...runtime.model.blocks import Block, ConservationBlock, tables_of
 from ...runtime.model.definitions import Glm, Input, Step, Table
 from ...runtime.model.expressions import Expression, Name, names_in
@@ -19,8 +25,13 @@ from ...runtime.model.tariff import Tariff
 from ...runtime.plan import plan, refuse_drafts
 from ...runtime.related import key_names
 from ...runtime.scalars import constant, from_day_number
-from ...runtime.vector.inputs import column_of
+from ...runtime.vector.inputs import cell, column_of
+from ...simulation.policies import PolicyDrawer
+from ...simulation.roles import Roles
 from .formulas import reachable
+
+Given = dict[str, Scalar | None]
+_DRAWN = 20
 
 
 class Scope:
@@ -48,14 +59,39 @@ class Scope:
             ordered |= dict.fromkeys(self._plan.order(name, ordered))
         # In the order of the file, but each after those that it reads.
         self.names = [name for name in ordered if name in seen]
-        self.given = self._profile()
-        example = next(iter(tariff.examples), None)
+        starts = ((given, self._policy(given, example)) for given, example in self._starts())
+        first = next(starts)
+        rated = (start for start in chain([first], starts) if self._is_rated(start[1]))
+        self.given, self.policy = next(rated, first)
+
+    def _starts(self) -> Iterator[tuple[Given, Example | None]]:
+        """Policies to open on, best first: the examples, a likely one, then some drawn ones."""
+        tariff = self._tariff
+        for example in (*tariff.examples, None):
+            yield self._profile(example), example
+        inputs = tariff.all(Input)
+        with suppress(TariffError):
+            drawer, generator = PolicyDrawer(Roles(tariff)), np.random.default_rng(0)
+            columns = drawer.sifted(generator, _DRAWN, lambda *_: None) if inputs else {}
+            for row in range(_DRAWN if inputs else 0):
+                yield {each.name: cell(columns[each.name], each, row) for each in inputs}, None
+
+    def _is_rated(self, policy: Policy) -> bool:
+        try:
+            for name in self._tariff.results:
+                policy.value(name)
+            return not any(policy.evaluate(rule.condition) for rule in self._tariff.declines)
+        except Fault:
+            return False
+
+    def _policy(self, given: Given, example: Example | None) -> Policy:
+        tariff, seen = self._tariff, set(self.names)
         tables = open_related(tariff, self.names, UserTables.of_example(example), single=True)
         # A made-up policy number would not be that of the example's history.
         keys = set(key_names(tariff, "policy")) - seen - set(example.inputs if example else ())
         inputs = (each for each in tariff.all(Input) if each.name not in keys)
-        columns = {each.name: column_of(each, [self.given[each.name]]) for each in inputs}
-        self.policy = Batch(tariff, columns, 1, tables).policy(0)
+        columns = {each.name: column_of(each, [given[each.name]]) for each in inputs}
+        return Batch(tariff, columns, 1, tables).policy(0)
 
     def _other_ends(self) -> Iterator[str]:
         """Steps and models that nothing else reads: they are there to be looked at."""
@@ -93,14 +129,14 @@ class Scope:
         except Fault as fault:
             return fault
 
-    def _profile(self) -> dict[str, Scalar | None]:
-        """The first example, and for what it leaves out, a value that the tariff can rate."""
+    def _profile(self, written_example: Example | None) -> Given:
+        """An example, and for what it leaves out, a value that the tariff is likely to rate."""
         tariff, written = self._tariff, {}
-        example = tariff.examples[0].inputs if tariff.examples else {}
+        example = written_example.inputs if written_example else {}
         for table in (table for each in tariff.definitions for table in tables_of(each)):
             for at, key in enumerate(table.keys):
                 written.setdefault(key, []).extend(row.levels[at] for row in table.rows[:20])
-        found: dict[str, Scalar | None] = {}
+        found: Given = {}
         for each in tariff.all(Input):
             if each.name in example:
                 found[each.name] = constant(example[each.name])

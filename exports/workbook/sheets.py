@@ -1,7 +1,7 @@
 """The sheet of a table or a segment, and the formula that finds a policy's row in it."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -15,6 +15,8 @@ from ...runtime.model import MISSING, OTHERWISE, Interval, Level, Special, Table
 from .book import ERROR, GREY, Book, area, serial
 
 _HEADER = 3
+# These keep a search within Excel's 8,192 characters and 64 levels.
+_LONGEST_SEARCH, _DEEPEST_SEARCH = 6_000, 20
 _RULE = {"bottom": 1, "bottom_color": "#dddddd"}
 
 
@@ -133,27 +135,47 @@ class RowSheet:
             f"INDEX({area(self.sheet, self._fields[field], 0, _HEADER + len(self._rows))},{found})"
         )
 
-    def search(self, keys: Sequence[str]) -> str:
-        """An array formula for the number of the row that these values match."""
-        formula = ERROR
-        for pattern, members in reversed(self._groups):
+    def search(self, keys: Sequence[str], aside: Callable[[str, int], str]) -> str:
+        """An array formula for the number of the row that these values match.
+
+        A long one is cut. `aside` puts a part in a cell of its own: it gives the row where that is
+        at most the given number, and otherwise 0.
+        """
+        optional = [any(it[at] == MISSING for it, _ in self._groups) for at in range(len(keys))]
+        runs: list[list[tuple[str, int]]] = [[]]
+        for pattern, members in self._groups:
             first, last = self._lines[members[0]], self._lines[members[-1]]
-            tests = "*".join(
-                f"ISNA({key})" if level == MISSING else self._test(key, *layout, first, last)
-                for key, level, layout in zip(keys, pattern, self._keys, strict=True)
-                if level != OTHERWISE
-            )
-            if not tests:
-                formula = str(first + 1)
-            elif first == last:
-                formula = f"IF(IFERROR(1*{tests},0)=1,{first + 1},{formula})"
+            tests = [
+                f"ISNA({key})"
+                if level == MISSING
+                else f"NOT(ISNA({key}))"
+                if level == OTHERWISE
+                else self._test(key, *layout, first, last)
+                for key, level, layout, lacks in zip(
+                    keys, pattern, self._keys, optional, strict=True
+                )
+                if level != OTHERWISE or lacks
+            ]
+            test = "*".join(tests) or "1"
+            if first == last:
+                head = f"IF(IFERROR(1*{test},0)=1,{first + 1},"
             else:
-                formula = f"IFERROR({first}+MATCH(1,1*{tests},0),{formula})"
-        # A key that is in error must not fall into `otherwise`.
-        for at, key in reversed(list(enumerate(keys))):
-            may_be_missing = any(pattern[at] == MISSING for pattern, _ in self._groups)
-            formula = f"IF({'ISERR' if may_be_missing else 'ISERROR'}({key}),{key},{formula})"
-        return formula
+                head = f"IFERROR({first}+MATCH(1,1*{test},0),"
+            length = sum(len(each) for each, _ in runs[-1]) + len(head)
+            if runs[-1] and (length > _LONGEST_SEARCH or len(runs[-1]) == _DEEPEST_SEARCH):
+                runs.append([])
+            runs[-1].append((head, last + 1))
+        # A key that is in error must not fall into `otherwise`, nor hide behind a missing one.
+        required = [key for key, lacks in zip(keys, optional, strict=True) if not lacks]
+        guards = [*(("ISERR", key) for key in keys), *(("ISNA", key) for key in required)]
+        if len(keys) == len(required) == 1:
+            guards = [("ISERROR", keys[0])]
+        before = ""
+        for run in runs[:-1]:
+            faulty = ",".join(f"{test}({key})" for test, key in guards)
+            before = aside(f"IF(OR({faulty}),0,{_first_found(before, run, '0')})", run[-1][1])
+        heads = "".join(f"IF({test}({key}),{key}," for test, key in guards)
+        return heads + _first_found(before, runs[-1], ERROR) + ")" * len(guards)
 
     def _test(self, key: str, how: str, column: int, first: int, last: int) -> str:
         above, low, below, high = (area(self.sheet, column + n, first, last) for n in range(4))
@@ -164,6 +186,11 @@ class RowSheet:
             f'(({above}="")+({key}>{low})+({above}="≥")*({key}={low})>0)'
             f'*(({below}="")+({key}<{high})+({below}="≤")*({key}={high})>0)'
         )
+
+
+def _first_found(before: str, run: Sequence[tuple[str, int]], otherwise: str) -> str:
+    heads = [f"IF({before}>0,{before},"] * bool(before) + [head for head, _ in run]
+    return "".join(heads) + otherwise + ")" * len(heads)
 
 
 def _format(values: Sequence[Decimal | None]) -> str:

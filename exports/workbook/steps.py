@@ -19,7 +19,7 @@ from ...runtime.plan import plan
 from ...runtime.scalars import ROUNDINGS
 from .book import MISSING_VALUE, VALUE, WORKING, Book, Page
 from .entries import LevelList
-from .formulas import Writer, finest
+from .formulas import Writer, errors_first, finest
 from .scope import Scope
 from .sheets import RowSheet, SheetColumn, piece_sheet, table_sheet
 
@@ -117,7 +117,7 @@ class Steps:
         return None if None in found else max(each or 0 for each in found)
 
     def write(self, name: str) -> None:
-        self.where, definition, say = name, self._tariff.owner(name), self._book.say
+        self.where, definition = name, self._tariff.owner(name)
         match definition:
             case Cover():
                 self._formula(name, definition.condition or Boolean(value=True), bold=True)
@@ -132,9 +132,7 @@ class Steps:
                 sheet = self._sheets[id(definition)]
                 levels = [level for band in definition.bands for level in band.levels]
                 key = self._key(definition.subject, levels)
-                line = self._page.add(name, say("looked_up", sheet=sheet.sheet.name))
-                row = self._band_row(definition, sheet)
-                found = self._page.formula(line, WORKING, sheet.search([key]), row)
+                line, found = self._search(name, sheet, [key], self._band_row(definition, sheet))
                 self.cells[Name(name=name)] = self._put(
                     line, sheet.field(0, found), Name(name=name)
                 )
@@ -187,6 +185,21 @@ class Steps:
         bands = [level for level in levels if isinstance(level, Interval)]
         return self.writer.settled(node, cell, finest(set(bands)))
 
+    def _search(
+        self, name: str, sheet: RowSheet, keys: Sequence[str], row: int | Fault
+    ) -> tuple[int, str]:
+        """Starts a lookup's line. Gives it, and the cell of the row found: at first, `row`."""
+        page, about = self._page, self._book.say("looked_up", sheet=sheet.sheet.name)
+
+        def aside(formula: str, last: int) -> str:
+            line = page.add(self._book.say("part", name=name), about, italic=True)
+            so_far = row if isinstance(row, int) and row <= last else 0
+            return page.formula(line, WORKING, formula, so_far)
+
+        formula = sheet.search(keys, aside)
+        line = page.add(name, about)
+        return line, page.formula(line, WORKING, formula, row)
+
     def _band_row(self, segment: Segment, sheet: RowSheet) -> int | Fault:
         lookup, policy = self._plan.bands(segment)[0], self._scope.policy
         try:
@@ -212,8 +225,7 @@ class Steps:
             row, value = sheet.row_number(policy.row(table)), policy.look_up(table)
         except Fault as fault:
             row = value = fault
-        line = page.add(name, book.say("looked_up", sheet=sheet.sheet.name))
-        found = page.formula(line, WORKING, sheet.search(keys), row)
+        line, found = self._search(name, sheet, keys, row)
         formula, format = sheet.field(0, found), rows.formats[0]
         if table.interpolated:
             slope, along = sheet.field(1, found), self.cells[Name(name=table.interpolated)]
@@ -230,8 +242,11 @@ class Steps:
             formula = self.writer.formula(term)
             line = page.add(book.say("slope_of", name=name), book.words.expression(term))
             terms.append(self._put(line, formula, term))
+        product = "*".join(terms)
+        if self.writer.hides_errors(Name(name=name)):
+            product = errors_first([f"ISERR({term})" for term in terms], product)
         line = page.add(name, "\n".join(filter(None, [book.say("product"), glm.note])))
-        self.cells[Name(name=name)] = self._put(line, "*".join(terms), Name(name=name))
+        self.cells[Name(name=name)] = self._put(line, product, Name(name=name))
 
 
 def _inner_name(owner: Definition, table: Table, own: str | None = None) -> str:

@@ -56,7 +56,9 @@ def sharpen(batch: Evaluator, node: Expression, x: Vector) -> Vector:
 def quotient(batch: Evaluator, x: Vector, node: Expression, y: Vector) -> Vector:
     y = sharpen(batch, node, y)
     zero = batch.fail(y.values == 0, faults.arithmetic(faults.DIVISION_BY_ZERO, batch.where))
-    return divide(x, y.replace(faults=first_faults(y.faults, zero)), _constant(y))
+    result = divide(x, y, _constant(y))
+    result.faults = batch.gravest(x.faults, first_faults(y.faults, zero))
+    return result
 
 
 def _constant(x: Vector) -> Fraction | None:

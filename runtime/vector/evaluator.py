@@ -28,6 +28,7 @@ class Evaluator(ABC):
         self.faults: list[Fault] = [Fault("no fault")]
         self.warnings: dict[str, None] = {}
         self._numbers: dict[Fault, int] = {}
+        self._any_missing = False
 
     @abstractmethod
     def value(self, name: str) -> Vector: ...
@@ -85,6 +86,7 @@ class Evaluator(ABC):
         if fault not in self._numbers:
             self._numbers[fault] = len(self.faults)
             self.faults.append(fault.with_traceback(None))
+            self._any_missing |= fault.kind == "missing"
         return self._numbers[fault]
 
     def fail(self, mask: PerRow, fault: Fault) -> Faults:
@@ -119,6 +121,13 @@ class Evaluator(ABC):
             return None, None
         missing = np.array([fault.kind == "missing" for fault in self.faults])[row_faults]
         return missing, row_faults * ~missing
+
+    def gravest(self, *row_faults: Faults) -> Faults:
+        """Of several operands' faults, each row's first error, or else its first missing value."""
+        given = [each for each in row_faults if each is not None]
+        if len(given) < 2 or not self._any_missing:
+            return first_faults(*given)
+        return first_faults(*(self.split_missing(each)[1] for each in given), *given)
 
 
 @dataclass

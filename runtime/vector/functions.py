@@ -9,6 +9,7 @@ from ...base.types import PerRow
 from .. import faults
 from ..faults import UNDEFINED
 from ..model import Call
+from ..scalars import SAFE_EXPONENT
 from . import edges
 from .evaluator import Evaluator
 from .values import EPSILON, Vector, either, first_faults
@@ -17,6 +18,8 @@ from .values import EPSILON, Vector, either, first_faults
 _FUNCTION_ERROR = 4 * EPSILON
 # Past this, exp gives zero or overflows.
 _LARGEST_EXPONENT = 746
+# Below this, a double has lost digits that a whole power keeps.
+_SMALLEST = 1e-300
 
 
 def absolute(batch: Evaluator, node: Call, operands: list[Vector]) -> Vector:
@@ -61,6 +64,10 @@ def transcendental(batch: Evaluator, node: Call, operands: list[Vector]) -> Vect
         absolute = 2 * np.abs(values) * (np.abs(y.floats) * share + log_size * y.error())
         # These depend on the exponent being exactly whole, or exactly zero.
         unsure = None if y.faithful else x.values <= 0
+        if (long := np.abs(y.floats) > SAFE_EXPONENT).any():
+            unsure = long if unsure is None else unsure | long
+        if (lost := (np.abs(values) < _SMALLEST) & (x.values != 0)).any():
+            absolute = absolute + lost * _SMALLEST
     if not np.isfinite(values).all() or unsure is not None:
         values = batch.spread(values).copy()
         undefined = np.isnan(values) | (np.isinf(values) & (x.values == 0))

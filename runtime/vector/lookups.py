@@ -89,7 +89,7 @@ def find(
     batch: Evaluator, lookup: Lookup, nodes: Sequence[Expression], keys: Sequence[Vector]
 ) -> Found:
     parts = [_codes(batch, *each) for each in zip(nodes, keys, lookup.axes, strict=True)]
-    row_faults = first_faults(*(part.faults for part in parts))
+    row_faults = batch.gravest(*(part.faults for part in parts))
     sizes = [len(part.rows) for part in parts]
     if len(parts) > 1 and prod(sizes) > _SMALL:
         atoms = [
@@ -189,8 +189,12 @@ def glm(batch: Evaluator, definition: Glm) -> Vector:
             (quick and keys and folded(batch, factors, "", keys, product)) or product(batch)
         )
     slopes = [batch.evaluate(batch.plan.slope(slope)) for slope in definition.slopes]
-    return reduce(multiply, [*(terms or [base]), *slopes])
+    return _multiplied(batch, [*(terms or [base]), *slopes])
 
 
 def _product(first: list[Vector], factors: list[Table], batch: Evaluator) -> Vector:
-    return reduce(multiply, [*first, *(table(batch, factor) for factor in factors)])
+    return _multiplied(batch, [*first, *(table(batch, factor) for factor in factors)])
+
+
+def _multiplied(batch: Evaluator, terms: list[Vector]) -> Vector:
+    return reduce(multiply, terms).replace(faults=batch.gravest(*(term.faults for term in terms)))

@@ -20,7 +20,9 @@ def chain(batch: Evaluator, node: Chain, operands: list[Vector]) -> Vector:
         if sign == "/":
             total = edges.quotient(batch, total, part, operand)
         else:
+            row_faults = batch.gravest(total.faults, operand.faults)
             total = _OPERATIONS[sign](total, operand)
+            total.faults = row_faults
     return total
 
 
@@ -29,10 +31,10 @@ def apply(batch: Evaluator, node: Call, operator: Operator, operands: list[Vecto
     match operator:
         case "==" | "!=" | "<" | "<=" | ">" | ">=":
             if x.levels is not None:
-                return texts.compare(operator, *operands)
+                return texts.compare(batch, node, *operands)
             return edges.compare(batch, node, *operands)
         case "and" | "or":
-            return _connect(operator == "and", operands)
+            return _connect(batch, operator == "and", operands)
         case "not":
             return x.replace(values=np.logical_not(x.values))
         case "negate":
@@ -46,14 +48,15 @@ def apply(batch: Evaluator, node: Call, operator: Operator, operands: list[Vecto
             assert_never(operator)
 
 
-def _connect(conjunction: bool, operands: list[Vector]) -> Vector:
-    """Left to right: once the answer is known, later faults do not count."""
-    values, row_faults = operands[0].values, operands[0].faults
-    for operand in operands[1:]:
-        if operand.faults is not None:
-            row_faults = first_faults(row_faults, operand.faults * (values == conjunction))
-        values = values & operand.values if conjunction else values | operand.values
-    return Vector(values, row_faults, faithful=True)
+def _connect(batch: Evaluator, conjunction: bool, operands: list[Vector]) -> Vector:
+    """Where one operand settles the answer, the faults of the others do not count."""
+    settled = np.False_
+    for operand in operands:
+        settles = np.not_equal(operand.values, conjunction)
+        settled = settled | (settles if operand.faults is None else settles & (operand.faults == 0))
+    row_faults = batch.gravest(*(operand.faults for operand in operands))
+    row_faults = None if row_faults is None else row_faults * ~settled
+    return Vector(~settled if conjunction else settled, row_faults, faithful=True)
 
 
 def choose(batch: Evaluator, tests: list[Vector], options: list[Vector]) -> Vector:

@@ -7,6 +7,7 @@ import numpy as np
 from .. import faults
 from ..comparisons import LEFT
 from ..model import Call, Input
+from ..normalising import comparable, start_of
 from .evaluator import Evaluator
 from .values import Vector, first_faults
 
@@ -21,15 +22,17 @@ def on_same_levels(vectors: list[Vector]) -> tuple[list[str], list[Vector]]:
     return list(positions), recoded
 
 
-def compare(function: str, x: Vector, y: Vector) -> Vector:
+def compare(batch: Evaluator, node: Call, x: Vector, y: Vector) -> Vector:
+    if (apart := batch.plan.kept_apart(node)) is not None:
+        x, y = (it.replace(levels=[comparable(t, apart) for t in it.levels or ()]) for it in (x, y))
     _, (x, y) = on_same_levels([x, y])
-    values = x.values == y.values if function == "==" else x.values != y.values
+    values = x.values == y.values if node.function == "==" else x.values != y.values
     return Vector(values, first_faults(x.faults, y.faults), faithful=True)
 
 
 def left(batch: Evaluator, node: Call, operands: list[Vector]) -> Vector:
     text, length = operands
-    starts = [level[: int(length.values)] for level in text.levels or ()]
+    starts = [start_of(level, int(length.values)) for level in text.levels or ()]
     normaliser = batch.plan.normalisers[LEFT]
     if any(normaliser.may_lack_a_zero(code, int(length.values)) for code in text.levels or ()):
         batch.warn(faults.lost_zero(batch.where))

@@ -238,3 +238,13 @@ def test_a_wrong_call_writes_nothing(tmp_path, monkeypatch, arguments, status, m
 def test_what_cannot_be_sampled(body, message):
     with pytest.raises(bareme.TariffError, match=message):
         _ = bareme.sample(tariff(body), 10).policies
+
+
+def test_a_period_that_a_table_gives_from_a_text():
+    loaded = tariff(
+        'inputs {\n client: text\n id_year: text "Year 0", "Year 1"\n}\n'
+        'table an by id_year {\n "Year 0": 2016\n "Year 1": 2017\n}\n'
+        "experience {\n policy: client\n period: an\n}\npremium = 100"
+    )
+    policies = bareme.sample(loaded, 5).policies
+    assert len(policies) == 5 and set(policies["id_year"]) <= {"Year 0", "Year 1"}

@@ -1,6 +1,9 @@
 """The exported SQL gives what `rate` gives, in DuckDB and in a PostgreSQL server."""
 
+from datetime import date
+
 import databases
+import pyarrow as pa
 import pytest
 from databases import assert_same_cents, differences, french_motor
 from exported import AISNE, CASES, STORED, quoted, rows
@@ -68,6 +71,21 @@ def test_a_text_that_sql_cannot_match_is_not_sent_to_otherwise(database):
     found = run(database, body, {"z": doubtful + plain})
     assert all("beyond SQL" in reason for reason in found["reason"][:-2])
     assert found["premium"] == [None] * len(doubtful) + [4, 4]
+
+
+def test_a_text_in_a_type_that_loses_its_spelling_is_not_sent_to_otherwise(database):
+    body = "inputs {\n z: text\n}\ntable premium by z " + rows(['"yes": 80', "otherwise: 100"])
+    for cells in ([True], [date(2020, 2, 1)], [1e17], pa.array([751010101.0], "float32")):
+        found = run(database, body, {"z": cells})
+        assert found["status"] == ["error"] and "load it as a text" in found["reason"][0]
+    found = run(database, body.replace("yes", "true"), {"z": [True, False]})
+    assert found["premium"] == [80, 100]
+
+
+def test_texts_that_sql_cannot_fold_are_not_said_to_differ(database):
+    body = "inputs {\n a: text\n b: text\n}\npremium = if a == b then 1 else 2"
+    found = run(database, body, {"a": ["Plzeň", "Plzeň"], "b": ["Plzeň", "PLZEN"]})
+    assert found["premium"] == [1, None] and "beyond SQL" in found["reason"][1]
 
 
 def test_a_postcode_that_may_have_lost_its_zero_is_not_rated(database):
