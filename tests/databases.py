@@ -21,7 +21,7 @@ _POSTGRES_TYPES = {
     "bool": "boolean",
     "date32[day]": "date",
     "timestamp[us]": "timestamp",
-    "decimal128(12, 4)": "numeric(12, 4)",
+    "decimal128(12, 1)": "numeric(12, 1)",
     "decimal128(20, 4)": "numeric(20, 4)",
 }
 

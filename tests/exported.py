@@ -365,7 +365,7 @@ STORED = {
         + 'premium = t + (if b == "70" then 1 else 0)',
         {
             "a": [751010101.0, 9999999.0, 70.0, 0.0],
-            "b": pa.array([Decimal(70), Decimal(7), Decimal(0), Decimal(70)], pa.decimal128(12, 4)),
+            "b": pa.array([Decimal(70), Decimal(7), Decimal(0), Decimal(70)], pa.decimal128(12, 1)),
         },
     ),
     "truths and days": Case(

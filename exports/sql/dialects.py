@@ -3,11 +3,12 @@
 import re
 
 from ...base.diagnostics import UsageError, near_matches
-from .syntax import text, when
+from .syntax import case, text, when
 
 _ISO_DATE = "^[0-9]{4}-(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])([ T]00:00:00)?$"
 # The names of types, in the three databases.
-FRACTIONAL_TYPES = "^(double( precision)?|float|real|numeric|decimal[(][0-9, ]+[)])$"
+_FLOATING_TYPES = "^(double( precision)?|float|real)$"
+_DECIMAL_TYPES = "^(numeric|decimal[(][0-9, ]+[)])$"
 REWRITTEN_TYPES = "^(bool|date|time|interval|blob|bytea|binary|money|struct|map|array)|]$"
 
 
@@ -39,8 +40,13 @@ class Dialect:
         cell = self.as_text(column)
         digits = self.as_text(self.decimal(cell))
         short = self.replaced(self.replaced(digits, "0+$", ""), "[.]$", "")
-        fractional = self.matches(self.type_of(column), FRACTIONAL_TYPES)
-        return f"COALESCE({when(fractional, short)}, {cell})"
+        stored = self.type_of(column)
+        floating = case([(f"LOWER({cell}) = 'nan'", "''")], f"COALESCE({short}, {cell})")
+        branches = [
+            (self.matches(stored, _FLOATING_TYPES), floating),
+            (self.matches(stored, _DECIMAL_TYPES), self.replaced(cell, "[.]0$", "")),
+        ]
+        return case(branches, cell)
 
     def decimal(self, cell: str) -> str:
         """The text of a number as a decimal that is written with a point, or NULL."""

@@ -213,8 +213,11 @@ class Writer:
         match operator:
             case "==" | "!=" | "<" | "<=" | ">" | ">=":
                 return self._comparison(node)
-            case "not" | "missing":
-                return f"{'NOT' if operator == 'not' else 'ISNA'}({self._parts(node)[0]})"
+            case "not":
+                return f"NOT({self._parts(node)[0]})"
+            case "missing":
+                value = self.repeated(node.operands[0])
+                return errors_first([f"ISERR({value})"], f"ISNA({value})")
             case "negate":
                 return "-" + self._bracketed(node.operands[0], self._parts(node)[0])
             case "and" | "or":
