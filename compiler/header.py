@@ -104,7 +104,7 @@ def declare_experience(names: Names, block: tree.Block) -> None:
             shapes.unknown_setting(log, block, entry.keys[0].span, _KINDS)
         elif not entry.values:
             log.error(entry.span, f"`{key}` has no value", "give one, or remove the line")
-        elif shapes.only_value(log, entry):
+        elif key == "policy" or shapes.only_value(log, entry):
             build = partial(_build, key, entry.values)
             names.declare(
                 Unit(f"experience.{key}", entry.keys[0].span, "experience", build, "experience")

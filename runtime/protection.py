@@ -36,8 +36,7 @@ class Route(NamedTuple):
 def influences(tariff: Tariff, name: str) -> list[str]:
     """What a value reads directly, on any row, and what joins it to its past rows."""
     if name in _JOINS:
-        key = tariff.experience.expression(name.partition(".")[2])
-        return names_in(key) if key else []
+        return names_in(*tariff.experience.values(name.partition(".")[2]))
     # A file with errors may lack the definition.
     owner = tariff.by_name.get(name) or tariff.by_name.get(name.partition(".")[0])
     if owner is None:

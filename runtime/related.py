@@ -9,16 +9,18 @@ import numpy as np
 
 from ..base.diagnostics import DataError, Diagnostic, TariffError, listing, warning
 from ..base.types import Role
-from .columns import Taken
+from .columns import Taken, distinct_rows
 from .faults import Fault
 from .lookup import ranks_within
-from .model import Block, Definition, Expression, Input, Scope, Tariff, names_in
+from .model import Block, Definition, Expression, Input, Name, Scope, Tariff, names_in
 from .problems import Problems
 from .spellings import Spellings
 from .vector.evaluator import Evaluator, Related
 from .vector.values import Faults, first_faults
 
 _MOST_DOUBTS = 10
+
+Key = str | float | tuple["Key", ...]
 
 
 class RelatedTable:
@@ -49,7 +51,7 @@ class RelatedTable:
             self._keys = policy_keys(batch)
             problems.add(batch, self._keys.faults, row_number)
         if size and not ((in_order or role == "claims") and _lacks(batch, "period")):
-            self._periods, period_faults = batch.numbers(_setting(tariff, "period"))
+            self._periods, period_faults = batch.numbers(_setting(tariff, "period")[0])
             problems.add(batch, period_faults, row_number)
         elif role == "claims":
             self._periods = np.full(size, np.nan)
@@ -125,19 +127,15 @@ def _sorted_by(groups: np.ndarray, periods: np.ndarray) -> np.ndarray:
     return np.argsort(groups.astype(np.int64) * int(span) + ranks.astype(np.int64), kind="stable")
 
 
-def _setting(tariff: Tariff, key: str) -> Expression:
-    expression = tariff.experience.expression(key)
-    if expression is None:
+def _setting(tariff: Tariff, key: str) -> tuple[Expression, ...]:
+    if not (values := tariff.experience.values(key)):
         hint = f"add `{key}: …` to the `experience` block"
         raise TariffError(f"joining past rows to policies needs the setting `{key}`", hint)
-    return expression
+    return values
 
 
 def _lacks(batch: Evaluator, key: str) -> bool:
-    expression = batch.tariff.experience.expression(key)
-    if expression is None:
-        return True
-    needed = batch.tariff.needed(names_in(expression))
+    needed = batch.tariff.needed(key_names(batch.tariff, key))
     return not any(isinstance(each, Input) and each.name in batch.columns for each in needed)
 
 
@@ -146,7 +144,7 @@ class PolicyKeys(NamedTuple):
 
     # For each row, the position of its key in `keys`, where each stands once.
     codes: np.ndarray
-    keys: dict[str | float, int]
+    keys: dict[Key, int]
     faults: Faults
 
     def among(self, other: "PolicyKeys") -> np.ndarray:
@@ -156,6 +154,11 @@ class PolicyKeys(NamedTuple):
             first = list(doubts.values())[:_MOST_DOUBTS]
             raise DataError(Diagnostic(it.message, it.hint, code=it.code) for it in first)
         return found[self.codes]
+
+    def labels(self) -> list[str]:
+        """Each row's key, for a reader."""
+        keys = list(self.keys)
+        return [policy_label(keys[code]) for code in self.codes.tolist()]
 
     def used(self) -> Collection[Hashable]:
         """A text column may list keys that no row has."""
@@ -191,21 +194,36 @@ class PolicyKeys(NamedTuple):
         return found, doubts
 
 
-def policy_keys(batch: Evaluator) -> PolicyKeys:
-    expression = _setting(batch.tariff, "policy")
-    key = batch.evaluate(expression)
+def policy_keys(batch: Evaluator, *more: Expression) -> PolicyKeys:
+    """The rows' `policy`, with `more` as further parts. A key of several values is a tuple."""
+    parts = [_one_key(batch, node) for node in (*_setting(batch.tariff, "policy"), *more)]
+    if len(parts) == 1:
+        return parts[0]
+    firsts, codes = distinct_rows([part.codes for part in parts], np.arange(batch.size))
+    # A row with a fault may have no key at all.
+    columns = (map([*x.keys, ""].__getitem__, x.codes[firsts].tolist()) for x in parts)
+    keys: dict[Key, int] = dict(zip(zip(*columns, strict=True), count(), strict=False))
+    return PolicyKeys(codes, keys, first_faults(*(part.faults for part in parts)))
+
+
+def _one_key(batch: Evaluator, node: Expression) -> PolicyKeys:
+    key = batch.evaluate(node)
     if key.levels is not None:
-        keys: dict[str | float, int] = dict(zip(key.levels, count(), strict=False))
+        keys: dict[Key, int] = dict(zip(key.levels, count(), strict=False))
         found = PolicyKeys(batch.spread(key.values), keys, key.faults)
         if len(keys) == len(key.levels):
             return found
         keys = dict(zip(keys, count(), strict=False))
         return PolicyKeys(np.array([keys[x] for x in key.levels])[found.codes], keys, key.faults)
-    values, row_faults = batch.numbers(expression)
+    values, row_faults = batch.numbers(node)
     # Past 15 digits, two different keys could share a double.
     long = Fault("this policy key has over 15 digits", "declare it as a text")
     row_faults = first_faults(row_faults, batch.fail(np.abs(values) >= 1e15, long))
-    distinct, codes = np.unique(values, return_inverse=True)
+    # Adding zero turns -0 into 0.
+    distinct, codes = np.unique(values + 0.0, return_inverse=True)
+    if isinstance(node, Name) and batch.tariff.types[node.name].kind == "date":
+        # As texts, so that a message shows a date.
+        distinct = distinct.astype("datetime64[D]").astype(str)
     return PolicyKeys(codes, dict(zip(distinct.tolist(), count(), strict=False)), row_faults)
 
 
@@ -226,7 +244,7 @@ def inputs_read(tariff: Tariff, role: Scope, readers: Iterable[Block]) -> list[I
 
 
 def key_names(tariff: Tariff, *keys: str) -> list[str]:
-    return names_in(*filter(None, map(tariff.experience.expression, keys)))
+    return names_in(*(node for key in keys for node in tariff.experience.values(key)))
 
 
 def inputs_needed(tariff: Tariff, names: Iterable[str]) -> list[Input]:
@@ -234,5 +252,7 @@ def inputs_needed(tariff: Tariff, names: Iterable[str]) -> list[Input]:
     return [each for each in tariff.needed(names, ["policy"]) if isinstance(each, Input)]
 
 
-def policy_label(key: str | float) -> str:
+def policy_label(key: Key) -> str:
+    if isinstance(key, tuple):
+        return " / ".join(map(policy_label, key))
     return key if isinstance(key, str) else f"{key:.15g}"

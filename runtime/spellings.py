@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable
 from decimal import Decimal
 from functools import cached_property
+from typing import Any
 
 from ..base.diagnostics import listing
 from ..base.texts import fold
@@ -51,8 +52,11 @@ class Spellings:
     def plain(self) -> bool:
         """Two such keys are only alike if they are the same, which spares a look at each."""
         first = next(iter(self.keys), 0)
+        if isinstance(first, tuple):
+            keys: Any = self.keys
+            return all(Spellings(set(part), "").plain for part in zip(*keys, strict=True))
         if not isinstance(first, str):
-            return not isinstance(first, tuple)
+            return True
         lines = "\n" + "\n".join(map(str, self.keys))
         simple = lines.isascii() and " " not in lines and "\t" not in lines
         return simple and lines == lines.upper() and not _NUMBER_IN_LINES.search(lines)

@@ -41,11 +41,6 @@ def _tariff(stored: str) -> Tariff:
     return parse_stored(stored, "the tariff sent by the driver")
 
 
-def _written(key: object) -> str:
-    # Adding zero turns -0 into 0.
-    return json.dumps(key + 0.0 if isinstance(key, float) else key)
-
-
 def read_key(written: str) -> Any:
     key = json.loads(written)
     return tuple(key) if isinstance(key, list) else key
@@ -108,7 +103,7 @@ class Work:
                 )
             positions = pa.array(codes, mask=bad)
             for name, each in ((KEY, map(rough, keys)), (SPELT, keys)):
-                texts = pa.array(map(_written, each), pa.string())
+                texts = pa.array(map(json.dumps, each), pa.string())
                 rows = rows.append_column(name, texts.take(positions))
             yield rows
 

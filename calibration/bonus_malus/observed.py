@@ -59,7 +59,7 @@ class Observed:
 
 
 def observe(block: BonusMalusBlock, data: Data) -> Observed:
-    if data.tariff.experience.policy is None:
+    if not data.tariff.experience.policy:
         hint = "add `policy: …` to the `experience` block"
         raise TariffError(f"`{block.name}` needs to know which rows are of one policy", hint)
     rows = select(data, block, "exposure", "claims", role="history")

@@ -98,16 +98,14 @@ def _estimates(case: Situation, observed: Observed) -> Section:
 
 def _policies(case: Situation, observed: Observed) -> list[Item]:
     tariff, panel = case.data.tariff, observed.panel
-    key = tariff.experience.policy
-    if panel.policies > _LISTED_POLICIES or key is None:
+    if panel.policies > _LISTED_POLICIES or not tariff.experience.policy:
         return []
     expected = observed.expected * float(collective_of(case.block))
     coefficient, credibility = predict(
         Batch(tariff), case.block, panel, observed.claims, observed.exposure, expected
     )
-    vector = observed.rows.whole.evaluate(key)
-    keys = observed.rows.own(vector.values)[panel.starts].tolist()
-    names = [vector.levels[each] if vector.levels else f"{each:.15g}" for each in keys]
+    keys = observed.rows.reading.keys.policies
+    names = keys._replace(codes=observed.rows.own(keys.codes)[panel.starts]).labels()
     fields = [
         Field("policy", "Policy"),
         Field("exposure", "Exposure", "number", 1),

@@ -17,9 +17,9 @@ NO_OWNER = -1
 _GOLDEN = 0.6180339887498949
 
 
-def reads_from(rows: Rows, node: Expression | None) -> set[str]:
-    """The inputs of an expression that the file has a column for."""
-    needed = inputs_needed(rows.tariff, names_in(node)) if node else ()
+def reads_from(rows: Rows, *nodes: Expression | None) -> set[str]:
+    """The inputs of these expressions that the file has a column for."""
+    needed = inputs_needed(rows.tariff, names_in(*filter(None, nodes)))
     return {each.name for each in needed if each.name in rows.file}
 
 
@@ -54,8 +54,8 @@ class Keys:
         return repeated
 
 
-def _keys_of(rows: Rows, node: Expression | None) -> PolicyKeys:
-    if node is None:
+def _keys_of(rows: Rows, key: tuple[Expression, ...]) -> PolicyKeys:
+    if not key:
         hint = "add `policy: …` to the `experience` block, naming an input that both files have"
         raise TariffError("telling which policy a row belongs to needs the setting `policy`", hint)
     found = policy_keys(rows.whole)
@@ -83,7 +83,7 @@ class Join(NamedTuple):
 
     def count(self, rows: np.ndarray) -> int:
         """How many claims these rows of the claims file are part of."""
-        return np.count_nonzero(rows) if self.leader is None else len(np.unique(self.leader[rows]))
+        return int(rows.sum()) if self.leader is None else len(np.unique(self.leader[rows]))
 
     @property
     def shared(self) -> np.ndarray:

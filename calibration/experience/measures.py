@@ -280,7 +280,7 @@ class Experience(Rows, FindingLog):
         if self.file is self.reading.files.get("claims") and not filed:
             each = np.arange(self.size)
             claims = Claims(totals, each, np.ones(self.size), self.take(each), self.summary, [])
-            keyed = self.reading.setting("claim_id") and reads_from(self, self.reading.keys.policy)
+            keyed = self.reading.setting("claim_id") and reads_from(self, *self.reading.keys.policy)
             return claims.merged(self.policy if keyed else 0 * each)
         counted = self.has("claims")
         counts = self.all_claims if counted else (totals != 0).astype(float)

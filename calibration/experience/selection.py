@@ -163,7 +163,7 @@ def _how_to_tell_apart(experience: Experience, claims: Rows, join: Join) -> str 
         if each.name in claims.file and each.name in experience.file and each.name not in measures:
             codes = np.unique(experience.file[each.name].values, return_inverse=True)[1]
             if cells_of([join.of_row, codes], whole.size).size > groups:
-                key = ", ".join([*map(source, tariff.experience.values("policy")), each.name])
+                key = ", ".join([*map(source, tariff.experience.policy), each.name])
                 return f"both files have `{each.name}`: `policy: {key}` would tell rows apart"
     return None if join.by_period else "`period` or `claim_period` would tell the rows apart"
 
@@ -232,7 +232,7 @@ def _note_defaults(experience: Experience) -> None:
 
 def _note_repeated_keys(experience: Experience) -> None:
     keys = experience.reading.keys
-    if not reads_from(experience, keys.policy):
+    if not reads_from(experience, *keys.policy):
         return
     repeated = experience.own(keys.repeated)
     if count := np.count_nonzero(repeated):

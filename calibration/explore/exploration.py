@@ -87,8 +87,8 @@ def _available(data: Data, block: Configured) -> list[str]:
 def _measure_inputs(tariff: Tariff, *more: str) -> set[str]:
     """The inputs that measure or identify a row, and so do not describe its risk."""
     blocks = [tariff.experience, *tariff.all(Configured)]
-    nodes = [block.expression(key) for block in blocks for key in (*_MEASURES, *more)]
-    return {each.name for each in inputs_needed(tariff, names_in(*filter(None, nodes)))}
+    nodes = [x for block in blocks for key in (*_MEASURES, *more) for x in block.values(key)]
+    return {each.name for each in inputs_needed(tariff, names_in(*nodes))}
 
 
 def _is_ready(experience: Experience, name: str) -> bool:

@@ -18,7 +18,7 @@ from ...runtime.columns import Scalar
 from ...runtime.laws import LawError
 from ...runtime.model import Expression, Input, Name
 from ...runtime.problems import Problems
-from ...runtime.related import RelatedTable
+from ...runtime.related import RelatedTable, policy_keys, policy_label
 from ...runtime.scalars import format_value
 from ...runtime.vector.inputs import column_of
 from ...runtime.vector.settings import is_sound
@@ -66,25 +66,34 @@ class Fleets:
         return Batch(self.tariff, self._columns(given, 1), 1, tables)
 
     def _table(self, given: dict[str, Scalar | None]) -> Batch:
-        batch, key = self.data.rows("policies").batch, self.tariff.experience.policy
-        if isinstance(key, Name) and key.name in given:
-            wanted, labels = format_value(given.pop(key.name)), self._labels(batch)
-            self._positions = np.flatnonzero([fold(label) == fold(wanted) for label in labels])
+        batch = self.data.rows("policies").batch
+        asked = {
+            at: format_value(given.pop(key.name))
+            for at, key in enumerate(self.tariff.experience.policy)
+            if isinstance(key, Name) and key.name in given
+        }
+        if asked:
+            found = policy_keys(batch)
+            self.check(found.faults, batch)
+            parts = (key if isinstance(key, tuple) else (key,) for key in found.keys)
+            wanted = [
+                all(fold(policy_label(x[at])) == fold(asked[at]) for at in asked) for x in parts
+            ]
+            self._positions = np.flatnonzero(np.array(wanted, bool)[found.codes])
             if not len(self._positions):
-                raise UsageError(f'there is no fleet "{wanted}"', f"there are {listing(labels)}")
+                message = f'there is no fleet "{policy_label(tuple(asked.values()))}"'
+                raise UsageError(message, f"there are {listing(found.labels())}")
             batch = batch.take(self._positions)
         columns: Any = [self._columns(given, batch.size), batch.columns]
         return Batch(self.tariff, ChainMap(*columns), batch.size, batch.tables) if given else batch
 
     def _labels(self, batch: Batch) -> list[str]:
         """The policies' keys or, where they have none, their row numbers."""
-        node = self.tariff.experience.policy
-        key = batch.evaluate(node) if node else None
+        key = policy_keys(batch) if self.tariff.experience.policy else None
         if key is None or not is_sound(key.faults):
             numbers = map(self.row_number, range(batch.size))
             return [f"row {n}" for n in numbers] if self.data.has("policies") else ["1"]
-        values = batch.spread(key.values).tolist()
-        return [str(key.levels[value]) if key.levels else f"{value:.15g}" for value in values]
+        return key.labels()
 
     @cached_property
     def labels(self) -> list[str]:

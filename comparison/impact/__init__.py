@@ -171,13 +171,14 @@ class Impact:
         ]
         keys: dict[int, str] = {}
         for tariff in (self._versions.new, self._versions.old):
-            key = tariff.experience.policy
-            if (
-                not keys
-                and isinstance(key, Name)
-                and isinstance(x := tariff.owner(key.name), Input)
-            ):
-                keys = self.portfolio.cells(x, [each.position for each in chosen[0] + chosen[1]])
+            rows = [each.position for each in chosen[0] + chosen[1]]
+            parts = [
+                self.portfolio.cells(x, rows)
+                for key in (() if keys else tariff.experience.policy)
+                if isinstance(key, Name) and isinstance(x := tariff.owner(key.name), Input)
+            ]
+            if parts and all(parts):
+                keys = {row: " / ".join(part[row] for part in parts) for row in rows}
 
         def policy(mover: Mover) -> MovedPolicy:
             at = mover.position

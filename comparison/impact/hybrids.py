@@ -68,7 +68,7 @@ class HybridMaker:
         own = self._meanings.own(tariff.by_name[name])
         if not _joins(tariff.by_name[name]):
             return own
-        keys = map(tariff.experience.expression, ("policy", "period"))
+        keys = (*tariff.experience.policy, tariff.experience.period)
         return self._meanings.number((own, *(x and self._meanings.whole(tariff, x) for x in keys)))
 
     def _is_reshaped(self, name: str) -> bool:

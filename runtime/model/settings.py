@@ -131,8 +131,8 @@ def names() -> View[list[str]]:
 class ExperienceBlock(Configured):
     """Tells which values identify a policy and a period, and measure its experience."""
 
-    # Only the first value of the key: `values("policy")` has them all.
-    policy = formula()
+    # A key may have several values.
+    policy = View(Configured.values)
     period = formula()
     claim_period = formula()
     until = formula()

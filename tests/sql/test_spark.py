@@ -1,5 +1,6 @@
 """On one local Spark session: the engine on the executors, and the exported SQL."""
 
+import re
 import sys
 
 import pandas as pd
@@ -156,6 +157,18 @@ def test_keys_join_by_the_rule_of_equal_texts(session):
     found = frame.toArrow().sort_by("id").to_pydict()
     assert found["premium"][:4] == [200.0, None, 60.0, None]
     assert 'but "7" is' in found["reason"][3]
+
+
+def test_a_key_may_have_several_values(session):
+    text = BURNING.replace("fleet:    integer", "fleet: integer\n site: text")
+    loaded = tariff(re.sub(r"policy: +fleet", "policy: fleet, site", text))
+    keys = {"fleet": [1, 1, 2], "site": ["a", "b", "a"]}
+    policies = numbered(keys | {"vehicles": [10] * 3})
+    history = pa.table(keys | {"year": [1] * 3, "vehicles": [5] * 3})
+    claims = pa.table({"fleet": [1, 2], "site": ["B", "a"], "year": [1, 1], "amount": [100, 30]})
+    past = {"history": spread(session, history), "claims": spread(session, claims)}
+    frame = bareme.spark.rate(loaded, spread(session, policies), **past)
+    assert frame.toArrow().sort_by("id").to_pydict()["premium"] == [0.0, 200.0, 60.0]
 
 
 def test_a_warning_of_an_executor_reaches_the_user_once(session, capsys):
