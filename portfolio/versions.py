@@ -20,6 +20,7 @@ from ..runtime.vector.values import Faults, first_faults
 from ..runtime.versions import TariffVersions
 from .rating import pieces
 from .reading import Chunk, open_table, read_values
+from .reading.cells.values import cell_text
 from .related import UserTables, defaults_used, open_related
 
 
@@ -61,6 +62,27 @@ class SharedReading:
             problem = absent_column(wanted.header, self.source.name, self.source.header)
             raise DataError(replace(problem, hint=(problem.hint or "").rpartition(" (")[0] or None))
         return found[wanted.name]
+
+    def require_inputs(self, at: int, names: Sequence[str]) -> None:
+        """Refuses a table that lacks a column which these values of a version need."""
+        lacking = [
+            absent_column(each.header, self.source.name, self.source.header)
+            for each in inputs_needed(self.tariffs[at], names)
+            if not (each.name in self._columns[at] or each.default or each.type.optional)
+        ]
+        if lacking:
+            raise DataError(lacking)
+
+    def cells(self, given: Input, rows: Sequence[int]) -> dict[int, str]:
+        """One column on a few rows, as the table has it. Nothing if it lacks the column."""
+        header = self.source.locate([given]).get(given.name)
+        found, start = {}, 0
+        for batch in self.source.batches([header], False) if header and rows else ():
+            for row in (row for row in rows if start <= row < start + batch.size):
+                cell = batch.cells[header or ""][row - start]
+                found[row] = cell_text(cell.as_py() if hasattr(cell, "as_py") else cell)
+            start += batch.size
+        return found
 
     @property
     def inputs(self) -> list[Input]:

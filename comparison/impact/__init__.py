@@ -12,6 +12,7 @@ from ...base.formats import rounded
 from ...base.types import Progress
 from ...portfolio.related import UserTables
 from ...portfolio.threads import ahead
+from ...portfolio.versions import SharedReading
 from ...runtime.model import Input, Name
 from ...runtime.plan import refuse_drafts
 from ...runtime.problems import Problems
@@ -21,9 +22,12 @@ from ..renaming import renamer
 from .causes import Cause, split
 from .groups import GroupTotal, Label, groupings, merged
 from .hybrids import HybridMaker
-from .rating import MOST_MOVERS, ChunkImpact, Crossing, Mover, Portfolio, rate_chunk
+from .rating import MOST_MOVERS, ChunkImpact, Crossing, Mover, rate_chunk
 from .reuse import UNITS
 from .sharing import Sharer, to_the_cent
+
+# Each cause keeps its effect on each row of a chunk.
+_MOST_EFFECTS = 1 << 21
 
 
 class Share(NamedTuple):
@@ -72,13 +76,16 @@ class Impact:
             by = list(map(renamer(versions.new_names), by))
         self._groupings = groupings((versions.old, versions.new), by)
         shown = [[x.name for x in self._groupings if x.side == side and by] for side in (0, 1)]
-        self.portfolio = Portfolio(parts.tariffs, shown, tables)
+        self.portfolio = SharedReading(parts.tariffs, shown, tables)
+        for side in (0, 1):
+            self.portfolio.open(side)
+            self.portfolio.require_inputs(side, shown[side])
         sharer = Sharer(HybridMaker(parts, versions.meanings))
         self.causes = [*sharer.causes, Cause("other", versions.say("other_cause"))]
         self._gather(
             ahead(
                 partial(rate_chunk, self.portfolio, sharer, self._groupings),
-                self.portfolio.chunks(len(self.causes)),
+                self.portfolio.chunks(max(_MOST_EFFECTS // (len(self.causes) + 1), 256)),
             ),
             progress or (lambda _: None),
         )
@@ -128,10 +135,8 @@ class Impact:
             )
             raise DataError([*problems[2].diagnostics(), last])
         self.errors = [(each.count, each.diagnostics("warning")) for each in problems]
-        tables = self.portfolio.tables[0] | self.portfolio.tables[1]
-        for each in (*self.portfolio.warnings, *(table.unmatched() for table in tables.values())):
-            if each:
-                self.warnings[f"{each.file}: " * bool(each.file) + each.message] = None
+        for each in (*self.portfolio.warnings, *self.portfolio.unmatched()):
+            self.warnings[f"{each.file}: " * bool(each.file) + each.message] = None
         *joined, self.main_causes = map(np.concatenate, zip(*arrays, strict=True))
         self.premiums, self.statuses = joined[:2], joined[2:]
         self._shares = np.sum(shares, axis=0)

@@ -217,7 +217,9 @@ def _with_factor(impact: Impact, through: Sequence[str], factor: float) -> Tarif
 def _rerated(impact: Impact, names: Sequence[str], factor: float) -> np.ndarray:
     """The new premiums with the factor inside the tariff, before its minimums and roundings."""
     portfolio, scaled = impact.portfolio, _with_factor(impact, names, factor)
-    parts = ahead(lambda chunk: premiums(portfolio.batch(chunk, 1, scaled)), portfolio.chunks())
+    parts = ahead(
+        lambda chunk: premiums(portfolio.batch(chunk, 1, tariff=scaled)), portfolio.chunks()
+    )
     found = np.concatenate(list(parts))[impact.compared]
     if np.isnan(found).any():
         raise DataError(
@@ -237,7 +239,7 @@ def _screened(impact: Impact, through: Sequence[str], factor: float) -> _Rated:
     portfolio, scaled = impact.portfolio, _with_factor(impact, through, factor)
 
     def rate(chunk: Chunk) -> np.ndarray:
-        batch = portfolio.batch(chunk, 1, scaled)
+        batch = portfolio.batch(chunk, 1, tariff=scaled)
         return np.where(rate_batch(batch).status == RATED, premiums(batch), np.nan)
 
     new = np.concatenate(list(ahead(rate, portfolio.chunks())))

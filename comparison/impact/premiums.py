@@ -39,7 +39,7 @@ def write_premiums(impact: Impact, path: FilePath, inputs: Iterable[object]) -> 
         while name in results.column_names or name in header:
             name += "_input"
         header.append(name)
-    places = dict.fromkeys(_MONEY, impact.decimals)
+    places: dict[str, int] = dict.fromkeys(_MONEY, impact.decimals)
     with table_writer(path, like=source, inputs=inputs, rows=len(results), places=places) as writer:
         for batch in source.batches([], True):
             own = batch.original.columns if batch.original is not None else []
