@@ -67,27 +67,27 @@ def audit_report(found: Audit) -> Report:
     figures = [
         Figure("policies", "Policies", data["policies"], "integer"),
         Figure("mismatches", "Charged otherwise", data["mismatches"], "integer"),
-        Figure("overcharged", "Overcharged", data["overcharged"], "money", tariff.decimals),
-        Figure("undercharged", "Undercharged", data["undercharged"], "money", tariff.decimals),
+        Figure("overcharged", "Overcharged", data["overcharged"], "money"),
+        Figure("undercharged", "Undercharged", data["undercharged"], "money"),
     ]
     items: list[Item] = [Figures(figures), *(Caution(each.unlabelled) for each in found.warnings)]
     if data["declined"]:
         count = f"{data['declined']:,} of the policies"
         items.append(Caution(f"{count} were charged, though the tariff declines them"))
     if data["mismatches"]:
-        items += [_causes(data, tariff.decimals), *_unexplained(found)]
+        items += [_causes(data), *_unexplained(found)]
     else:
         items.append(Paragraph(f"Every premium is within {found.tolerance:g} of the tariff's."))
     versions = " to ".join(dict.fromkeys([found.tariffs[0].version, tariff.version]))
-    subtitle = f"{found.reading.source.name} against version {versions}, in {tariff.currency}"
-    return Report(f"Audit of {tariff.name}", items, subtitle=subtitle)
+    subtitle = f"Version {versions} against {found.reading.source.name}, in {tariff.currency}"
+    return Report(f"Audit of {tariff.name}", items, subtitle=subtitle, decimals=tariff.decimals)
 
 
-def _causes(data: dict[str, Any], decimals: int) -> Section:
+def _causes(data: dict[str, Any]) -> Section:
     fields = [
         Field("description", "In the system that charged"),
         Field("policies", "Policies", "integer"),
-        Field("amount", "Charged less due", "money", decimals),
+        Field("amount", "Charged less due", "money"),
     ]
     causes, left = data["explanations"], data["unexplained"]
     rows = [(x["description"].replace("`", ""), x["policies"], x["amount"]) for x in causes]
@@ -108,11 +108,11 @@ def _causes(data: dict[str, Any], decimals: int) -> Section:
 
 
 def _unexplained(found: Audit) -> list[Item]:
-    rows, decimals = np.flatnonzero(found.unexplained), found.tariffs[-1].decimals
+    rows = np.flatnonzero(found.unexplained)
     charged, due = (found.total(amounts[:, rows]) for amounts in (found.charged, found.due))
     largest = np.argsort(-np.abs(charged - due), kind="stable")[:_MOST_LISTED].tolist()
     fields = [Field("row", "Row", "text")]
-    fields += [Field(x.lower(), x, "money", decimals) for x in ("Charged", "Due", "Difference")]
+    fields += [Field(x.lower(), x, "money") for x in ("Charged", "Due", "Difference")]
     listed = zip(*(each[largest].tolist() for each in (rows, charged, due)), strict=True)
     lines = [(found.chunk.row_number(row), x, y, round(x - y, 6)) for row, x, y in listed]
     title = f"The {_MOST_LISTED} largest" if len(rows) > _MOST_LISTED else ""

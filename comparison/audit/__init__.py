@@ -207,7 +207,8 @@ class Audit:
 
     def _beyond_chance(self, rows: np.ndarray, amounts: np.ndarray, matches: int) -> bool:
         """Noise would match as often a few tolerances away from the other version's premiums."""
-        gaps = self.total(self.charged[:, rows] - amounts) / (2 * self.tolerance + 0.01)
+        width = 2 * self.tolerance + 10.0 ** -self.tariffs[-1].decimals
+        gaps = self.total(self.charged[:, rows] - amounts) / width
         beside = np.count_nonzero((np.abs(gaps) >= 1) & (np.abs(gaps) < 11)) / 20
         return matches >= 2 and matches > 5 * float(beside) + 1
 

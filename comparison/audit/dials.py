@@ -41,19 +41,20 @@ from ...runtime.scalars import COMPARISONS, ROUNDINGS
 from ...runtime.vector.values import Faults
 
 _NUMBER, _ZERO = Type(kind="number"), Number(value=Decimal(0))
-# What a rounding's dial stands for, from 1: another function, another step, or none.
-OTHER_ROUNDINGS: tuple[str | Decimal | None, ...] = (
-    *ROUNDINGS,
-    *map(Decimal, ("0.01", "0.05", "0.1", "1")),
-    None,
-)
+Rounding = str | Decimal | None
+
+
+def other_roundings(decimals: int) -> tuple[Rounding, ...]:
+    """What a rounding's dial stands for, from 1: another function, another step, or none."""
+    steps = (Decimal(units).scaleb(-decimals).normalize() for units in (1, 5, 10, 100))
+    return *ROUNDINGS, *dict.fromkeys([*(Decimal(f"{x:f}") for x in steps), Decimal(1)]), None
 
 
 @dataclass(frozen=True, eq=False)
 class Dial:
     """`number`, `limit`, `row` and `flat` add to a value, and `edge` to what bands divide.
 
-    `term` at -1 leaves a step out of a sum. `rounding` picks among `OTHER_ROUNDINGS`.
+    `term` at -1 leaves a step out of a sum. `rounding` picks among its `others`.
     """
 
     name: str
@@ -66,6 +67,7 @@ class Dial:
     role: str = ""
     table: Table | None = None
     levels: Sequence[Level] = ()
+    others: Sequence[Rounding] = ()
 
 
 class _Rough(Batch):
@@ -290,11 +292,12 @@ class Dialled:
         if self._wanted is None:
             # Rid of its binary noise, a tie is seen to be one without the exact evaluator.
             value = Call(function="round", operands=(value, Number(value=Decimal("1e-7"))))
-        if (dial := self._dial("rounding", owner, node)) is None:
+        others = other_roundings(self._original.decimals)
+        if (dial := self._dial("rounding", owner, node, others=others)) is None:
             return node.model_copy(update={"operands": (value, step)})
         value = self._add(Step(name=f"{dial.name} value", formula=value))
         cases: list[Expression] = []
-        for number, other in enumerate(OTHER_ROUNDINGS, 1):
+        for number, other in enumerate(others, 1):
             if self._fixed.get(dial.name, number) != number:
                 continue
             function = other if isinstance(other, str) else node.function

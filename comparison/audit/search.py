@@ -14,7 +14,7 @@ import numpy as np
 
 from ...runtime.batch import Batch
 from ...runtime.model import Call, Number
-from .dials import OTHER_ROUNDINGS, Dial, Dialled
+from .dials import Dial, Dialled, Rounding
 
 # How many rows try each suspicion, and how many then tell the best ones apart.
 _SAMPLE, _FINAL_SAMPLE, _FINALISTS = 48, 800, 6
@@ -150,10 +150,11 @@ class Search:
                     yield Suspicion(one, -start if dial.role == "the minimum" else 1e7, start)
         some = self._samples(None, _FINAL_SAMPLE)[0][0]
         gaps = np.abs(self._charged[:, some] - self._due[:, some]).max(axis=0)
-        if np.count_nonzero(gaps <= 2 * len(roundings)) < max(2, 0.05 * len(some)):
+        widest = 2 * len(roundings) * max(1, 10 ** (2 - self._batch.tariff.decimals))
+        if np.count_nonzero(gaps <= widest) < max(2, 0.05 * len(some)):
             return
         for group in [roundings] * (len(roundings) > 1) + [(dial,) for dial in roundings]:
-            for number, other in enumerate(OTHER_ROUNDINGS, 1):
+            for number, other in enumerate(group[0].others, 1):
                 if not all(_is_own(dial, other) for dial in group):
                     yield Suspicion(group, number)
 
@@ -347,7 +348,7 @@ def _digits(suspicion: Suspicion) -> int:
     return 1 + max(int(old.as_tuple().exponent) - int(new.as_tuple().exponent), 0)
 
 
-def _is_own(dial: Dial, other: str | Decimal | None) -> bool:
+def _is_own(dial: Dial, other: Rounding) -> bool:
     assert isinstance(dial.node, Call)
     step = dial.node.operands[1]
     return other == dial.node.function or (isinstance(step, Number) and other == step.value)

@@ -4,7 +4,6 @@ from decimal import Decimal
 
 from ...runtime.model import Call, Number, level_label
 from ...runtime.printer import source
-from .dials import OTHER_ROUNDINGS
 from .search import Suspicion
 
 _ROUNDED = {
@@ -38,7 +37,7 @@ def describe(suspicion: Suspicion) -> tuple[str, str]:
         how = "added to" if turn > 0 else "taken from"
         return "flat_amount", f"a flat amount of {abs(value)} is {how} {owner}"
     if isinstance(node, Call):
-        other = OTHER_ROUNDINGS[int(turn) - 1]
+        other = dial.others[int(turn) - 1]
         how = "not rounded" if other is None else _ROUNDED.get(str(other), f"rounded to {other}")
         what = "every rounded amount" if suspicion.dials[1:] else owner
         return "rounding", f"{what} is {how}"

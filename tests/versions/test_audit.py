@@ -212,3 +212,19 @@ def test_bad_rows_can_be_left_out_but_never_pass():
         2,
         False,
     )
+
+
+@pytest.mark.parametrize(
+    ("currency", "unit", "step"), [("JPY", "1", "100"), ("TND", "0.001", "0.005")]
+)
+def test_roundings_follow_the_currency(currency, unit, step):
+    def tariff(step):
+        head = f'tariff "T" {{\nversion: "1"\neffective: 2026-01-01\ncurrency: {currency}\n}}\n'
+        return bareme.loads(
+            head + f"inputs {{\n x: number\n}}\npremium = round(x * 1.0371, {step})"
+        )
+
+    policies = {"x": np.arange(1_000, 90_000, 173)}
+    policies["paid"] = bareme.rate(tariff(step), policies).premium
+    [cause] = bareme.audit(tariff(unit), policies, "paid", tolerance=0).to_dict()["explanations"]
+    assert cause["description"] == f"`premium` is rounded to {step}"

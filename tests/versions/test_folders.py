@@ -189,6 +189,40 @@ def test_the_textbook_parallelogram(tmp_path):
     assert list(result.tables["versions"]["index"]) == pytest.approx([1, 1.05])
 
 
+# Changes, term, and the written and earned factors of 2015 to 2018, as `parallelogram_olf` of
+# chainladder-python 0.10.1 (Casualty Actuarial Society) gives them with `approximation_grain="D"`.
+CHAINLADDER = [
+    ({"2016-07-01": 0.05}, 12, [1.05, 1.024254, 1.0, 1.0], [1.05, 1.043407, 1.005889, 1.0]),
+    (
+        {"2015-03-31": 0.1, "2016-02-29": -0.04, "2016-10-15": 0.07},
+        12,
+        [1.050486, 1.047341, 1.0, 1.0],
+        [1.098514, 1.043154, 1.020129, 1.0],
+    ),
+    (
+        {"2015-04-01": 0.12, "2017-01-01": -0.08, "2017-09-10": 0.035},
+        6,
+        [0.978039, 0.9522, 1.023905, 1.0],
+        [1.00563, 0.9522, 1.009713, 1.001213],
+    ),
+    (
+        {"2015-07-01": 0.2, "2016-11-20": 0.06},
+        24,
+        [1.1555, 1.052752, 1.0, 1.0],
+        [1.25604, 1.155683, 1.051255, 1.011206],
+    ),
+]
+
+
+@pytest.mark.parametrize(("changes", "term", "written", "earned"), CHAINLADDER)
+def test_the_parallelogram_agrees_with_chainladder(tmp_path, changes, term, written, earned):
+    changes = {"2010-01-01": 0} | {day: str(change) for day, change in changes.items()}
+    result = bareme.timeline(history(tmp_path, changes), {"x": [10_000]}, term=term)
+    assert list(factors(result, "written").loc[2015:2018]) == pytest.approx(written, abs=1e-6)
+    # Its policies start at midday, and last a fixed number of days.
+    assert list(factors(result, "earned").loc[2015:2018]) == pytest.approx(earned, abs=2e-4)
+
+
 @pytest.mark.parametrize("term", [1, 6, 12, 18, 36])
 def test_rating_again_agrees_with_the_parallelogram_on_an_even_portfolio(tmp_path, term):
     changes = {"2010-01-01": 0, "2015-03-31": "0.1", "2016-02-29": "-0.04", "2016-10-15": "0.07"}
