@@ -16,15 +16,15 @@ from support import ROOT, call, unavailable
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
 FOLDERS = list(PROJECT["tool"]["setuptools"]["package-dir"].values())
+# What Python, or the packaging of the editor's extension, leaves among the sources.
+BUILT = ("__pycache__", "node_modules", "dist", "bareme.vsix")
 
 
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
     source = tmp_path_factory.mktemp("source")
     for folder in FOLDERS:
-        shutil.copytree(
-            ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
-        )
+        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns(*BUILT))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     command = [sys.executable, "-m", "build", "--wheel", "--no-isolation"]
@@ -34,7 +34,8 @@ def wheel(tmp_path_factory):
 
 def test_the_wheel_holds_every_file_under_one_name(wheel):
     files = (path for folder in FOLDERS for path in (ROOT / folder).rglob("*") if path.is_file())
-    names = (path.relative_to(ROOT).as_posix() for path in files if "__pycache__" not in path.parts)
+    inside = (path.relative_to(ROOT) for path in files)
+    names = (path.as_posix() for path in inside if set(BUILT).isdisjoint(path.parts))
     packed = {name for name in wheel.namelist() if ".dist-info/" not in name}
     assert packed == {f"bareme/{name.removeprefix('api/')}" for name in names}
 
