@@ -29,7 +29,7 @@ REGIONS = ("R11", "R24", "01000", "NA", "l'Aisne\"; --", "2A004")
 _NUMBERS = ["0.5", "1.15", "0.95", "1.1", "3.3", "0.01", "2", "3", "7", "100", "0.1", "0.3"]
 _NUMBERS += ["1.005", "35%", "12.5%", "33.1%", "19.99", "1"]
 _STEPS = ("0.01", "0.01", "0.01", "1", "0.05", "0.5", "10")
-_SIGNS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_SIGNS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.mul}
 _TESTS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _TESTS |= {"==": operator.eq, "!=": operator.ne}
 _ROUNDINGS = {
@@ -68,6 +68,27 @@ def _rounding(function, inner, step):
     return f"{function}({inner[0]}, {step})", compute
 
 
+def strict(function, *operands):
+    """A function of several values, where a missing one hides no error of another."""
+
+    def compute(value):
+        found, lacks = [], False
+        for operand in operands:
+            try:
+                found.append(operand(value))
+            except Missing:
+                lacks = True
+        if lacks:
+            raise Missing
+        return function(*found)
+
+    return compute
+
+
+def _inverse(operand):
+    return lambda value: 1 / Fraction(operand(value))
+
+
 def _not(test):
     return lambda value: not test(value)
 
@@ -93,13 +114,14 @@ def _both(*tests):
 class RandomTariff:
     """`text` is the file. With `doubles`, it also uses log, exp, sqrt, pow and slopes."""
 
+    inputs = INPUTS
+
     def __init__(self, seed, doubles=False):
         self._random, self._doubles = random.Random(seed), doubles
         self._lines, self._functions, self._rules = [], {}, []
         self.numbers = ["age", "count", "amount", "rate"]
         self._levels = {"fuel": FUELS}
-        makers = [self._step] * 3 + [self._segment, self._table, self._table, self._glm]
-        makers += [self._conditional, self._curve, self._by_region]
+        makers = self._makers()
         for number in range(self._random.randint(3, 9)):
             self._random.choice(makers)(f"v{number}")
         covers = [self._cover(f"c{number}") for number in range(self._random.randint(1, 2))]
@@ -107,9 +129,21 @@ class RandomTariff:
         self._functions["premium"] = lambda value: sum(map(value, covers))
         for number in range(self._random.randint(0, 2)):
             (first, one), (second, other) = self._condition(1), self._condition(0)
-            self._lines.append(f'decline "Rule {number}" when ({first}) and ({second})')
+            self._lines.append(
+                f'decline "Rule {number}" when {self._infix(f"({first})", "and", f"({second})")}'
+            )
             self._rules.append((f"Rule {number}", _both(one, other)))
-        self.text = HEADER + INPUTS + "\n".join(self._lines) + "\n"
+        self.text = HEADER + self.inputs + "\n".join(self._lines) + "\n"
+
+    def _makers(self):
+        makers = [self._step] * 3 + [self._segment, self._table, self._table, self._glm]
+        return [*makers, self._conditional, self._curve, self._by_region]
+
+    def _infix(self, x, sign, y):
+        return f"{x}{sign if sign == ',' else ' ' + sign} {y}"
+
+    def _input(self, policy, name):
+        return _input(policy, name)
 
     def outcome(self, policy):
         """A row's status, and its premium or its reason."""
@@ -120,7 +154,7 @@ class RandomTariff:
                 known[name] = (
                     self._functions[name](value)
                     if name in self._functions
-                    else _input(policy, name)
+                    else self._input(policy, name)
                 )
             return known[name]
 
@@ -161,7 +195,8 @@ class RandomTariff:
         (x, first), (y, second) = self._number(depth - 1), self._number(depth - 1)
         if kind == "chain":
             sign = pick.choice("+-***/")
-            return f"({x} {sign} {y})", lambda v: _SIGNS[sign](Fraction(first(v)), second(v))
+            second = _inverse(second) if sign == "/" else second
+            return f"({self._infix(x, sign, y)})", strict(_SIGNS[sign], first, second)
         if kind == "round":
             return _rounding(pick.choice(list(_ROUNDINGS)), (x, first), pick.choice(_STEPS))
         if kind == "if":
@@ -169,7 +204,7 @@ class RandomTariff:
             return f"(if {test} then {x} else {y})", lambda v: first(v) if holds(v) else second(v)
         if kind == "extreme":
             function = pick.choice([min, max])
-            return f"{function.__name__}({x}, {y})", lambda v: function(first(v), second(v))
+            return f"{function.__name__}({self._infix(x, ',', y)})", strict(function, first, second)
         if kind == "double":
             return pick.choice(
                 [
@@ -183,7 +218,7 @@ class RandomTariff:
             [
                 (f"abs({x})", lambda v: abs(first(v))),
                 (f"(-{x})", lambda v: -first(v)),
-                (f"({x} - {y} * 2 + 1)", lambda v: first(v) - second(v) * 2 + 1),
+                (f"({x} - {y} * 2 + 1)", strict(lambda a, b: a - b * 2 + 1, first, second)),
                 (
                     f"(if extra is missing then {x} else extra)",
                     lambda v: first(v) if _lacks(v) else v("extra"),
@@ -202,7 +237,7 @@ class RandomTariff:
         if kind == "compare":
             (x, first), (y, second) = self._number(depth), self._number(0)
             sign = pick.choice(list(_TESTS))
-            return f"{x} {sign} {y}", lambda v: _TESTS[sign](first(v), second(v))
+            return self._infix(x, sign, y), strict(_TESTS[sign], first, second)
         if kind == "level":
             name = pick.choice(list(self._levels))
             level = pick.choice(self._levels[name])
@@ -211,8 +246,8 @@ class RandomTariff:
             (x, first), (y, second) = self._condition(depth - 1), self._condition(depth - 1)
             return pick.choice(
                 [
-                    (f"({x}) and ({y})", _both(first, second)),
-                    (f"({x}) or not ({y})", _not(_both(_not(first), second))),
+                    (self._infix(f"({x})", "and", f"({y})"), _both(first, second)),
+                    (self._infix(f"({x})", "or", f"not ({y})"), _not(_both(_not(first), second))),
                 ]
             )
         return pick.choice(
@@ -271,7 +306,8 @@ class RandomTariff:
             grid = [["", *bands], *([quoted(level), *row] for level, row in cells.items())]
             body = "\n".join(f"  | {' | '.join(line)} |" for line in grid)
             lines = f"table {name} by {key}, {across} {{\n{body}\n}}"
-            self._define(name, lines, lambda v: exact(cells[v(key)][position(v(across))]))
+            keys = _named(key)[1], _named(across)[1]
+            self._define(name, lines, strict(lambda a, b: exact(cells[a][position(b)]), *keys))
         self.numbers.append(name)
 
     def _by_region(self, name):
@@ -304,10 +340,9 @@ class RandomTariff:
         body = "\n".join(f"  factor {key} {{\n{rows}\n  }}" for key, (rows, _) in factors.items())
         body += "\n  slope rate: 0.25" * self._doubles
 
-        def function(value):
-            total = Fraction("120.5") * math.prod(f(value) for _, f in factors.values())
-            return total * (_double(math.exp(value("rate") / 4)) if self._doubles else 1)
-
+        terms = [term for _, term in factors.values()]
+        terms += [lambda v: _double(math.exp(v("rate") / 4))] * self._doubles
+        function = strict(lambda *found: Fraction("120.5") * math.prod(found), *terms)
         self._define(name, f"glm {name} {{\n  base: 120.5\n{body}\n}}", function)
         self.numbers.append(name)
 

@@ -1,10 +1,13 @@
 """The vector evaluator, the plain one and Python's own fractions must agree."""
 
 import os
+import random
+import re
 from fractions import Fraction
 
 import pytest
 from random_tariffs import RandomTariff, as_table, random_policies
+from untidy_tariffs import FORMS, UntidyTariff, drawn, untidy_policies
 
 import bareme
 from bareme.compiler.stored import dumps
@@ -41,11 +44,44 @@ def quoted(tariff, policy):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_three_routes_agree(seed):
-    made, policies = RandomTariff(seed, doubles=seed % 3 == 0), random_policies(seed, 200)
+    made, policies = drawn(seed, 200)
     tariff = bareme.loads(made.text)
     expected = list(map(made.outcome, policies))
     assert outcomes(bareme.rate(tariff, as_table(policies), keep_going=True)) == expected
     assert [quoted(tariff, policy) for policy in policies[:40]] == expected[:40]
+
+
+def premiums(tariff, table):
+    return outcomes(bareme.rate(tariff, table, keep_going=True))
+
+
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 6])
+def test_swapped_operands_unreachable_rows_and_spellings_change_nothing(seed):
+    policies = untidy_policies(seed, 200)
+    expected = list(map(UntidyTariff(seed).outcome, policies))
+    for form in FORMS:
+        tariff = bareme.loads(UntidyTariff(seed, form=form).text)
+        assert premiums(tariff, as_table(policies)) == expected, form
+
+
+EDITS = [("Nîmes", "NIMES"), ("Lyon", "Lille"), ("missing", "otherwise"), (" optional", "")]
+EDITS += [("==", "!="), (" and ", " or "), ("home", "town"), ("< 10", "<= 9"), (" 1\n", " 1.0\n")]
+
+
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 6])
+def test_an_empty_diff_means_equal_premiums(seed):
+    text, pick = UntidyTariff(seed).text, random.Random(seed)
+    old, table = bareme.loads(text), as_table(untidy_policies(seed, 200))
+    edited = [UntidyTariff(seed, form=form).text for form in FORMS]
+    for before, after in pick.sample(EDITS, 4):
+        at = pick.choice([found.start() for found in re.finditer(before, text)] or [0])
+        edited.append(text[:at] + text[at:].replace(before, after, pick.choice([1, 99])))
+    for each in {*edited} - {text}:
+        try:
+            new = bareme.loads(each)
+        except bareme.TariffError:
+            continue
+        assert bareme.diff(old, new).changes or premiums(new, table) == premiums(old, table)
 
 
 @pytest.mark.parametrize("seed", SEEDS[::4])
@@ -86,8 +122,10 @@ def test_formatting_and_compiling_keep_the_meaning(seed):
     assert dumps(bareme.loads(aligned)) == dumps(tariff) == dumps(bareme.loads(dumps(tariff)))
 
 
-def test_the_random_rows_reach_every_status():
-    policies = random_policies(0, 50)
-    found = [RandomTariff(seed).outcome(policy)[0] for seed in range(30) for policy in policies]
+@pytest.mark.parametrize("kind", [RandomTariff, UntidyTariff])
+def test_the_random_rows_reach_every_status(kind):
+    policies = untidy_policies(0, 50)
+    made = map(kind, range(30))
+    found = [each.outcome(policy)[0] for each in made for policy in policies]
     assert found.count("rated") > len(found) / 2
     assert min(found.count("declined"), found.count("error")) > len(found) / 50

@@ -7,7 +7,8 @@ import pyarrow as pa
 import pytest
 from databases import assert_same_cents, differences, french_motor
 from exported import AISNE, CASES, STORED, quoted, rows
-from random_tariffs import RandomTariff, as_table, random_policies
+from random_tariffs import as_table
+from untidy_tariffs import drawn
 
 import bareme
 from support import TARIFFS, tariff
@@ -33,9 +34,8 @@ def test_each_part_of_the_language(database, name):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_random_tariffs(database, seed):
-    made = RandomTariff(seed, doubles=seed % 3 == 0)
-    wrong = differences(database, bareme.loads(made.text), as_table(random_policies(seed, 200)))
-    assert wrong == []
+    made, policies = drawn(seed, 200)
+    assert differences(database, bareme.loads(made.text), as_table(policies)) == []
 
 
 def run(database, body, cells, name="policies", /, **options):

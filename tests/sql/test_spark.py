@@ -8,7 +8,8 @@ import pyarrow as pa
 import pytest
 from databases import assert_same_cents, differences, french_motor, numbered, plain, rated
 from exported import CASES, STORED
-from random_tariffs import RandomTariff, as_table, random_policies
+from random_tariffs import as_table
+from untidy_tariffs import drawn
 
 import bareme
 from support import TARIFFS, program, tariff, unavailable
@@ -81,8 +82,8 @@ def test_sql_on_each_part_of_the_language(session, name):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_sql_on_random_tariffs(session, seed):
-    made = bareme.loads(RandomTariff(seed, doubles=seed % 3 == 0).text)
-    assert differences(Spark(session), made, as_table(random_policies(seed, 200))) == []
+    made, policies = drawn(seed, 200)
+    assert differences(Spark(session), bareme.loads(made.text), as_table(policies)) == []
 
 
 def test_the_engine_on_several_partitions(session):

@@ -12,7 +12,8 @@ from databases import plain, rated
 from exported import CASES as SHARED, Case, rows as table_rows
 from openpyxl.utils.datetime import to_excel
 from python_calamine import CalamineWorkbook
-from random_tariffs import RandomTariff, as_table, random_policies
+from random_tariffs import as_table
+from untidy_tariffs import drawn
 from workbooks import sections
 
 import bareme
@@ -70,8 +71,8 @@ def runs(tmp_path_factory):
     office, folder = program("soffice", "libreoffice"), tmp_path_factory.mktemp("workbooks")
     cases = {name: (tariff(it.body), pa.table(it.columns), it.show) for name, it in CASES.items()}
     for seed in SEEDS:
-        loaded = bareme.loads(RandomTariff(seed, doubles=seed % 3 == 0).text)
-        cases[f"random {seed}"] = loaded, as_table(random_policies(seed, 25)), ()
+        made, policies = drawn(seed, 25)
+        cases[f"random {seed}"] = bareme.loads(made.text), as_table(policies), ()
     cases["motor"] = motor()
     for name, (loaded, policies, show) in cases.items():
         book, lines = filled(loaded, policies)
