@@ -180,6 +180,10 @@ class _File:
         levels = []
         codes: list[int] = texts.values.tolist()
         for row, code in enumerate(codes):
+            if row in texts.unreadable:
+                self._fail(chunk.row_number(row), texts.unreadable[row])
+                levels.append(None)
+                continue
             if (texts.empty is not None and texts.empty[row]) or not texts.levels[code].strip():
                 hint = "write `missing` for the policies that have no value"
                 self._fail(chunk.row_number(row), f"this row has no `{key.name}`", hint)

@@ -5,6 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Container, Iterable, Sequence
 from contextlib import suppress
+from functools import cached_property
 
 from ..base.texts import fold, tidy
 from .comparisons import LEFT, kept_apart, sources, texts_compared
@@ -12,6 +13,23 @@ from .model import Call, Input, Number, Tariff, walk
 
 # A code saved as a decimal or with Excel's apostrophe; accents that were misread or lost.
 _MANGLED = re.compile(r"^'|^[0-9]+[.,]0+$|[ÃÂÅ?\ufffd]")
+
+# Excel takes the band 1-3 for a date, which it saves as 2026-03-01, 01/03/2026, 01-mars or Jan-03.
+_BAND = re.compile(r"([0-9]{1,2}) ?[-/] ?([0-9]{1,2})")
+_DATES = [
+    re.compile(r"[0-9]{2}(?P<y>[0-9]{2})-(?P<m>[0-9]{2})-(?P<d>[0-9]{2})"),
+    re.compile(r"(?P<d>[0-9]{1,2})[/.](?P<m>[0-9]{1,2})[/.][0-9]{2}(?P<y>[0-9]{2})"),
+    re.compile(r"(?P<d>[0-9]{1,2})-(?P<m>[a-z]{3,4})\.?"),
+    re.compile(r"(?P<m>[a-z]{3,4})\.?-(?P<d>[0-9]{2})"),
+]
+_MONTHS = {
+    name: rank
+    for line in (
+        "jan feb mar apr may jun jul aug sep oct nov dec",
+        "janv fevr mars avr mai juin juil aout sept oct nov dec",
+    )
+    for rank, name in enumerate(line.split(), 1)
+}
 
 # The last ones are accents that follow their letter, as in a text copied from a Mac.
 _USUAL_LETTERS = "’\u00a0\u202fàáâãäåæçèéêëìíîïñòóôõöøœùúûüýÿß\u0300\u0301\u0302\u0308\u0327"
@@ -98,6 +116,11 @@ class Normaliser:
                 f'is not in the tariff, but "{self._padded[text]}" is: a spreadsheet drops leading '
                 f"zeros when it stores a code as a number, so format {column} as text"
             )
+        if band := next(filter(None, map(self._bands.get, _bands_behind(text))), None):
+            return text, (
+                f'is not in the tariff, but "{band}" is: a spreadsheet takes such a band for a '
+                "date, so format the column as text and fill it again"
+            )
         if not _MANGLED.search(text):
             return text, None
         meant = self._meant(text)
@@ -106,6 +129,11 @@ class Normaliser:
             "have altered it, so export the column again as text, in UTF-8"
         )
 
+    @cached_property
+    def _bands(self) -> dict[frozenset[int], str]:
+        matches = filter(None, map(_BAND.fullmatch, sorted(self.known)))
+        return {frozenset(map(int, match.groups())): match[0] for match in matches}
+
     def _meant(self, text: str) -> str | None:
         text = re.sub(r"^'|[.,]0+$", "", text)
         with suppress(UnicodeError):
@@ -113,6 +141,22 @@ class Normaliser:
         same = self._by_fold.get(fold(text))
         lost = self._bare.get(_bare(text)) if "?" in text or "\ufffd" in text else None
         return same[0] if same else self._padded.get(text) or lost
+
+
+def _bands_behind(text: str) -> list[frozenset[int]]:
+    """The ends of each band that Excel could have turned into this date."""
+    if not any(mark in text for mark in "-/."):
+        return []
+    match = next(filter(None, (pattern.fullmatch(fold(text)) for pattern in _DATES)), None)
+    if match is None:
+        return []
+    day, month = (
+        int(match["d"]),
+        int(match["m"]) if match["m"].isdigit() else _MONTHS.get(match["m"]),
+    )
+    # 7-35 is no day of July, so Excel makes it the first of July 1935.
+    year = match.groupdict().get("y") if day == 1 else None
+    return [frozenset((month, end)) for end in (day, int(year or day))] if month else []
 
 
 def _bare(text: str) -> str:

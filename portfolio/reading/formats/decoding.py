@@ -18,10 +18,12 @@ _ENCODING_HINT = (
     "give its encoding with --encoding, such as utf-8, windows-1252, cp850 or mac-roman"
 )
 _UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xe2\x82\xac")
-# Bytes that Windows-1252 lacks, and the é, è and à of DOS and of old Macs inside a word.
+# Bytes that Windows-1252 lacks, and the é, è, ô, ç… of DOS and of old Macs inside a word.
 _OTHER_CODE_PAGE = re.compile(
     rb"[\x81\x8d\x8f\x90\x9d]|[\x82\x88](?<=[A-Za-z].)|[\x8a\x8e](?<=[a-z].)|\x8e(?<=[A-Z].)[a-z]"
+    rb"|[\x83\x87\x89\x8b\x8c\x93\x94\x99](?<=[A-Za-z].)[a-z]"
 )
+_OTHER_BYTES = bytes([*range(0x81, 0x84), *range(0x87, 0x91), 0x93, 0x94, 0x99, 0x9D])
 
 
 class TextFaultError(Exception):
@@ -137,7 +139,7 @@ def _checked(blocks: Iterator[bytes], certain: bool) -> Iterator[bytes]:
         elif letter:
             place, problem = letter.start(), "is UTF-8, unlike the text above"
         else:
-            other = _search(_OTHER_CODE_PAGE, b"\x81\x82\x88\x8a\x8d\x8e\x8f\x90\x9d", block)
+            other = _search(_OTHER_CODE_PAGE, _OTHER_BYTES, block)
             place, problem = other.start() if other else None, "is neither UTF-8 nor Windows-1252"
         end = len(block)
         if place is not None:

@@ -14,7 +14,10 @@ def open_sas(file: InputFile, options: ReadOptions) -> Source:
     with file.open() as stream:
         try:
             frame = pyreadstat.read_sas7bdat(cast(Any, stream), encoding=options.encoding)[0]
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError) as error:
+        except MemoryError:
+            raise
+        # Its releases differ in the errors that they raise.
+        except Exception as error:
             raise file.error(
                 f"this SAS data set is damaged, truncated or in another encoding ({error})",
                 "copy it again, give --encoding, or export it from SAS as CSV",
