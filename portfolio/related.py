@@ -107,6 +107,7 @@ def open_related(
                 source.name,
                 rows.row_number,
                 single=single,
+                header=source.header,
             )
     if given.policies is not None:
         keys = cache(lambda: _all_keys(tariff, open_table(given.policies, options)))

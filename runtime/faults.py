@@ -27,6 +27,8 @@ class Fault(Exception):
     file: str | None = None
     row: int | None = None
     code: str = "bad-row"
+    # The columns of `file`, where it lacks the one needed.
+    columns: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         place = Diagnostic("", file=self.file, row=self.row, header=self.header).place

@@ -6,11 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..base.diagnostics import DataError, Diagnostic, Severity, listing, near_matches
+from ..base.texts import fold
 from .faults import Fault
 from .vector.evaluator import Evaluator
 from .vector.values import Faults
 
 _SHOWN = 5
+
+# The name and the columns of a joined table, which could have held a column too.
+Beside = tuple[str, Sequence[str]] | None
 
 
 @dataclass
@@ -22,8 +26,8 @@ class _Group:
 
 
 class Problems:
-    def __init__(self, file: str | None, header: Sequence[str] = ()) -> None:
-        self._file, self._header = file, header
+    def __init__(self, file: str | None, header: Sequence[str] = (), beside: Beside = None) -> None:
+        self._file, self._header, self._beside = file, header, beside
         self._groups: dict[object, _Group] = {}
         self.count = 0
 
@@ -58,7 +62,9 @@ class Problems:
     def _diagnostic(self, group: _Group, severity: Severity) -> Diagnostic:
         fault = group.first
         if fault.kind == "absent":
-            return absent_column(fault.header or "", fault.file or self._file, self._header)
+            if fault.file:
+                return absent_column(fault.header or "", fault.file, fault.columns)
+            return absent_column(fault.header or "", self._file, self._header, self._beside)
         rows, message = sorted(group.rows)[:_SHOWN], fault.message
         if group.count > 1:
             others = ", ".join(map(str, rows[1:])) + (", …" if group.count > len(rows) else "")
@@ -78,8 +84,16 @@ class Problems:
         )
 
 
-def absent_column(name: str, file: str | None, header: Sequence[str]) -> Diagnostic:
+def absent_column(
+    name: str, file: str | None, header: Sequence[str], beside: Beside = None
+) -> Diagnostic:
     hint = near_matches(name, header) or (header and f"its columns are {listing(header, 15)}")
+    message = f'the table has no column "{name}"'
+    if beside and fold(name) not in map(fold, beside[1]):
+        message += f", and neither has {beside[0]}"
+        hint = near_matches(name, [*header, *beside[1]]) or (
+            f"{hint}; those of {beside[0]} are {listing(beside[1], 15)}"
+        )
     advice = 'an input reads another column with `from "Column"`'
     hint = f"{hint} ({advice})" if hint else advice
-    return Diagnostic(f'the table has no column "{name}"', hint, file=file, code="no-column")
+    return Diagnostic(message, hint, file=file, code="no-column")

@@ -39,11 +39,13 @@ class RelatedTable:
         *,
         single: bool = False,
         in_order: bool = False,
+        header: tuple[str, ...] = (),
     ) -> None:
         tariff, size = batch.tariff, batch.size
         self.role, self.columns = role, batch.columns
         self.name, self.row_number, self.single, self.size = name, row_number, single, size
-        problems = Problems(name)
+        self._header = header
+        problems = Problems(name, header)
         self._keys = PolicyKeys(np.zeros(size, np.intp), {}, None)
         self._periods = np.arange(size, dtype=np.float64)
         self._keyed = bool(size) and not (single and _lacks(batch, "policy"))
@@ -90,7 +92,16 @@ class RelatedTable:
         owner = np.repeat(np.arange(batch.size), counts)
         period = self._periods[position]
         return Related(
-            rows, owner, period, position, counts, key_faults, self.name, self.row_number, batch
+            rows,
+            owner,
+            period,
+            position,
+            counts,
+            key_faults,
+            self.name,
+            self.row_number,
+            batch,
+            self._header,
         )
 
     @property

@@ -95,7 +95,11 @@ def replayed(
         batch = policies.whole
     else:
         table = RelatedTable(
-            Batch(data.tariff, file, file.size), "history", file.name, file.row_number
+            Batch(data.tariff, file, file.size),
+            "history",
+            file.name,
+            file.row_number,
+            header=file.source.header,
         )
         policies = Rows(
             Batch(data.tariff, file, file.size, {"history": table}), file, firsts.positions

@@ -116,8 +116,10 @@ class _Related(Mapping[str, RelatedTable]):
     def __getitem__(self, role: str) -> RelatedTable:
         if role in self._roles and role not in self._tables:
             file, tariff = self._data.file(role), self._data.tariff
-            table = RelatedTable(Batch(tariff, file, file.size), role, file.name, file.row_number)
-            self._tables[role] = table
+            batch, header = Batch(tariff, file, file.size), file.source.header
+            self._tables[role] = RelatedTable(
+                batch, role, file.name, file.row_number, header=header
+            )
         return self._tables[role]
 
     def __iter__(self) -> Iterator[str]:

@@ -45,6 +45,8 @@ class File(Mapping[str, Column]):
         self.size: int = first.size
         self.row_number: Callable[[int], int] = first.row_number
         self._columns = dict(first.columns)
+        # The file that is joined to this one, in which a column may stand just as well.
+        self.joined: File | None = None
 
     def _read(self, names: Iterable[str]) -> "Chunk":
         wanted = [
@@ -146,7 +148,9 @@ class Rows:
             self._raise(self.whole, self.own(faults))
 
     def _raise(self, batch: Batch, faults: np.ndarray) -> None:
-        problems = Problems(self.file.name, self.file.source.header)
+        joined = self.file.joined
+        beside = None if joined is None else (joined.short_name, joined.source.header)
+        problems = Problems(self.file.name, self.file.source.header, beside)
         problems.add(batch, faults, self.row_number)
         problems.raise_any()
 

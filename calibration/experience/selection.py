@@ -39,6 +39,8 @@ def select(
     reading = Reading(block, needs, data.keys(role), {role: everything.file}, everything)
     reading.capping = capping
     claims = data.rows("claims") if role != "claims" and _reads_claims(data, reading) else None
+    if claims:
+        everything.file.joined, claims.file.joined = claims.file, everything.file
     on_claims: list[Expression] = []
     for test in _conditions(data.tariff, reading.setting("where")):
         if claims and reads_from(claims, test) - reads_from(everything, test):

@@ -145,6 +145,7 @@ class Related:
     file: str
     number_in_file: Callable[[int], int]
     policies: Evaluator
+    header: tuple[str, ...] = ()
 
     def blame(self, *row_faults: Faults) -> Faults:
         """For each policy, the fault of its key or of its first faulty row, placed in the file."""
@@ -160,7 +161,7 @@ class Related:
             fault = self.rows.faults[merged[row]]
             number = None if fault.kind == "absent" else self.row_number(row)
             kind = "error" if fault.kind == "missing" else fault.kind
-            placed = replace(fault, file=self.file, row=number, kind=kind)
+            placed = replace(fault, file=self.file, row=number, kind=kind, columns=self.header)
             found[owner] = self.policies.number_of(placed)
         return first_faults(self.key_faults, found)
 

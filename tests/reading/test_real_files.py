@@ -265,3 +265,48 @@ def test_long_keys_and_the_end_of_time_are_written_whole(tmp_path, name):
 def test_a_csv_file_never_starts_with_id(tmp_path):
     path = written(tmp_path / "out.csv", {"IDpol": [1], "ID": [2]})
     assert path.read_bytes() == b'"IDpol",ID\n1,2\n'
+
+
+ZONES = 'inputs {\nzone: text\n}\ntable f by zone {\n"1-3": 100\n"7-35": 150\notherwise: 200\n}\n'
+
+
+def test_a_band_that_excel_made_a_date_does_not_take_otherwise():
+    dates = ["2026-03-01", "2026-01-03", "01/03/2026", "01-mars", "3-Jan", "juil-35", "1935-07-01"]
+    with pytest.warns(bareme.BaremeWarning):
+        result = bareme.rate(
+            tariff(ZONES + "premium = f\n"), {"zone": [*dates, "2026-05-04"]}, keep_going=True
+        )
+    assert list(result.status) == ["error"] * len(dates) + ["rated"]
+    assert all("takes such a band for a date" in reason for reason in result.reason[:-1])
+
+
+@pytest.mark.parametrize("page", ["cp850", "mac-roman"])
+@pytest.mark.parametrize("word", ["Rhône", "Besançon", "Nîmes", "Châlons", "Isère"])
+def test_another_code_page_is_never_taken_for_windows(tmp_path, page, word):
+    path = saved(tmp_path, f"id;zone\n1;{word}\n".encode(page))
+    with pytest.raises(DataError, match="--encoding"):
+        read(path, {"zone": "text"})
+    assert read(path, {"zone": "text"}, encoding=page) == {"zone": [word]}
+
+
+def test_a_table_file_goes_by_the_same_rules(tmp_path):
+    body = 'inputs {\nzone: text\n}\ntable f by zone from "z.csv"\npremium = f\n'
+    saved(tmp_path, "zone;f\nA;100\nB;50\nTotal;150\n(2 rows)\n", "z.csv")
+    with pytest.raises(DataError, match="Total"):
+        bareme.quote(tariff(body, folder=tmp_path), zone="Total")
+    saved(tmp_path, "zone;f\nA;100\n#REF!;50\n", "z.csv")
+    with pytest.raises(bareme.TariffError, match=r"row 3.*spreadsheet's error"):
+        tariff(body, folder=tmp_path)
+
+
+def test_a_hint_lists_the_columns_of_the_file_at_fault():
+    inputs = "inputs {\npolicy: text\nyear: integer\nfaults: integer\ncost: number\n}\n"
+    inputs += "experience {\npolicy: policy\nperiod: year\ncost: cost\nexposure: 1\n}\n"
+    policies = {"policy": ["A"], "year": [2025], "own": [1]}
+    other = {"policy": ["A"], "year": [2025], "theirs": [1]}
+    rule = "bonus_malus crm {\nmethod: coefficient\nclaims: faults\nbonus: 5%\nmalus: 25%\n}\n"
+    with pytest.raises(DataError, match="its columns are policy, year, theirs"):
+        bareme.rate(tariff(inputs + rule + "premium = crm\n"), policies, history=other)
+    model = "glm g {\npredicts: pure_premium\nfamily: marginal_totals\n}\n"
+    with pytest.raises(DataError, match=r"own; those of the claims are policy, year, theirs"):
+        bareme.fit(tariff(inputs + model), policies, claims=other)
