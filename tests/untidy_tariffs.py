@@ -145,7 +145,8 @@ class UntidyTariff(RandomTariff):
 
         lines = [f"{', '.join(map(written, keys, it))}: {cell}" for it, cell in rows.items()]
         if self._form == "padded" and keys[0] in ("home", "town"):
-            lines += [", ".join(["Atlantis", *rest]) + ": 9" for rest in product(*axes[1:])]
+            more = product(["Atlantis"], *axes[1:])
+            lines += [f"{', '.join(map(written, keys, it))}: 9" for it in more]
 
         def level(key, cell):
             if cell is None:

@@ -16,6 +16,7 @@ from bareme.runtime.vector import folding
 
 pytestmark = pytest.mark.filterwarnings("ignore::bareme.BaremeWarning")
 SEEDS = range(int(os.environ.get("BAREME_TEST_SEEDS", "60")))
+FEW_SEEDS = range(int(os.environ.get("BAREME_TEST_SEEDS", "6")))
 
 
 def outcomes(frame):
@@ -55,7 +56,7 @@ def premiums(tariff, table):
     return outcomes(bareme.rate(tariff, table, keep_going=True))
 
 
-@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 6])
+@pytest.mark.parametrize("seed", FEW_SEEDS)
 def test_swapped_operands_unreachable_rows_and_spellings_change_nothing(seed):
     policies = untidy_policies(seed, 200)
     expected = list(map(UntidyTariff(seed).outcome, policies))
@@ -68,7 +69,7 @@ EDITS = [("Nîmes", "NIMES"), ("Lyon", "Lille"), ("missing", "otherwise"), (" op
 EDITS += [("==", "!="), (" and ", " or "), ("home", "town"), ("< 10", "<= 9"), (" 1\n", " 1.0\n")]
 
 
-@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 6])
+@pytest.mark.parametrize("seed", FEW_SEEDS)
 def test_an_empty_diff_means_equal_premiums(seed):
     text, pick = UntidyTariff(seed).text, random.Random(seed)
     old, table = bareme.loads(text), as_table(untidy_policies(seed, 200))

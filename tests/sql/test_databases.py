@@ -1,5 +1,6 @@
 """The exported SQL gives what `rate` gives, in DuckDB and in a PostgreSQL server."""
 
+import os
 from datetime import date
 
 import databases
@@ -13,7 +14,7 @@ from untidy_tariffs import drawn
 import bareme
 from support import TARIFFS, tariff
 
-SEEDS = range(30)
+SEEDS = range(int(os.environ.get("BAREME_TEST_SEEDS", "30")))
 
 
 @pytest.fixture(scope="module", params=["DuckDB", "PostgreSQL"])
