@@ -27,6 +27,8 @@ class Diagnostic:
     related: tuple["Diagnostic", ...] = ()
     # Names the kind of problem for programs. Unlike the message, it never changes.
     code: str = ""
+    # The inputs of a quote that are at fault, for a form to point at.
+    inputs: tuple[str, ...] = ()
 
     @property
     def unlabelled(self) -> str:

@@ -99,6 +99,7 @@ class Quote:
                 f"no value is given for {listing((f'`{x}`' for x in names), 20)}",
                 hint,
                 code="no-value",
+                inputs=tuple(names),
             )
         for fault in dict.fromkeys(problems):
             if fault not in lacking:
@@ -111,6 +112,7 @@ class Quote:
                     header=header,
                     value=fault.value,
                     code=fault.code,
+                    inputs=tuple(x.name for x in inputs if x.header == fault.header),
                 )
 
     @property
