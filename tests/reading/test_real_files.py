@@ -308,5 +308,5 @@ def test_a_hint_lists_the_columns_of_the_file_at_fault():
     with pytest.raises(DataError, match="its columns are policy, year, theirs"):
         bareme.rate(tariff(inputs + rule + "premium = crm\n"), policies, history=other)
     model = "glm g {\npredicts: pure_premium\nfamily: marginal_totals\n}\n"
-    with pytest.raises(DataError, match=r"own; those of the claims are policy, year, theirs"):
+    with pytest.raises(DataError, match="theirs; those of the policies are policy, year, own"):
         bareme.fit(tariff(inputs + model), policies, claims=other)
