@@ -1,6 +1,6 @@
 """Finds the study that suits a block, and runs it once the drafts that it reads are fitted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, assert_never
@@ -9,6 +9,7 @@ from ..base.diagnostics import UsageError, listing, near_matches
 from ..base.report import Paragraph, Report
 from ..runtime.model import ALL_SCOPES, Definition, Step, Tariff
 from .experience.data import Data
+from .experience.rows import check_keys
 from .fitting import drafts_among, fit_blocks
 
 
@@ -19,10 +20,14 @@ def studier(tariff: Tariff, definition: Definition) -> Callable[[Any, Data], Rep
         case "glm":
             from .glm.study import study
             from .pure_premium import comparison
+            from .two_methods import beside_ratios
 
-            return partial(study, compare=comparison)
+            return partial(study, compare=lambda *x: [*comparison(*x), *beside_ratios(*x)])
         case "loss_ratio":
             from .loss_ratio.study import study
+            from .two_methods import beside_models
+
+            return partial(study, compare=beside_models)
         case "grave":
             from .grave.study import study
         case "law":
@@ -44,9 +49,13 @@ def studier(tariff: Tariff, definition: Definition) -> Callable[[Any, Data], Rep
     return study
 
 
-def to_study(tariff: Tariff, name: str) -> Definition:
+def to_study(tariff: Tariff, name: str, by: Sequence[str] = ()) -> Definition:
     definition = tariff.by_name.get(name)
     if definition is not None and studier(tariff, definition):
+        if by and definition.kind not in ("glm", "loss_ratio"):
+            hint = "`bareme explore --by` shows the experience by any value"
+            raise UsageError("`--by` belongs to the study of a `glm` or a `loss_ratio`", hint)
+        check_keys(tariff, by)
         return definition
     possible = [each.name for each in tariff.definitions if studier(tariff, each)]
     hint = f"the blocks that have a study are {listing(possible, 20)}" if possible else None
@@ -60,7 +69,7 @@ def to_study(tariff: Tariff, name: str) -> Definition:
 def study_block(data: Data, name: str) -> Report:
     tariff = data.tariff
     block = tariff.by_name[name]
-    drafts = drafts_among(tariff, block.reads(ALL_SCOPES))
+    drafts = drafts_among(tariff, [*block.reads(ALL_SCOPES), *data.by])
     if not any(data.given.values()):
         # The study says which numbers it lacks, if it needs them at all.
         drafts = []

@@ -27,6 +27,10 @@ def command(
     claims: flags.Claims = None,
     history: flags.History = None,
     no_history: flags.NoHistory = False,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="Values that the model leaves out, to test: a,b."),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="For a study that simulates.")] = 1,
     output: flags.Output = None,
     as_json: flags.Json = False,
@@ -50,6 +54,7 @@ def command(
             claims=claims,
             history=flags.past(history, no_history),
             values=flags.assignments(pairs),
+            by=flags.names(by),
             seed=seed,
             options=options,
             progress=advance,

@@ -17,7 +17,7 @@ from ..portfolio.related import UserTables
 from ..portfolio.writing import output_file
 from ..reports.fit import fit_report
 from ..reports.render.result import Result
-from ..runtime.model import Tariff, tables_of
+from ..runtime.model import Glm, Tariff, tables_of
 from .load import load, loads
 
 
@@ -67,6 +67,20 @@ class Fit(Result):
     @cached_property
     def statistics(self) -> Statistics:
         return self._outcome.statistics(self._earlier)
+
+    def to_statsmodels(self, name: str) -> Any:
+        """The statsmodels result of the GLM `name`, fitted on the same rows with the same terms.
+
+        >>> fit.to_statsmodels("frequency").summary()
+        """
+        from ..calibration.glm.peer import statsmodels_result
+
+        block = self.tariff.by_name.get(name)
+        if not isinstance(block, Glm) or name not in self._outcome.blocks:
+            fitted = [x.name for x in self.tariff.all(Glm) if x.name in self._outcome.blocks]
+            hint = f"those are {listing(fitted)}" if fitted else None
+            raise UsageError(f"`{name}` is not a `glm` that this fit estimated", hint)
+        return statsmodels_result(block, self._outcome.data)
 
     def to_dict(self) -> dict[str, Any]:
         return self.statistics.to_dict() | {"warnings": self.warnings}

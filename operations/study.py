@@ -24,22 +24,27 @@ def study(
     claims: TableLike | None = None,
     history: TableLike | None = None,
     values: Mapping[str, object] | None = None,
+    by: str | Sequence[str] = (),
     seed: int = 1,
     options: ReadOptions | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """The analysis that suits the block `name`. `values` holds that study's own arguments.
 
+    `by` names values to hold a GLM or a loss ratio against, which are also crossed two by two.
+
     >>> study = bareme.study("motor.tariff", "frequency", "policies.csv", claims="claims.csv")
     >>> study.save("frequency.html")
     """
     tariff = load(tariff)
-    to_study(tariff, name)
+    keys = listed_names(by)
+    to_study(tariff, name, keys)
     data = Data(
         tariff,
         UserTables(policies, history, claims, options),
         names=[name],
         values=values,
+        by=keys,
         seed=seed,
         progress=progress,
     )

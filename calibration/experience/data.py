@@ -36,12 +36,15 @@ class Data:
         *,
         names: Iterable[str] = (),
         values: Mapping[str, object] | None = None,
+        by: Iterable[str] = (),
         seed: int = 1,
         progress: Progress | None = None,
     ) -> None:
         self.tariff, self.seed, self.options = tariff, seed, tables.options or ReadOptions()
         self.progress: Progress = progress or (lambda _: None)
         self.arguments = Arguments(values or {}, tariff.all(Input))
+        # The keys of `study --by`.
+        self.by = list(dict.fromkeys(by))
         self.given: dict[str, Source | None] = {
             role: None if table is None or is_none(table) else open_table(table, self.options)
             for role, table in zip(
@@ -49,6 +52,7 @@ class Data:
             )
         }
         self.no_history = is_none(tables.history)
+        names = [*names, *self.by]
         needed = tariff.needed([*names, *tariff.experience.reads(ALL_SCOPES)], ALL_SCOPES)
         self._expected = [each.name for each in needed if isinstance(each, Input)]
         # These do not depend on fitted numbers, so they outlive a change of tariff.

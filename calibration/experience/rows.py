@@ -9,7 +9,17 @@ import numpy as np
 
 from ...base.types import PerRow
 from ...runtime.columns import Column
-from ...runtime.model import MISSING, Expression, Input, Interval, Level, Table, Type, level_label
+from ...runtime.model import (
+    MISSING,
+    Expression,
+    Input,
+    Interval,
+    Level,
+    Table,
+    Tariff,
+    Type,
+    level_label,
+)
 from ..results.statistics import DataFile
 
 if TYPE_CHECKING:
@@ -21,12 +31,14 @@ from copy import copy
 from decimal import Decimal
 from typing import Any, NamedTuple, Self
 
-from ...base.diagnostics import DataError, Diagnostic
+from ...base.diagnostics import DataError, Diagnostic, UsageError
 from ...base.texts import fold
 from ...runtime.batch import Batch
+from ...runtime.faults import unknown_name
 from ...runtime.problems import Problems
+from ...runtime.scalars import from_day_number
 from ...runtime.vector.values import Faults
-from .cells import cells_of
+from .cells import bands, cells_of
 
 
 class File(Mapping[str, Column]):
@@ -242,3 +254,43 @@ class Order:
             return 0, self._ranks[level]
         parts = re.split(r"([0-9]{1,18})", fold(level))
         return 1, [int(part) if at % 2 else part for at, part in enumerate(parts)], level
+
+
+def check_keys(tariff: Tariff, keys: Iterable[str]) -> None:
+    """Refuses the names of `--by` that rows cannot be grouped by."""
+    for key in keys:
+        if key not in tariff.types:
+            unknown = unknown_name(tariff, key)
+            hint = f"{unknown.hint}; a column of the data first needs a line in `inputs`"
+            raise UsageError(Diagnostic(unknown.message, hint, code=unknown.code))
+        if tariff.types[key].kind == "law":
+            raise UsageError(f"`{key}` is a law, so it has no levels")
+
+
+_MOST_NUMBERS = 30
+
+
+def grouped(rows: Rows, name: str) -> Levels:
+    """A value as a few levels: numbers are cut into bands, and missing ones come last."""
+    kind, faults = rows.tariff.types[name].kind, rows.whole.value(name).faults
+    missing, wrong = (
+        np.zeros(rows.size, bool) if each is None else rows.own(each) != 0
+        for each in rows.whole.split_missing(faults)
+    )
+    sound = ~missing & ~wrong
+    known = rows if sound.all() else rows.take(sound)
+    values = known.numbers(name) if kind in ("number", "integer", "date") else None
+    if values is not None and len(np.unique(values)) > _MOST_NUMBERS:
+        text_of = (lambda day: str(from_day_number(int(day)))) if kind == "date" else None
+        edges, labels = bands(values, None, text_of)
+        found = Levels(np.searchsorted(edges, values), labels, list[Level](labels))
+    else:
+        found = known.levels(name)
+    codes = np.zeros(rows.size, np.intp)
+    codes[sound] = found.codes
+    for label, mask in (("missing", missing), ("(in error)", wrong)):
+        if mask.any():
+            codes[mask] = len(found.labels)
+            found.labels.append(label)
+            found.levels.append(MISSING)
+    return found._replace(codes=codes)

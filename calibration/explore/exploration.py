@@ -8,7 +8,6 @@ import numpy as np
 from ...base.diagnostics import UsageError, listing, near_matches
 from ...base.report import Caution, DataTable, Field, Item, Paragraph, Report, Section
 from ...base.types import Value
-from ...runtime.faults import unknown_name
 from ...runtime.model import ALL_SCOPES, Configured, Glm, Input, Name, Segment, Tariff, names_in
 from ...runtime.problems import Problems
 from ...runtime.related import inputs_needed
@@ -17,22 +16,18 @@ from ..experience.data import Data
 from ..experience.findings import data_section
 from ..experience.joining import reads_from
 from ..experience.measures import Experience
-from ..experience.rows import Levels, Rows
+from ..experience.rows import Levels, Rows, check_keys, grouped
 from ..experience.selection import select
 from ..grave.fitting import capping_of
 from .maps import correspondence_map, principal_map
-from .measures import MOST_LEVELS, grouped, one_way, overall, two_way
+from .measures import MOST_LEVELS, one_way, overall, two_way
 
 _MEASURES = ("policy", "exposure", "claims", "cost", "premium", "holdout")
 
 
 def exploration(data: Data, by: list[str], name: str | None) -> Report:
     tariff, block = data.tariff, _block(data.tariff, name)
-    for key in by:
-        if key not in tariff.types:
-            raise UsageError(unknown_name(tariff, key))
-        if tariff.types[key].kind == "law":
-            raise UsageError(f"`{key}` is a law, so it has no levels")
+    check_keys(tariff, by)
     needs = _available(data, block)
     grave = capping_of(data.tariff, block) if "cost" in needs else None
     experience = select(data, block, *needs, capping=grave, exploring=True)

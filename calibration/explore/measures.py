@@ -7,11 +7,9 @@ from scipy import special
 
 from ...base.charts import Axis, Chart, Series
 from ...base.report import DataTable, Field, Figure, Figures, Item, Paragraph, table_of
-from ...runtime.model import MISSING, Level
-from ...runtime.scalars import from_day_number
-from ..experience.cells import bands, cells_of, ratio
+from ..experience.cells import cells_of, ratio
 from ..experience.measures import Experience
-from ..experience.rows import Levels, Rows
+from ..experience.rows import Levels
 from ..results.statistics import NORMAL_95
 
 _MOST_CELLS = 20_000
@@ -134,32 +132,3 @@ def _tables(
 
 # A key with more levels is only shown when asked for.
 MOST_LEVELS = 60
-
-
-_MOST_NUMBERS = 30
-
-
-def grouped(rows: Rows, name: str) -> Levels:
-    """A value as a few levels: numbers are cut into bands, and missing ones come last."""
-    kind, faults = rows.tariff.types[name].kind, rows.whole.value(name).faults
-    missing, wrong = (
-        np.zeros(rows.size, bool) if each is None else rows.own(each) != 0
-        for each in rows.whole.split_missing(faults)
-    )
-    sound = ~missing & ~wrong
-    known = rows if sound.all() else rows.take(sound)
-    values = known.numbers(name) if kind in ("number", "integer", "date") else None
-    if values is not None and len(np.unique(values)) > _MOST_NUMBERS:
-        text_of = (lambda day: str(from_day_number(int(day)))) if kind == "date" else None
-        edges, labels = bands(values, None, text_of)
-        found = Levels(np.searchsorted(edges, values), labels, list[Level](labels))
-    else:
-        found = known.levels(name)
-    codes = np.zeros(rows.size, np.intp)
-    codes[sound] = found.codes
-    for label, mask in (("missing", missing), ("(in error)", wrong)):
-        if mask.any():
-            codes[mask] = len(found.labels)
-            found.labels.append(label)
-            found.levels.append(MISSING)
-    return found._replace(codes=codes)

@@ -94,8 +94,10 @@ class Model:
             )
         design = replace(self._design, cell=part.classes, slopes=slopes)
         sample, seen = self.sample, part.observations
-        sums = (sample.weight, sample.actual) if part is sample.fitted else None
-        return Problem(design, seen.y, seen.w, offset, self._constraints, sums)
+        problem = Problem(design, seen.y, seen.w, offset, self._constraints)
+        if part is not sample.fitted:
+            return problem
+        return replace(problem, sums=(sample.weight, sample.actual), policies=sample.policies)
 
     def named(self, parameters: Iterable[int]) -> list[str]:
         """The base, the factors and the slopes that these parameters belong to."""

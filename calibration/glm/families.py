@@ -67,19 +67,37 @@ class Family:
         fitted = mean ** (1 - p) * (y / (1 - p) - mean / (2 - p))
         return 2 * float(w @ (saturated - fitted))
 
-    def log_likelihood(
-        self, y: np.ndarray, w: np.ndarray, mean: np.ndarray, dispersion: float
-    ) -> float | None:
-        """The log-likelihood, or None for marginal totals, which assume no law."""
+    def log_likelihood(self, y: np.ndarray, w: np.ndarray, mean: np.ndarray) -> float | None:
+        """Its maximum over the dispersion. None for a family that assumes no law."""
         if self.counts:
             some = np.flatnonzero(y != 0)
             counts, expected = y[some] * w[some], mean[some] * w[some]
             return float(counts @ np.log(expected) - special.gammaln(counts + 1).sum() - w @ mean)
-        if self.power == 1 or not dispersion > 0:
+        if self.power == 1 or np.allclose(y, mean, rtol=1e-7, atol=0):
             return None
+        return _at_best_dispersion(y, w, self.power, self.deviance(y, w, mean))
+
+
+def _at_best_dispersion(y: np.ndarray, w: np.ndarray, p: float, deviance: float) -> float | None:
+    """Pearson's dispersion would not do: a few large claims move it, and the AIC with it."""
+    if not deviance > 0:
+        return None
+    if 1 < p < 2:
+        # A zero's whole probability is in the deviance.
+        y, w = y[y > 0], w[y > 0]
+
+    def loss(logarithm: float) -> float:
         # Any dispersion model: the density at its own mean, less half the scaled deviance.
-        peak = _saturated(y, w / dispersion, self.power)
-        return peak - self.deviance(y, w, mean) / (2 * dispersion)
+        dispersion = np.exp(logarithm)
+        return deviance / (2 * dispersion) - _saturated(y, w / dispersion, p)
+
+    start = np.log(deviance / len(y))
+    if p in (0, 3):
+        return -loss(start)
+    from scipy.optimize import minimize_scalar
+
+    bounds, options = (start - 6, start + 1), {"xatol": 1e-5}
+    return -float(minimize_scalar(loss, bounds=bounds, options=options).fun)  # pyright: ignore
 
 
 def _log_ratios(y: np.ndarray, w: np.ndarray, mean: np.ndarray) -> float:
@@ -97,7 +115,6 @@ def _saturated(y: np.ndarray, precision: np.ndarray, p: float) -> float:
         terms = precision * (np.log(precision) - 1) - special.gammaln(precision) - np.log(y)
         return float(terms.sum())
     # Tweedie's series is Wright's generalised Bessel function (Dunn and Smyth, 2005).
-    precision, y = precision[y > 0], y[y > 0]
     shape = (2 - p) / (p - 1)
     argument = (y * precision / (p - 1)) ** shape * precision / (2 - p)
     series = special.log_wright_bessel(shape, 0, argument)
@@ -132,9 +149,7 @@ class NegativeBinomial(Family):
         spread = np.log1p(w * (y - mean) / (w * mean + self.shape))
         return 2 * float(_log_ratios(y, w, mean) - (w * y + self.shape) @ spread)
 
-    def log_likelihood(
-        self, y: np.ndarray, w: np.ndarray, mean: np.ndarray, dispersion: float
-    ) -> float:
+    def log_likelihood(self, y: np.ndarray, w: np.ndarray, mean: np.ndarray) -> float:
         a, some = self.shape, y != 0
         counts, expected = (w * y)[some], (w * mean)[some]
         ways = -special.betaln(a, counts) - np.log(counts)
@@ -166,14 +181,17 @@ class Lognormal(Family):
     def deviance(self, y: np.ndarray, w: np.ndarray, mean: np.ndarray) -> float:
         return self.pearson(y, w, mean)
 
-    def log_likelihood(
-        self, y: np.ndarray, w: np.ndarray, mean: np.ndarray, dispersion: float
-    ) -> float | None:
-        if not self.spread > 0:
+    def log_likelihood(self, y: np.ndarray, w: np.ndarray, mean: np.ndarray) -> float | None:
+        if not self.spread > 1e-14:
             return None
+        found = _at_best_dispersion(y, w, 0, self.deviance(y, w, mean))
         # Of the costs, not of their logarithms, so that the AIC compares with a gamma's.
-        peak = _saturated(y, w / self.spread, 0) - float(np.log(y).sum())
-        return peak - self.deviance(y, w, mean) / (2 * self.spread)
+        return found and found - float(np.log(y).sum())
+
+
+@dataclass(frozen=True)
+class UnknownPower(Family):
+    """A Tweedie family whose power is still to be estimated."""
 
 
 POISSON = Family("poisson", 1, counts=True)
@@ -186,10 +204,12 @@ _FAMILIES = (
     Lognormal("lognormal", 2, "positive"),
     Family("least_squares", 0, "any"),
     Family("marginal_totals", 1, "any"),
+    Family("quasi_poisson", 1, "any"),
+    UnknownPower("tweedie", 1.5),
 )
 
 
 def family_named(name: str, power: float | None = None) -> Family:
-    if name == "tweedie" and power is not None:
+    if name == "tweedie" and power:
         return Family(name, power)
     return next(family for family in _FAMILIES if family.name == name)

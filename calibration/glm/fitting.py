@@ -7,18 +7,21 @@ from ...base.report import Figure, Figures
 from ...grammar.rewriter import Edit, SetSetting, SetSlope
 from ...runtime.model import Glm
 from ..experience.data import Data
+from ..experience.findings import cost_basis
 from ..experience.tabulation import Line, by
 from ..results.fitted import Fitted, changed, format_estimate
-from ..results.statistics import GlmResults
+from ..results.statistics import DataSummary, GlmResults, explained
 from .estimation import LEAST_SQUARES_HINT, estimate
+from .families import UnknownPower
 from .results import Results
 from .sample import sample_of
-from .solution import POISSON_SHAPE
+from .solution import POISSON_SHAPE, POWERS
 
 # The gap between the expected and the actual total that is worth a warning.
 _BIASED = 0.02
 # Past this gap, least squares has given up most policies to follow a few claims.
 _ASTRAY = 0.25
+_FEW_CLUSTERS = 30
 
 
 def estimable(block: Glm) -> bool:
@@ -37,15 +40,16 @@ def fit(block: Glm, data: Data) -> Fitted:
         raise DataError(message, LEAST_SQUARES_HINT)
     written = ["base"] * (model.base is None)
     written += ["shape"] * (record.shape is not None and not model.hold_shape)
-    edits = list(_edits(block, results, written))
-    items = [key_figures(record)]
-    return Fitted(edits, record, sample.summary(), list(cautions(results)), items, written)
+    written += ["power"] * isinstance(sample.family, UnknownPower)
+    edits, summary = list(_edits(block, results, written)), sample.summary()
+    items = [key_figures(record, summary)]
+    return Fitted(edits, record, summary, list(cautions(results)), items, written)
 
 
 def _edits(block: Glm, results: Results, written: list[str]) -> Iterator[Edit]:
     record, model = results.record, results.model
     for key in written:
-        number = record.base.value if key == "base" else record.shape or 0
+        number = record.base.value if key == "base" else getattr(record, key)
         if changed(number, block.number(key)):
             yield SetSetting(block.name, key, format_estimate(number))
     for at, term in model.terms.items():
@@ -69,26 +73,28 @@ def _text(line: Line, value: float, mark: str, is_reference: bool) -> str | None
     return format_estimate(value) if changed(value, line.value) else None
 
 
-def key_figures(record: GlmResults) -> Figures:
-    held, null = record.holdout, record.null_deviance
+def key_figures(record: GlmResults, summary: DataSummary) -> Figures:
+    held, has_offset = record.holdout, record.constant_deviance is not None
+    included = ", offset included" * has_offset
+    beyond = explained(record.deviance, record.null_deviance) if has_offset else None
+    basis = cost_basis(summary)
+    against = "Expected against actual, on the " + (f"{basis} claims" if basis else "rows used")
     figures = [
         Figure("parameters", "Parameters", record.parameters, "integer"),
         Figure("base", "Base", record.base.value),
+        Figure("balance", "Base scaled by `balance`", record.balance, "factor"),
         Figure("deviance", "Deviance", record.deviance, "number", 1),
-        Figure(
-            "explained",
-            "Deviance explained",
-            1 - record.deviance / null if null else None,
-            "percent",
-            2,
-        ),
+        Figure("explained", f"Deviance explained{included}", record.explained, "percent", 2),
+        Figure("explained_beyond_offset", "Explained beyond the offset", beyond, "percent", 2),
         Figure("aic", "AIC", record.aic, "number", 1),
-        Figure("dispersion", "Dispersion", record.dispersion),
+        Figure("dispersion", "Pearson's dispersion", record.dispersion),
+        Figure("power", "Tweedie's power", record.power),
         Figure("shape", "Shape a", record.shape),
         Figure("log_variance", "σ² of the logarithms", record.log_variance),
-        Figure("bias", "Expected total against actual", round(record.bias or 0, 9), "change", 2),
+        Figure("clusters", "Policies, by which errors are clustered", record.clusters, "integer"),
+        Figure("bias", against, round(record.bias or 0, 9), "change", 2),
         Figure("holdout_deviance", "Deviance held out", held and held.deviance, "number", 1),
-        Figure("holdout_gini", "Gini held out", held and held.gini, "number", 4),
+        Figure("holdout_gini", f"Gini held out{included}", held and held.gini, "number", 4),
     ]
     return Figures([figure for figure in figures if figure.value is not None])
 
@@ -102,6 +108,17 @@ def cautions(results: Results) -> Iterator[str]:
             yield f"the factor {by(table)} is {why}, so its numbers are taken as `fixed`"
     if record.shape == POISSON_SHAPE:
         yield "the counts are not overdispersed: this negative binomial is a Poisson model"
+    if isinstance(results.sample.family, UnknownPower) and record.power in POWERS:
+        nearest = "quasi_poisson" if record.power == POWERS[0] else "gamma"
+        yield (
+            f"the likeliest power is {record.power}, where the search stops: the data are nearer "
+            f"to the family `{nearest}`"
+        )
+    if record.clusters and record.clusters < _FEW_CLUSTERS:
+        yield (
+            f"errors are clustered on only {record.clusters} policies, so intervals and tests "
+            "are too confident"
+        )
     if abs(bias := record.bias or 0) > _BIASED:
         why = " (a lognormal does not keep the total; a gamma nearly does)"
         yield (

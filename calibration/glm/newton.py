@@ -90,6 +90,8 @@ class Problem:
     constraints: Constraints
     # Σ w and Σ w y for each cell, where they are known already.
     sums: tuple[np.ndarray, np.ndarray] | None = None
+    # Each row's policy, numbered with no gap, where errors are clustered.
+    policies: np.ndarray | None = None
 
     def means(self, beta: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
         for rows, predictor in zip(self.design.blocks, self.design.predictors(beta), strict=True):
@@ -114,9 +116,7 @@ class Problem:
     def take(self, rows: np.ndarray) -> "Problem":
         offset = None if self.offset is None else self.offset[rows]
         design = self.design.take(rows)
-        return replace(
-            self, design=design, y=self.y[rows], w=self.w[rows], offset=offset, sums=None
-        )
+        return Problem(design, self.y[rows], self.w[rows], offset, self.constraints)
 
     def pooled(self, power: float) -> "Problem":
         """One row for each cell, which gives the same estimates where there is no slope."""

@@ -50,12 +50,12 @@ def ranking(y: np.ndarray, w: np.ndarray, mean: np.ndarray) -> Ranking:
     return Ranking(*(np.append(0.0, np.cumsum(each)) for each in totals))
 
 
-def without_terms(part: Subset) -> Problem:
-    """The same observations, with a base alone."""
+def without_terms(part: Subset, *, offset: bool) -> Problem:
+    """The same observations, with a base alone, or a base and the offset."""
     seen, first = part.observations, np.zeros(1, np.intp)
     cell, slopes = np.zeros(len(seen.y), np.intp), np.zeros((0, len(seen.y)))
     design = Design.of(cell, [first], 1, np.zeros(1), slopes)
-    return Problem(design, seen.y, seen.w, part.offset, Constraints.none(1))
+    return Problem(design, seen.y, seen.w, part.offset if offset else None, Constraints.none(1))
 
 
 class Results:
@@ -77,25 +77,32 @@ class Results:
             return self.solution.mean
         return self.model.problem(part).mean(self.solution.beta)
 
-    @cached_property
-    def _constant(self) -> float:
-        part = self.sample.fitted
-        if self.family.poolable and part.offset is None:
+    def _constant(self, offset: bool) -> float:
+        if self.family.poolable and not offset:
             return self.sample.actual.sum() / self.sample.weight.sum()
-        return float(np.exp(solve(without_terms(part), self.family, hold=True).beta[0]))
+        problem = without_terms(self.sample.fitted, offset=offset)
+        return float(np.exp(solve(problem, self.family, hold=True).beta[0]))
 
-    def null_deviance(self, part: Subset) -> float:
-        seen = part.observations
-        multiplier = 1 if part.offset is None else np.exp(part.offset)
-        mean = np.broadcast_to(self._constant * multiplier, seen.y.shape)
-        return self.family.deviance(seen.y, seen.w, mean)
+    @cached_property
+    def _constants(self) -> tuple[float, float | None]:
+        has_offset = self.sample.fitted.offset is not None
+        return self._constant(False), self._constant(True) if has_offset else None
+
+    def _baselines(self, part: Subset) -> dict[str, Any]:
+        """The deviances of the models with no term."""
+        seen, (alone, with_offset) = part.observations, self._constants
+        constant = self.family.deviance(seen.y, seen.w, np.full(len(seen.y), alone))
+        if part.offset is None or with_offset is None:
+            return {"null_deviance": constant}
+        null = self.family.deviance(seen.y, seen.w, with_offset * np.exp(part.offset))
+        return {"null_deviance": null, "constant_deviance": constant}
 
     def validation(self, part: Subset) -> statistics.Validation:
         seen, mean = part.observations, self.mean_on(part)
         return statistics.Validation(
             rows=len(mean),
             deviance=self.family.deviance(seen.y, seen.w, mean),
-            null_deviance=self.null_deviance(part),
+            **self._baselines(part),
             actual=seen.actual.sum(),
             expected=float(seen.w @ mean),
             gini=ranking(seen.y, seen.w, mean).gini,
@@ -111,12 +118,14 @@ class Results:
             observations=len(solution.mean),
             parameters=solution.parameters,
             deviance=solution.deviance,
-            null_deviance=self.null_deviance(sample.fitted),
+            **self._baselines(sample.fitted),
             log_likelihood=solution.log_likelihood,
             aic=solution.aic,
             dispersion=solution.dispersion,
             shape=family.shape if isinstance(family, NegativeBinomial) else None,
             log_variance=family.spread if isinstance(family, Lognormal) else None,
+            power=family.power if family.name == "tweedie" else None,
+            clusters=None if sample.policies is None else int(sample.policies.max()) + 1,
             actual=actual,
             expected=expected,
             bias=expected / actual - 1,

@@ -12,7 +12,9 @@ from ...runtime.model import Glm
 from ..experience.cells import cells_of
 from ..experience.data import Data
 from ..experience.findings import counted
+from ..experience.joining import reads_from
 from ..experience.measures import Claims, Experience, note_recoveries, removes
+from ..experience.rows import Rows
 from ..experience.selection import select
 from ..experience.tabulation import NO_LINE, Tabulation, by, classes_of, tabulate
 from ..grave.fitting import capping_of
@@ -30,13 +32,23 @@ class Observations:
     # y × w: claims for a frequency, costs otherwise.
     actual: np.ndarray
     summary: Callable[[], DataSummary]
+    # The claims of a severity, which have their own columns beside their policy's.
+    claims: Rows | None = None
+
+    @property
+    def rows(self) -> Rows:
+        """One for each observation."""
+        if self.claims is not None:
+            return self.claims
+        return self.experience if self.owner is None else self.experience.take(self.owner)
 
     def of(self, by_row: np.ndarray) -> np.ndarray:
         return by_row if self.owner is None else by_row[self.owner]
 
     def take(self, kept: np.ndarray) -> Self:
         owner = self.of(np.arange(self.experience.size))[kept]
-        return replace(self, owner=owner, y=self.y[kept], w=self.w[kept], actual=self.actual[kept])
+        arrays = {name: getattr(self, name)[kept] for name in ("y", "w", "actual")}
+        return replace(self, owner=owner, claims=self.claims and self.claims.take(kept), **arrays)
 
 
 def observe(experience: Experience, predicts: str, family: Family) -> Observations:
@@ -44,7 +56,7 @@ def observe(experience: Experience, predicts: str, family: Family) -> Observatio
         claims = _usable(experience, family)
         y = claims.amount / claims.count
         return Observations(
-            experience, claims.owner, y, claims.count, claims.amount, claims.summary
+            experience, claims.owner, y, claims.count, claims.amount, claims.summary, claims.rows
         )
     actual = experience.claims if predicts == "frequency" else _costs(experience, family)
     w = experience.exposure
@@ -162,6 +174,16 @@ class GlmData:
         of_class = np.zeros(self.size, np.intp)
         of_class[used] = cells.of_row
         return of_class[self.fitted.classes], cells.codes
+
+    @cached_property
+    def policies(self) -> np.ndarray | None:
+        """Each observation's policy, where one has several rows."""
+        rows = self.experience
+        if not reads_from(rows, *rows.reading.keys.policy) or rows.policy.max() + 1 == rows.size:
+            return None
+        seen = self.fitted.observations.of(rows.policy)
+        found = cells_of([seen], len(seen))
+        return found.of_row if 1 < found.size < len(seen) else None
 
     def summary(self) -> DataSummary:
         summary = self.fitted.observations.summary()

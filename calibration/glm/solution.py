@@ -7,13 +7,16 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from .families import POISSON, Family, Lognormal, NegativeBinomial
+from .clusters import sandwich
+from .families import POISSON, Family, Lognormal, NegativeBinomial, UnknownPower
 from .newton import NoConvergence, Problem, newton
 
 # A negative binomial with this shape is a Poisson law for every practical purpose.
 POISSON_SHAPE = 1e6
 _LEAST_SHAPE = 1e-6
 _STARTING_ROWS = 80_000
+# Nearer to 1, Tweedie's density is a comb, whose teeth can fall on repeated amounts.
+POWERS = (1.05, 1.95)
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Solution:
     problem: Problem
     family: Family
     beta: np.ndarray
-    # How many parameters of the family itself were estimated: the shape, or the dispersion.
+    # How many parameters of the family itself were estimated: shape, dispersion, power.
     extra: int
 
     @cached_property
@@ -32,9 +35,12 @@ class Solution:
 
     @cached_property
     def _spread(self) -> tuple[np.ndarray, int]:
+        return self._inverse(self.family.information(self.problem.w, self.mean))
+
+    def _inverse(self, weights: np.ndarray) -> tuple[np.ndarray, int]:
         problem = self.problem
-        information = problem.design.gram(self.family.information(problem.w, self.mean))
-        scale = np.outer(*[np.sqrt(np.diag(information))] * 2)
+        information = problem.design.gram(weights)
+        scale = np.outer(*[np.sqrt(np.abs(np.diag(information)))] * 2)
         return problem.constraints.restricted(np.linalg.inv(information / scale) / scale, self.beta)
 
     @property
@@ -62,13 +68,35 @@ class Solution:
         """The dispersion that intervals and tests use."""
         return 1.0 if self.family.counts else self.dispersion
 
+    @property
+    def variances(self) -> np.ndarray:
+        """Of each observation's total, y × w."""
+        family, w = self.family, self.problem.w
+        scale = np.expm1(family.spread) if isinstance(family, Lognormal) else self.scale
+        return w**2 * family.variance(w, self.mean) * scale
+
+    @property
+    def usual_covariance(self) -> np.ndarray:
+        """That of the estimates, were the rows independent."""
+        return self._spread[0] * self.scale
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        problem, usual = self.problem, self.usual_covariance
+        if problem.policies is None or self.degrees <= 0 or not len(self.beta):
+            return usual
+        score, curvature = self.family.derivatives(problem.y, problem.w, self.mean)
+        # Makes up for the degrees of freedom that the residuals have lost.
+        score = score * np.sqrt((len(score) - 1) / self.degrees)
+        return sandwich(problem.design, problem.policies, score, self._inverse(curvature)[0], usual)
+
     @cached_property
     def standard_errors(self) -> np.ndarray:
-        return np.sqrt(np.diag(self._spread[0]) * self.scale)
+        return np.sqrt(np.maximum(np.diag(self.covariance), 0))
 
     @cached_property
     def log_likelihood(self) -> float | None:
-        return self.family.log_likelihood(self.problem.y, self.problem.w, self.mean, self.scale)
+        return self.family.log_likelihood(self.problem.y, self.problem.w, self.mean)
 
     @property
     def aic(self) -> float | None:
@@ -78,7 +106,9 @@ class Solution:
 
 
 def solve(problem: Problem, family: Family, *, hold: bool = False) -> Solution:
-    """Fits a model. With `hold`, the family keeps its own shape or spread."""
+    """Fits a model. With `hold`, the family keeps its own shape, spread or power."""
+    if isinstance(family, UnknownPower) and not hold:
+        return replace(solve(problem, _best_power(problem)), extra=2)
     if hold or not isinstance(family, NegativeBinomial | Lognormal):
         return Solution(problem, family, _maximum(problem, family), int(not family.counts))
     beta = _maximum(problem, POISSON if family.counts else family)
@@ -89,6 +119,18 @@ def solve(problem: Problem, family: Family, *, hold: bool = False) -> Solution:
         if np.abs(beta - before).max(initial=0) < 1e-9:
             return Solution(problem, family, beta, 1)
     raise NoConvergence(np.zeros(len(beta)))
+
+
+def _best_power(problem: Problem) -> Family:
+    """The Tweedie family of greatest profile likelihood (Dunn and Smyth, 2005)."""
+    from scipy.optimize import minimize_scalar
+
+    def loss(power: float) -> float:
+        return -(solve(problem, Family("tweedie", power)).log_likelihood or 0)
+
+    best = minimize_scalar(loss, bounds=POWERS, options={"xatol": 4e-4}).x  # pyright: ignore
+    # The other numbers are those of the power as it is written, so that a second fit keeps them.
+    return Family("tweedie", round(float(best), 3))
 
 
 def _maximum(problem: Problem, family: Family) -> np.ndarray:

@@ -10,7 +10,7 @@ from ...base.report import Figure, Figures
 from ...runtime.model import Table
 from ..experience.cells import ratio
 from ..experience.data import Data
-from ..experience.findings import counted
+from ..experience.findings import cost_basis, counted, qualified
 from ..experience.measures import Experience, note_recoveries
 from ..experience.selection import select
 from ..experience.tabulation import Classes, Tabulation, classes_of, tabulate
@@ -30,6 +30,31 @@ class Ratios:
     results: LossRatioResults
     warnings: list[str]
 
+    def named(self, label: str) -> str:
+        """The label of a figure that is taken on the costs which the grave rule retains."""
+        return qualified(label, cost_basis(self.experience.summary()))
+
+    def column(self, name: str) -> np.ndarray:
+        """One of the rows' results, with NaN where there is none."""
+        return np.array([getattr(row, name) for row in self.results.rows], float)
+
+    def sum(self, by_row: np.ndarray) -> np.ndarray:
+        return np.bincount(self.experience.among(self.lines), by_row, len(self.groups))
+
+    def relative(self, above: np.ndarray, below: np.ndarray) -> np.ndarray:
+        """Each line's quotient, over that of its group."""
+        whole = ratio(np.bincount(self.groups, above), np.bincount(self.groups, below))
+        return ratio(ratio(above, below), whole[self.groups])
+
+    @property
+    def uncapped_cost(self) -> np.ndarray:
+        return _uncapped(self.experience, self.experience.among(self.lines), len(self.groups))
+
+
+def _uncapped(experience: Experience, lines: np.ndarray, size: int) -> np.ndarray:
+    raw = experience.uncapped
+    return np.bincount(lines[raw.owner], raw.amount, size)
+
 
 def estimable(block: Table) -> bool:
     return block.file is None
@@ -42,19 +67,20 @@ def fit(block: Table, data: Data) -> Fitted:
         for line, row in zip(found.table.lines, found.results.rows, strict=True)
     ]
     edits = list(found.table.edits(block.name, None, texts))
-    items = [key_figures(found.results)]
+    items = [key_figures(found)]
     return Fitted(edits, found.results, found.experience.summary(), found.warnings, items)
 
 
-def key_figures(results: LossRatioResults) -> Figures:
+def key_figures(found: Ratios) -> Figures:
+    results = found.results
     values = [row.value for row in results.rows]
-    return Figures(
-        [
-            Figure("loss_ratio", "Loss ratio", results.loss_ratio, "percent", 1),
-            Figure("lowest", "Lowest coefficient", min(values), "factor"),
-            Figure("highest", "Highest coefficient", max(values), "factor"),
-        ]
-    )
+    figures = [
+        Figure("uncapped_loss_ratio", "Loss ratio", results.uncapped_loss_ratio, "percent", 1),
+        Figure("loss_ratio", found.named("Loss ratio"), results.loss_ratio, "percent", 1),
+        Figure("lowest", "Lowest coefficient", min(values), "factor"),
+        Figure("highest", "Highest coefficient", max(values), "factor"),
+    ]
+    return Figures([each for each in figures if each.value is not None])
 
 
 def ratios(block: Table, data: Data) -> Ratios:
@@ -93,6 +119,7 @@ def ratios(block: Table, data: Data) -> Ratios:
     errors = _standard_errors(experience, own, cost, groups)
     with np.errstate(all="ignore"):
         reach = np.exp(NORMAL_95 * errors)
+    raw, is_capped = _uncapped(experience, own, size), bool(cost_basis(experience.summary()))
     rows = [
         LossRatioRow(
             levels=line.labels,
@@ -105,6 +132,7 @@ def ratios(block: Table, data: Data) -> Ratios:
             premium=premium[at],
             cost=cost[at],
             loss_ratio=cost[at] / premium[at] if premium[at] else None,
+            uncapped_loss_ratio=raw[at] / premium[at] if is_capped and premium[at] else None,
             target=target[at],
         )
         for at, line in enumerate(table.lines)
@@ -115,6 +143,7 @@ def ratios(block: Table, data: Data) -> Ratios:
         premium=premium.sum(),
         cost=cost.sum(),
         loss_ratio=float(ratio(cost.sum(), premium.sum())),
+        uncapped_loss_ratio=float(ratio(raw.sum(), premium.sum())) if is_capped else None,
         rows=tuple(rows),
     )
     return Ratios(experience, table, lines, groups, results, warnings)

@@ -64,7 +64,7 @@ def costing_of(model: Glm, read: Reader) -> Costing:
     def same_policies(other: Glm) -> bool:
         if setting(other, "where") == setting(model, "where"):
             return True
-        return np.array_equal(*(considered(read(each)) for each in (model, other)))
+        return np.array_equal(considered(read(model)), considered(read(other)))
 
     found = list(filter(same_policies, found))
     reads = [each.reads() for each in tariff.all(Step)]

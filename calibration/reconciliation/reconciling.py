@@ -8,9 +8,11 @@ from typing import TypeVar
 import numpy as np
 
 from ...base.diagnostics import BaremeError, DataError, TariffError
+from ...base.report import Figures
 from ...grammar.rewriter import SetSetting
 from ...runtime.model import Configured, Definition, Glm, GraveBlock, Number, Tariff, level_label
 from ..experience.data import Data
+from ..glm.fitting import key_figures
 from ..results.fitted import Fitted, format_estimate
 from ..results.statistics import GlmResults, Reconciliation, ReconciliationStep
 from .ledger import Ledger
@@ -62,10 +64,13 @@ def balanced(model: Glm, fitted: Fitted, data: Data, former: Decimal | None) -> 
     scale = float(model.base) * actual / modelled / record.base.value
     numbers = {key: getattr(record.base, key) for key in ("value", "indicated", "low", "high")}
     base = record.base.model_copy(update={key: x and x * scale for key, x in numbers.items()})
+    record = record.model_copy(update={"base": base, "balance": scale})
+    others = (each for each in fitted.items if not isinstance(each, Figures))
     return replace(
         fitted,
         edits=[SetSetting(model.name, "base", format_estimate(base.value, former))],
-        results=record.model_copy(update={"base": base, "balance": scale}),
+        results=record,
+        items=[key_figures(record, fitted.data), *others],
     )
 
 

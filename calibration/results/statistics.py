@@ -156,11 +156,23 @@ class SlopeResults(Coefficient):
 class Validation(Record):
     rows: int
     deviance: float
-    # That of the best constant, fitted on the same rows as the model.
+    # That of the best constant times the offset, fitted on the same rows as the model.
     null_deviance: float
+    # The same with no offset, where the model has one.
+    constant_deviance: float | None = None
     actual: float
     expected: float
+    # The offset counts in the ranking.
     gini: float | None = None
+
+    @property
+    def explained(self) -> float | None:
+        return explained(self.deviance, self.constant_deviance or self.null_deviance)
+
+
+def explained(deviance: float, baseline: float | None) -> float | None:
+    """The share of a simpler model's deviance that a model takes away."""
+    return 1 - deviance / baseline if baseline else None
 
 
 class GlmResults(Record):
@@ -169,13 +181,19 @@ class GlmResults(Record):
     observations: int
     parameters: int
     deviance: float
+    # As in `Validation`.
     null_deviance: float | None = None
+    constant_deviance: float | None = None
     log_likelihood: float | None = None
     aic: float | None = None
     dispersion: float | None = None
     # The negative binomial's a; the lognormal's σ².
     shape: float | None = None
     log_variance: float | None = None
+    # Tweedie's.
+    power: float | None = None
+    # The number of policies, where standard errors are clustered by policy.
+    clusters: int | None = None
     actual: float
     expected: float
     # Expected over actual, less 1.
@@ -187,12 +205,18 @@ class GlmResults(Record):
     slopes: tuple[SlopeResults, ...] = ()
     holdout: Validation | None = None
 
+    @property
+    def explained(self) -> float | None:
+        return explained(self.deviance, self.constant_deviance or self.null_deviance)
+
 
 class LossRatioRow(Coefficient):
     levels: tuple[str, ...]
     premium: float
     cost: float
     loss_ratio: float | None = None
+    # Under a grave rule, `cost` and `loss_ratio` are what it retains, and this is the whole.
+    uncapped_loss_ratio: float | None = None
     # The loss ratio that the coefficient brings the row to.
     target: float | None = None
 
@@ -203,6 +227,7 @@ class LossRatioResults(Record):
     premium: float
     cost: float
     loss_ratio: float
+    uncapped_loss_ratio: float | None = None
     rows: tuple[LossRatioRow, ...]
 
 

@@ -153,7 +153,7 @@ def _slopes(reader: BlockReader) -> tuple[Slope, ...]:
 _POSITIVE = Interval(Decimal(0))
 
 
-_ANY_AMOUNT = ("tweedie", "least_squares", "marginal_totals")
+_ANY_AMOUNT = ("tweedie", "least_squares", "marginal_totals", "quasi_poisson")
 
 
 _COSTS = ("gamma", "inverse_gaussian", "lognormal")
@@ -174,7 +174,7 @@ def _glm_settings(block: BlockReader) -> None:
         block.error("family", f"`{family}` cannot describe a {predicts.replace('_', ' ')}", hint)
     if block.literal("base", _POSITIVE) is None:
         block.lacks("its base")
-    block.literal("power", Interval(Decimal(1), Decimal(2)), required=family == "tweedie")
+    block.literal("power", Interval(Decimal(1), Decimal(2)))
     block.literal("shape", _POSITIVE)
     for key, owner in (("power", "tweedie"), ("shape", "negative_binomial")):
         if block.has(key) and family != owner and (family or not block.has("family")):

@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 from ...base.report import Field, Item
+from ...calibration.experience.findings import cost_basis
 from ...calibration.results.statistics import Finding, Reconciliation
 from .context import Note, quotes
 from .settings import settings_table
@@ -75,13 +76,14 @@ def _volumes(note: Note) -> Item:
             data.claims,
             data.cost,
             data.premium,
+            cost_basis(data) and note.say(f"label.{cost_basis(data)}_cost"),
         )
         for name, block in note.fitted.items()
         for data in [block.data]
     ]
     keys = ("rows", "held_out", "exposure", "claims", "cost", "premium")
     fields = [*map(note.field, ("model", "periods")), *(note.field(key, "integer") for key in keys)]
-    return note.table("volumes", note.say("data.volumes"), fields, rows)
+    return note.table("volumes", note.say("data.volumes"), [*fields, note.field("note")], rows)
 
 
 def _findings(note: Note) -> Item:

@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 from ...base.report import Figures, Item, Paragraph, Section
+from ...calibration.experience.findings import cost_basis
 from ...calibration.results.statistics import Coefficient, GlmResults
 from ...runtime.model import Glm, Table
 from . import blocks, laws, selection
@@ -58,7 +59,7 @@ def _glm(note: Note, model: Glm) -> Section:
         estimates = selection.factor_estimates(results, factor)
         items += table_items(note, factor, key, title, estimates, charted=model.name)
     if results:
-        items += note.section("validation", _validation(note, results))
+        items += note.section("validation", _validation(note, model, results))
     return Section(note.say("kind.glm", name=model.name), items, key="glm")
 
 
@@ -102,28 +103,34 @@ def _terms(note: Note, model: Glm, results: GlmResults | None) -> Item:
     return note.table(f"terms.{model.name}", title, fields, rows, stressed=stressed, remark=remark)
 
 
-def _validation(note: Note, results: GlmResults) -> list[Item]:
-    def explained(deviance: float, null: float | None) -> float | None:
-        return 1 - deviance / null if null else None
-
+def _validation(note: Note, model: Glm, results: GlmResults) -> list[Item]:
     figures = [
         note.figure("observations", results.observations, "integer"),
         note.figure("parameters", results.parameters, "integer"),
         note.figure("deviance", results.deviance, "number"),
-        note.figure("explained", explained(results.deviance, results.null_deviance), "percent", 2),
+        note.figure("explained", results.explained, "percent", 2),
         note.figure("aic", results.aic, "number"),
         note.figure("dispersion", results.dispersion, "number"),
         note.figure("shape", results.shape, "number"),
         note.figure("log_variance", results.log_variance, "number"),
         note.figure("bias", results.bias, "change", 2),
+        note.figure("balance", results.balance, "factor"),
     ]
     found: list[Item] = [Figures([each for each in figures if each.value is not None])]
+    remarks = {
+        "retained": bool(cost_basis(note.fitted[model.name].data)),
+        "offset": results.constant_deviance is not None,
+        # Statistics that were written with no constant to compare with.
+        "beyond_offset": bool(model.offset) and results.constant_deviance is None,
+        "clustered": bool(results.clusters),
+    }
+    found += [note.remark(f"validation.{key}") for key, holds in remarks.items() if holds]
     held = results.holdout
     if held is None:
         return [*found, note.remark("validation.no_holdout")]
     figures = [
         note.figure("held_out", held.rows, "integer"),
-        note.figure("explained", explained(held.deviance, held.null_deviance), "percent", 2),
+        note.figure("explained", held.explained, "percent", 2),
         note.figure("bias", held.expected / held.actual - 1 if held.actual else None, "change", 2),
         note.figure("gini", held.gini, "factor", 3),
     ]

@@ -6,6 +6,7 @@ from decimal import Decimal
 from itertools import product
 
 from ...base.report import Caution, Item
+from ...calibration.experience.findings import cost_basis
 from ...calibration.results.statistics import Coefficient, GlmResults, LossRatioResults
 from ...runtime.model import ALL_SCOPES, Block, Glm, Number, Row, Slope, Table, level_label
 from ...runtime.printer import source
@@ -15,7 +16,11 @@ from .context import Note
 class Estimates:
     """What `fit` found for the rows of one table."""
 
-    def __init__(self, rows: Iterable[tuple[Sequence[str], Coefficient]] = ()) -> None:
+    def __init__(
+        self, rows: Iterable[tuple[Sequence[str], Coefficient]] = (), basis: str = ""
+    ) -> None:
+        # What a grave rule did to the rows' costs, as `cost_basis` names it.
+        self.basis = basis
         self.by_levels = {tuple(levels): estimate for levels, estimate in rows}
         # A row written with `or` has one estimate for all its levels.
         self._by_value = {
@@ -73,7 +78,7 @@ def slope_estimate(results: GlmResults | None, slope: Slope) -> Coefficient | No
 def table_estimates(note: Note, table: Table) -> Estimates:
     fitted = note.fitted.get(table.name)
     rows = LossRatioResults.model_validate(fitted.results).rows if fitted else ()
-    return Estimates((row.levels, row) for row in rows)
+    return Estimates(((row.levels, row) for row in rows), cost_basis(fitted.data) if fitted else "")
 
 
 def inner_estimates(note: Note, block: Block, name: str) -> Estimates:

@@ -1,6 +1,7 @@
 """A table of the tariff, with every digit that is charged."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 
 from ...base.charts import Axis, Chart, Series
@@ -14,7 +15,7 @@ from .selection import Estimates, departs, indicated_of
 _MOST_ACROSS = 12
 _MOST_CHARTED = 40
 # What is known of a row beside its estimate, where the method gives it.
-_EVIDENCE = {"exposure": 0, "claims": 0, "premium": 0, "cost": 0, "loss_ratio": 1}
+_EVIDENCE = ("exposure", "claims", "premium", "cost", "loss_ratio", "uncapped_loss_ratio")
 
 
 def table_items(
@@ -94,9 +95,14 @@ def _listed(
             stressed.append(position)
     if estimates:
         fields += comparison_fields(note, max(each.value for each in estimates.by_levels.values()))
+        wording = {"uncapped_loss_ratio": "loss_ratio"}
+        wording |= {x: f"{estimates.basis}_{x}" for x in ("cost", "loss_ratio") if estimates.basis}
         fields += [
-            note.field(name, "percent" if digits else "integer")
-            for name, digits in _EVIDENCE.items()
+            replace(
+                note.field(wording.get(name, name), "percent" if "ratio" in name else "integer"),
+                key=name,
+            )
+            for name in _EVIDENCE
         ]
     else:
         fields.append(note.field("value", "exact"))

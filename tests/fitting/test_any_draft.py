@@ -11,17 +11,18 @@ import bareme
 
 MODELS = [
     *(f"frequency; family: {x}" for x in ("poisson", "negative_binomial", "least_squares")),
+    "frequency; family: quasi_poisson",
     *(
         f"severity; family: {x}"
         for x in ("gamma", "lognormal", "inverse_gaussian", "least_squares")
     ),
-    *(f"pure_premium; family: {x}" for x in ("marginal_totals", "tweedie; power: 1.3")),
+    *(f"pure_premium; family: {x}" for x in ("marginal_totals", "tweedie; power: 1.3", "tweedie")),
 ]
 TERMS = [
     [
         "factor zone",
         "factor zone {; west: 0.8 fixed; }",
-        "factor zone decreasing",
+        "factor zone decreasing {; east:; north:; west:; }",
         "factor zone, big",
     ],
     ["factor size", "factor size increasing", "factor size {; 3: 2 fixed; 9: 1.1; }", "factor big"],

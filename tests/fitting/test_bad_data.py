@@ -244,7 +244,7 @@ def test_the_limit_on_parameters(policies):
         ("predicts: frequency; family: poisson; claims: n; factor x", "`x` has no levels"),
         ("predicts: frequency; family: gamma", "cannot describe a frequency"),
         ("predicts: severity; family: gamma; power: 1.5", "belongs to the family `tweedie`"),
-        ("predicts: pure_premium; family: tweedie", "power"),
+        ("predicts: pure_premium; family: tweedie; power: 2", "power"),
     ],
 )
 def test_models_that_cannot_be_fitted(policies, body, message):

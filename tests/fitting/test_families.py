@@ -5,33 +5,11 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from drafts import draft, results, rows
+from glm_peers import FORMULA, LOG, TERMS, agree, estimates, peer_fit
 from pytest import approx
-from scipy import stats
+from scipy import optimize, stats
 
 import bareme
-
-TERMS = "factor zone {; east: reference; }; factor size {; 1: reference; }; slope x"
-FORMULA = " ~ C(zone) + C(size) + x"
-LOG = sm.families.links.Log()
-
-
-def estimates(fit):
-    found = results(fit)
-    levels = [row for factor in found["factors"] for row in factor["rows"] if not row["mark"]]
-    logs = [np.log(each["value"]) for each in (found["base"], *levels)]
-    errors = [each["standard_error"] for each in (found["base"], *levels, *found["slopes"])]
-    return [*logs, *(each["value"] for each in found["slopes"])], errors
-
-
-def agree(fit, peer):
-    beta, errors = estimates(fit)
-    assert beta == approx(peer.params.to_numpy()[: len(beta)], abs=1e-6)
-    assert errors == approx(peer.bse.to_numpy()[: len(beta)], rel=1e-5)
-
-
-def peer_fit(response, table, family, scale=None, **options):
-    model = smf.glm(response + FORMULA, table, family=family, **options)
-    return model.fit(scale=scale, tol=1e-13, maxiter=300)
 
 
 def test_poisson_with_an_offset(policies):
@@ -83,8 +61,10 @@ def test_severity(policies, claims, name, family):
     agree(fit, peer)
     assert results(fit)["deviance"] == approx(peer.deviance)
     assert results(fit)["dispersion"] == approx(peer.scale)
-    likelihood = family.loglike(peer.model.endog, peer.mu, scale=peer.scale)
-    assert results(fit)["log_likelihood"] == approx(likelihood)
+    best = optimize.minimize_scalar(
+        lambda log: -family.loglike(peer.model.endog, peer.mu, scale=np.exp(log)), bounds=(-15, 15)
+    )
+    assert results(fit)["log_likelihood"] == approx(-best.fun, abs=1e-3)
 
 
 def test_severity_from_row_totals(policies):

@@ -9,13 +9,15 @@ from ....base.diagnostics import BaremeError
 from ....base.report import DataTable, Field, Item, Paragraph, Section, table_of
 from ....runtime.model import Glm
 from ...experience.cells import bands, ratio
+from ...experience.findings import cost_basis, qualified
 from ...experience.rows import Rows
 from ..results import Results, ranking
 from ..sample import Subset
-from .relativities import UNITS, weight_name
+from .relativities import weight_name
 
 # Rounding the numbers to four decimals moves a prediction by less.
 _DIFFERENT = 1e-3
+_UNITS = {"frequency": "Frequency", "severity": "Mean cost", "pure_premium": "Pure premium"}
 
 
 class Prediction(NamedTuple):
@@ -28,6 +30,30 @@ def predicted(rows: Rows, block: Glm) -> np.ndarray:
     """Each row's prediction from the numbers in the file, offset included."""
     offset = block.offset
     return rows.doubles(block.name) * (1 if offset is None else rows.doubles(offset))
+
+
+def total_fields(results: Results) -> tuple[Field, Field, Field]:
+    """The columns of a group's weight, of its actual total and of its expected one."""
+    digits, what = int(results.sample.predicts == "frequency"), _total_name(results)
+    return (
+        Field("weight", weight_name(results), "integer"),
+        Field("actual", f"Actual {what}", "number", digits),
+        Field("expected", f"Expected {what}", "number", digits),
+    )
+
+
+def _total_name(results: Results) -> str:
+    return _qualified(
+        results, "Claims" if results.sample.predicts == "frequency" else "Cost"
+    ).lower()
+
+
+def _qualified(results: Results, label: str) -> str:
+    return qualified(label, cost_basis(results.sample.summary()))
+
+
+def _unit(results: Results) -> str:
+    return _qualified(results, _UNITS[results.sample.predicts])
 
 
 def actual_and_expected(results: Results) -> list[Item]:
@@ -47,6 +73,8 @@ def actual_and_expected(results: Results) -> list[Item]:
             "The numbers in the file are not those that these data give. Against them, the actual "
             f"total is {seen.actual.sum() / (seen.w @ written):.1%} of the expected one."
         )
+        if sample.block.balance:
+            text += " `balance: total` scales the file's base, and not this study's."
         items.append(Paragraph(text))
     for term in results.model.terms.values():
         groups = [term.factor.of_class[each.part.classes] for each in predictions]
@@ -77,7 +105,7 @@ def _by_group(
     labels: list[str],
     grouped: list[tuple[Prediction, np.ndarray]],
 ) -> list[Item]:
-    digits, unit = int(results.sample.predicts == "frequency"), UNITS[results.sample.predicts]
+    unit = _unit(results)
     columns: dict[Field, Any] = {Field("level", name): labels}
     series = []
     for (field, part, mean), groups in grouped:
@@ -86,9 +114,7 @@ def _by_group(
             np.bincount(groups, each, len(labels)) for each in (seen.w, seen.actual, seen.w * mean)
         )
         if field.key == "ratio":
-            columns[Field("weight", weight_name(results), "integer")] = weight
-            columns[Field("actual", "Actual", "number", digits)] = actual
-            columns[Field("expected", "Expected", "number", digits)] = expected
+            columns |= zip(total_fields(results), (weight, actual, expected), strict=True)
             series.append(Series(weight_name(results), labels, weight.tolist(), "volume"))
             series.append(Series("Actual", labels, ratio(actual, weight).tolist(), "points"))
         if field.key != "held_out":
@@ -103,7 +129,7 @@ def _by_group(
 
 
 def validation(results: Results) -> list[Item]:
-    sample, unit = results.sample, UNITS[results.sample.predicts]
+    sample, unit = results.sample, _unit(results)
     parts = {"Fitted on": sample.fitted} | (
         {"Held out": sample.held_out} if sample.held_out else {}
     )
@@ -111,9 +137,8 @@ def validation(results: Results) -> list[Item]:
     for label, part in parts.items():
         seen, found = part.observations, results.validation(part)
         ranked = ranking(seen.y, seen.w, results.mean_on(part))
-        explained = 1 - ratio(found.deviance, found.null_deviance).item()
         balance = found.actual / found.expected
-        rows.append((label, found.rows, found.deviance, explained, balance, found.gini))
+        rows.append((label, found.rows, found.deviance, found.explained, balance, found.gini))
         lifts.append(ranked.lift())
         if found.actual > 0:
             x, y = ranked.curve()
@@ -122,11 +147,15 @@ def validation(results: Results) -> list[Item]:
         Field("sample", "Rows"),
         Field("observations", "Observations", "integer"),
         Field("deviance", "Deviance", "number", 2),
-        Field("explained", "Explained", "percent", 2),
+        Field("explained", "Deviance explained", "percent", 2),
         Field("ratio", "A/E", "number", 3),
         Field("gini", "Gini", "number", 4),
     ]
-    items: list[Item] = [DataTable("validation", "Deviance and Gini index", fields, rows)]
+    remark = "The deviance explained is against one constant for every row."
+    if sample.fitted.offset is not None:
+        remark += " It includes what the offset explains, as do the Gini index and the lift."
+    table = DataTable("validation", "Deviance and Gini index", fields, rows, remark=remark)
+    items: list[Item] = [table]
     if not sample.held_out:
         items.append(
             Paragraph("No row is held out, so these figures flatter the model: set `holdout`.")
@@ -137,10 +166,12 @@ def validation(results: Results) -> list[Item]:
     columns = {
         Field("group", "Group"): groups,
         Field("weight", weight_name(results), "integer"): lift.weight,
-        Field("actual", "Actual", "number"): actual,
-        Field("expected", "Expected", "number"): expected,
+        Field("actual", f"Actual {unit.lower()}", "number"): actual,
+        Field("expected", f"Expected {unit.lower()}", "number"): expected,
         Field("ratio", "A/E", "number", 3): ratio(actual, expected),
-        Field("lift", "Lift", "number", 3): ratio(actual, np.average(actual, weights=lift.weight)),
+        Field("lift", "Actual over its mean", "number", 3): ratio(
+            actual, np.average(actual, weights=lift.weight)
+        ),
     }
     remark = "Groups of about equal weight, the lowest predictions first."
     series = [
@@ -149,7 +180,7 @@ def validation(results: Results) -> list[Item]:
     ]
     axes = (
         Axis(f"Share of {weight_name(results).lower()}, lowest predictions first", "percent"),
-        Axis(f"Share of {'claims' if sample.predicts == 'frequency' else 'cost'}", "percent"),
+        Axis(f"Share of {_total_name(results)}", "percent"),
     )
     items += [
         table_of("lift", f"Lift, on the {where}", columns, remark=remark),

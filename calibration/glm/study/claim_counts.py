@@ -55,9 +55,9 @@ def _items(results: Results, counts: np.ndarray) -> list[Item]:
         Field("chi_square", "χ²", "number", 2),
         Field("p_value", "p-value", "p_value"),
         Field("d1", "D1", "number", 1),
-        Field("d1_degrees", "Degrees", "integer"),
+        Field("d1_degrees", "Its degrees", "integer"),
         Field("d2", "D2", "number", 1),
-        Field("d2_degrees", "Degrees", "integer"),
+        Field("d2_degrees", "Its degrees", "integer"),
         Field("well_classified", "Well classified", "percent", 1),
         Field("testable", "Testable", "percent", 1),
     ]
@@ -66,19 +66,20 @@ def _items(results: Results, counts: np.ndarray) -> list[Item]:
         "large portfolio, read both as distances between models. Well classified is the share of "
         "rows whose cell passes a χ² test at 5%, among those whose cell is large enough to test."
     )
-    before = _shape(solve(without_terms(results.sample.fitted), binomial))
+    part = results.sample.fitted
+    before = _shape(solve(without_terms(part, offset=False), binomial))
     after = _shape(fits["negative_binomial"])
+    share, included = explained(before, after), ", offset included" * (part.offset is not None)
     figures = [
         Figure("shape_before", "Shape a, unsegmented", before),
-        Figure("shape_after", "Shape a, segmented", after),
+        Figure("shape_after", f"Shape a, segmented{included}", after),
         Figure(
-            "heterogeneity_explained",
-            "Heterogeneity explained",
-            explained(before, after),
-            "percent",
-            1,
+            "heterogeneity_explained", f"Heterogeneity explained{included}", share, "percent", 1
         ),
     ]
+    if included:
+        alone = _shape(solve(without_terms(part, offset=True), binomial))
+        figures.insert(1, Figure("shape_offset", "Shape a, with the offset alone", alone))
     meaning = "1 / a is the relative variance of the risks within a cell."
     if after >= POISSON_SHAPE:
         meaning += " None is left: the counts are not overdispersed."

@@ -4,21 +4,17 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ....base.charts import Axis, Chart, Guide, Series
 from ....base.report import Caution, DataTable, Field, Item, Paragraph, Section, table_of
 from ...results.fitted import changed
 from ...results.statistics import Coefficient, FactorResults
-from ..newton import NoConvergence
 from ..results import Results
-from ..solution import solve
 from ..terms import Term
 
 # With this many claims, a frequency is known to within about a half.
 _FEW_CLAIMS = 15
 _OVERDISPERSED = 1.2
-UNITS = {"frequency": "Frequency", "severity": "Mean cost", "pure_premium": "Pure premium"}
 
 
 def weight_name(results: Results) -> str:
@@ -31,12 +27,15 @@ def relativities(results: Results) -> list[Item]:
         items += _factor(results, term, factor)
     remark = (
         "One-way is the level's raw mean over the reference's. It differs from the relativity by "
-        "what the other factors explain."
+        f"what the other terms{' and the offset' * (results.sample.fitted.offset is not None)} "
+        "explain."
     )
-    if results.family.counts and (dispersion := results.solution.dispersion) > _OVERDISPERSED:
+    if results.record.clusters:
+        remark += " The intervals are clustered by policy, since a policy has several rows."
+    elif results.family.counts and (dispersion := results.solution.dispersion) > _OVERDISPERSED:
         remark += (
             f" The intervals take the dispersion as 1; at the {dispersion:.2f} measured, they "
-            f"would be {np.sqrt(dispersion) - 1:.0%} wider."
+            f"would be {np.sqrt(dispersion) - 1:.0%} wider, as under `family: quasi_poisson`."
         )
     return [Section("Relativities", [*items, Paragraph(remark, "remark")], key="relativities")]
 
@@ -107,49 +106,3 @@ def _factor(results: Results, term: Term, factor: FactorResults) -> Iterator[Ite
         yield Caution(
             f"{term.factor.named(few)}: fewer than {_FEW_CLAIMS} claims, so the estimate is frail"
         )
-
-
-def drop_one(results: Results) -> list[Item]:
-    full = results.solution
-    rows = []
-    for name, parameters in _droppable(results):
-        try:
-            reduced = solve(full.problem.without(parameters), full.family, hold=True)
-        except NoConvergence:
-            rows.append((name, len(parameters), None, None, None, None))
-            continue
-        degrees = full.parameters - reduced.parameters
-        rise = max(reduced.deviance - full.deviance, 0)
-        with np.errstate(all="ignore"):
-            scaled = np.float64(rise) / full.scale
-            if full.family.counts:
-                statistic, p_value = scaled, special.chdtrc(degrees, scaled)
-            else:
-                statistic = scaled / degrees
-                p_value = special.fdtrc(degrees, full.degrees, statistic)
-        aic = None if full.aic is None else scaled - 2 * degrees
-        rows.append((name, degrees, rise, aic, statistic, p_value if degrees > 0 else None))
-    fields = [
-        Field("term", "Without"),
-        Field("parameters", "Parameters", "integer"),
-        Field("deviance", "Rise in deviance", "number", 2),
-        Field("aic", "Rise in AIC", "number", 1),
-        Field("statistic", "χ²" if full.family.counts else "F", "number", 2),
-        Field("p_value", "p-value", "p_value"),
-    ]
-    remark = (
-        "A term with a p-value above 0.05, or whose removal lowers the AIC, adds little. The shape "
-        "or the dispersion is the whole model's. A factor that an interaction holds is not tested."
-    )
-    table = DataTable("drop_one", "Dropping one term", fields, rows, remark=remark)
-    return [Section("Tests of the terms", [table], key="drop_one")] if rows else []
-
-
-def _droppable(results: Results) -> Iterator[tuple[str, np.ndarray]]:
-    model = results.model
-    for at, term in model.terms.items():
-        nested = any(set(term.keys) < set(other.keys) for other in model.terms.values())
-        if term.free.any() and not nested:
-            yield " × ".join(term.keys), model.columns[at][term.free]
-    for at, column in model.slope_columns.items():
-        yield results.record.slopes[at].variable, np.array([column])

@@ -1,13 +1,15 @@
 """Pearson's residuals by tariff cell (Seniors, section 9)."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
 from ....base.charts import Axis, Chart, Guide, Series
 from ....base.report import DataTable, Field, Figure, Figures, Item, Paragraph, Section
 from ...results.statistics import NORMAL_95
-from ..families import Lognormal
 from ..results import Results
+from .balance import total_fields
 
 # A cell that expects fewer claims has a residual that is far from normal, even in a true model.
 _ENOUGH_CLAIMS = 5
@@ -18,18 +20,12 @@ _LISTED = 10
 def residuals(results: Results) -> list[Item]:
     sample, solution = results.sample, results.solution
     cell, lines = sample.cells
-    seen, family = sample.fitted.observations, results.family
-    scale = np.expm1(family.spread) if isinstance(family, Lognormal) else solution.scale
+    seen = sample.fitted.observations
     weight, actual, expected, variance = (
         np.bincount(cell, each)
-        for each in (
-            seen.w,
-            seen.actual,
-            seen.w * solution.mean,
-            seen.w**2 * family.variance(seen.w, solution.mean) * scale,
-        )
+        for each in (seen.w, seen.actual, seen.w * solution.mean, solution.variances)
     )
-    if len(weight) < 3 or not scale > 0:
+    if len(weight) < 3 or not variance.min() > 0:
         return []
     found = (actual - expected) / np.sqrt(variance)
     if np.abs(found).max() < 1e-6:
@@ -45,10 +41,17 @@ def residuals(results: Results) -> list[Item]:
             "residual_p_value", "p-value", 2 * special.stdtr(len(found) - 1, -abs(t)), "p_value"
         ),
         Figure(
-            "residuals_beyond", "Beyond ±1.96", (np.abs(found) > NORMAL_95).mean(), "percent", 1
+            "residuals_beyond",
+            "Cells beyond ±1.96",
+            (np.abs(found) > NORMAL_95).mean(),
+            "percent",
+            1,
         ),
     ]
     items: list[Item] = [Figures(figures)]
+    if results.record.clusters:
+        remark = "These take a policy's rows as independent, so a sound model's spread is above 1."
+        items.append(Paragraph(remark, "remark"))
     quantiles = [_quantiles("All cells", found)]
     claims = {"frequency": expected, "severity": weight}.get(sample.predicts)
     if claims is None and sample.claims is not None:
@@ -88,8 +91,7 @@ def residuals(results: Results) -> list[Item]:
     ]
     fields = [
         Field("cell", " · ".join(", ".join(each.table.keys) for each in factors)),
-        Field("actual", "Actual", "number", 2),
-        Field("expected", "Expected", "number", 2),
+        *(replace(each, digits=2) for each in total_fields(results)[1:]),
         Field("residual", "Residual", "number", 2),
     ]
     items.append(DataTable("largest_residuals", "The largest residuals", fields, rows))
