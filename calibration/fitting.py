@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Protocol, assert_never
 
 from ..base.diagnostics import DataError, Diagnostic, TariffError, UsageError, listing, near_matches
@@ -9,7 +10,9 @@ from ..compiler.loading import reloaded
 from ..grammar.rewriter import SetSetting, rewrite
 from ..runtime.model import ALL_SCOPES, Configured, Definition, Glm, Tariff
 from ..runtime.orders import broken_orders
+from ..runtime.otherwise import Fallback
 from .experience.data import Data
+from .experience.fallbacks import fallbacks
 from .results.fitted import Fitted
 from .results.statistics import (
     BlockStatistics,
@@ -114,6 +117,11 @@ class Outcome:
             from .reconciliation.reconciling import reconcile
 
             self.reconciliation, self.warnings = reconcile(self.data, self.blocks)
+
+    @cached_property
+    def fallbacks(self) -> list[Fallback]:
+        """What takes `otherwise`, once every block is written."""
+        return fallbacks(self.data, self.blocks)
 
     def statistics(self, earlier: Statistics | None = None) -> Statistics:
         """What `.fit.json` holds. `earlier` supplies the blocks that were not fitted this time."""

@@ -10,6 +10,8 @@ from ..portfolio.reading.options import ReadOptions
 from . import flags
 from .showing import print_json, progress, recall_warnings, say, warn
 
+_MOST_FALLBACKS = 5
+
 
 @flags.reads_tables
 def command(
@@ -45,6 +47,7 @@ def command(
         policies, flags.past(history, no_history), claims or flags.past(None, no_history), options
     )
     job = job_for(given, tables, on, flags.names(show), keep_going)
+    job.otherwise.every_key = True
     # Start-up is over, and a stream must shed its garbage as it goes.
     gc.set_threshold(700)
     with progress("Rating") as advance:
@@ -59,15 +62,21 @@ def command(
         recall_warnings(each)
     warn(job.warnings)
     counts, total = totals.counts, totals.sums.get("premium")
+    fallbacks = job.otherwise.taken()
     if as_json:
         sums = {name: float(value) for name, value in totals.sums.items()}
         print_json(
             {"rows": sum(counts.values()), **counts, "currency": loaded.currency, "totals": sums}
+            | {"otherwise": [each.to_dict() for each in fallbacks]}
         )
     summary = f"{counts['rated']:,} rated, {counts['declined']:,} declined"
     summary += f", {counts['error']:,} in error" * bool(counts["error"])
     if total is not None:
         summary += f"; total premium {total:,.{loaded.decimals}f} {loaded.currency}"
+    for each in fallbacks[:_MOST_FALLBACKS]:
+        say(str(each))
+    if (more := len(fallbacks) - _MOST_FALLBACKS) > 0:
+        say(f"Rows took `otherwise` in {more:,} more places, which --json lists")
     say(summary)
     if output:
         say(f"Wrote {output}")

@@ -83,7 +83,8 @@ class Fit(Result):
         return statsmodels_result(block, self._outcome.data)
 
     def to_dict(self) -> dict[str, Any]:
-        return self.statistics.to_dict() | {"warnings": self.warnings}
+        fallbacks = [each.to_dict() for each in self._outcome.fallbacks]
+        return self.statistics.to_dict() | {"otherwise": fallbacks, "warnings": self.warnings}
 
     def save(self, path: FilePath, *, inputs: Iterable[object] = ()) -> None:
         """A `.tariff` gets the fitted file, and its `.fit.json`; other formats, the report."""

@@ -11,6 +11,7 @@ from ..base.diagnostics import Diagnostic, UsageError
 from ..base.texts import listed_names
 from ..runtime.batch import Batch
 from ..runtime.model import Tariff
+from ..runtime.otherwise import OtherwiseTally
 from ..runtime.rating import ERROR, RATED, Rated, Shown, rate_batch, shown_names
 from ..runtime.versions import TariffVersions
 from .rating import Job, refuse_result_names
@@ -58,7 +59,7 @@ class DatedJob(Job):
         self._shown = [shown_names(x, [y for y in self.show if y in x.types]) for x in tariffs]
         self._reading = SharedReading(tariffs, self._shown, tables)
         self._dates = Dates(versions, self._reading, on, tables)
-        self.source, self.warnings = self._reading.source, []
+        self.source, self.warnings, self.otherwise = self._reading.source, [], OtherwiseTally()
 
     def _kind(self, name: str) -> str:
         types = [tariff.types[name] for tariff in self._tariffs if name in tariff.types]
@@ -93,6 +94,7 @@ class DatedJob(Job):
         for at, rows in rows_by_version(positions):
             batch = self._reading.batch(chunk, at, None if len(rows) == chunk.size else rows)
             rated = rate_batch(batch, self._shown[at])
+            self.otherwise.add(batch, self._reading.needs[at])
             batch.release()
             told.warnings |= batch.warnings
             status[rows] = rated.status

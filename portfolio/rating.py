@@ -11,6 +11,7 @@ from ..base.types import FilePath, Progress
 from ..runtime.batch import Batch
 from ..runtime.columns import Taken
 from ..runtime.model import Tariff
+from ..runtime.otherwise import OtherwiseTally, near_miss_warnings
 from ..runtime.problems import Problems, absent_column
 from ..runtime.rating import Rated, batch_rows, rate_batch, rating_names, shown_names
 from ..runtime.related import inputs_needed, key_names
@@ -36,6 +37,7 @@ class Job:
         self.results = tariff.results
         refuse_result_names(self.show)
         names = rating_names(tariff, self.show)
+        self.otherwise, self._needs = OtherwiseTally(), tariff.needed(names)
         self.source = open_table(given.policies, given.options)
         self._needed = inputs_needed(tariff, names)
         self.warnings = defaults_used(self.source, self._needed)
@@ -69,7 +71,7 @@ class Job:
             notes[f"the premium is negative on {negative:,} of the rows"] = None
         self.warnings += problems.diagnostics("warning")
         self.warnings += [warning("doubtful-result", note) for note in notes]
-        self.warnings += self._last_warnings()
+        self.warnings += [*self._last_warnings(), *near_miss_warnings(self.otherwise.taken())]
 
     def _read(self, keep: bool) -> Iterator[source.Chunk]:
         return pieces(self.source.chunks(self.inputs, keep=keep), self._rows)
@@ -80,6 +82,7 @@ class Job:
     def _rate(self, chunk: source.Chunk) -> tuple[source.Chunk, Batch, Rated]:
         batch = Batch(self.tariff, chunk.columns, chunk.size, self.tables)
         rated = rate_batch(batch, self.show)
+        self.otherwise.add(batch, self._needs)
         batch.release()
         return chunk, batch, rated
 

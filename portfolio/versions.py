@@ -33,9 +33,8 @@ class SharedReading:
         self.tariffs, self.source = tariffs, open_table(tables.policies, tables.options)
         self.names = [rating_names(*each) for each in zip(tariffs, shown, strict=True)]
         self.rows = min(map(batch_rows, tariffs, self.names))
-        self._roles = [
-            roles_needed(x.needed(own)).keys() for x, own in zip(tariffs, self.names, strict=True)
-        ]
+        self.needs = [x.needed(own) for x, own in zip(tariffs, self.names, strict=True)]
+        self._roles = [roles_needed(each).keys() for each in self.needs]
         self._given = replace(tables, policies=self.source)
         self._inputs = dict[tuple[str, str], Input]()
         self._columns: list[dict[str, str]] = []

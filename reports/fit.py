@@ -1,6 +1,7 @@
 """The report of `fit`: for each block, its data, its warnings and its estimates."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -22,6 +23,7 @@ from ..calibration.results.fitted import Fitted
 from ..calibration.results.statistics import Reconciliation
 from ..compiler.loading import failed_examples
 from ..grammar.rewriter import SetSetting
+from ..runtime.otherwise import Fallback, near_miss_warnings
 from .render.templates import Templates
 
 Part = TypeVar("Part", Report, Section)
@@ -41,6 +43,8 @@ def fit_report(outcome: Outcome, has_changed: bool) -> Report:
         content += [Caution(f"`{name}`: {text}") for text in (*own, *fitted.warnings)]
         content += fitted.items or _settings(fitted)
         items.append(Section(f"{tariff.by_name[name].kind} {name}", content, key=name))
+    if outcome.fallbacks:
+        items.append(_fallbacks(outcome.fallbacks))
     if walks := [*map(_walk, outcome.reconciliation), *map(Caution, outcome.warnings)]:
         items.append(Section("Reconciliation", walks, key="reconciliation"))
     if drafts := [f"`{each.name}`" for each in tariff.definitions if each.missing]:
@@ -50,6 +54,15 @@ def fit_report(outcome: Outcome, has_changed: bool) -> Report:
     if not has_changed:
         items.append(Paragraph("No number has changed."))
     return Report(f"Fit of {tariff.name}", items, footer=Templates("en").footer(tariff))
+
+
+def _fallbacks(found: Sequence[Fallback]) -> Section:
+    fields = [Field("name", "In"), Field("key", "Key"), Field("rows", "Rows", "integer")]
+    fields.append(Field("values", "Commonest values"))
+    rows = [(each.name, each.key, each.rows, each.commonest) for each in found]
+    cautions = (Caution(each.unlabelled) for each in near_miss_warnings(found))
+    table = DataTable("otherwise_rows", "", fields, rows)
+    return Section("What takes otherwise", [table, *cautions], key="otherwise_rows")
 
 
 def _walk(entry: Reconciliation) -> DataTable:
