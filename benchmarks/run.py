@@ -11,6 +11,7 @@ TOPICS = [
     "rating",
     "streaming",
     "quoting",
+    "serving",
     "reading",
     "fitting",
     "grave",

@@ -31,6 +31,7 @@ COMMANDS = (
     "audit",
     "doc",
     "export",
+    "serve",
     "lsp",
 )
 _QUICK = ("check", "fmt", "compile", "quote", "rate")

@@ -1,0 +1,1 @@
+"""`bareme serve`: a tariff behind HTTP."""
