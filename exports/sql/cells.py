@@ -28,7 +28,7 @@ _DECIMALS = 6
 Cases = list[tuple[str, Fault]]
 
 
-def read(sql: Translation, given: Input, header: str | None) -> Value:
+def read(sql: Translation, given: Input, header: str | None, table: str) -> Value:
     """An input's value and its errors. `header` is None where the table lacks the column."""
     query, dialect, errors = sql.query, sql.query.dialect, sql.errors
     default = given.default and sql.evaluate(given.default)
@@ -40,11 +40,12 @@ def read(sql: Translation, given: Input, header: str | None) -> Value:
     stored = (
         dialect.composed(dialect.code(column)) if given.type.textual else dialect.as_text(column)
     )
-    cell = query.read(f"COALESCE({trimmed(stored)}, '')", f"{given.name} cell")
+    cell = query.read(f"COALESCE({trimmed(stored)}, '')", f"{given.name} cell", table)
     if given.type.textual:
         empty = f"{cell} = ''"
         value, cases = normalised(query, cell, sql.plan.normalisers[given.name], given)
-        cases = _rewritten(sql, given, column, cell) + cases
+        stored_as = query.read(dialect.type_of(column), f"{given.name} type", table)
+        cases = _rewritten(sql, given, stored_as, cell) + cases
         if given.type.levels is not None:
             cases.append((f"{value} IS NULL", faults.outside(given, cell)))
     else:
@@ -62,13 +63,12 @@ def read(sql: Translation, given: Input, header: str | None) -> Value:
     return Value(sql.numbers.chosen([empty], [default.of, number]) if default else number, checks)
 
 
-def _rewritten(sql: Translation, given: Input, column: str, cell: str) -> Cases:
+def _rewritten(sql: Translation, given: Input, stored: str, cell: str) -> Cases:
     """The rows of a text input whose column has a type that does not keep the spelling.
 
     DuckDB loads "yes" as the boolean `true`, which must not take `otherwise`.
     """
     dialect, known = sql.query.dialect, sql.plan.normalisers[given.name].known
-    stored = sql.query.read(dialect.type_of(column), f"{given.name} type")
     folded = set(map(fold, known))
     # A tariff that writes these texts as the database does expects such a column.
     expected = ["boolean"] * bool(folded & {"true", "false"})

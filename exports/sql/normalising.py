@@ -41,18 +41,33 @@ def _folded(query: Query, sql: str, letters: Mapping[str, str]) -> str:
     return query.name(sql, f"{query.label} folded", keep=False)
 
 
+def comparable(
+    query: Query, sql: str, apart: Collection[str], known: Iterable[str]
+) -> tuple[str, str]:
+    """What is the same for equal texts; and the test of a text that SQL may have folded wrong.
+
+    The texts that are kept `apart` only equal themselves.
+    """
+    letters = letter_folds(known)
+    folded = _folded(query, trimmed(sql), letters)
+    # A folded text has no capital.
+    own = case([(among(sql, list(map(text, sorted(apart)))), f"'X' || {sql}")], folded)
+    return query.share(own), query.dialect.matches(folded, _foreign(letters))
+
+
+def unmatchable(query: Query) -> Fault:
+    return beyond_sql(f"`{query.where}` compares texts with characters that SQL cannot match")
+
+
 def equal(
-    query: Query, first: str, second: str, apart: Collection[str], known: Iterable[str]
+    query: Query, first: str, second: str, apart: Collection[str], known: Collection[str]
 ) -> tuple[str, list[tuple[str, Fault]]]:
     """Whether two texts are equal, and the rows where letters that SQL cannot fold may decide."""
-    letters = letter_folds(known)
-    folded = [_folded(query, trimmed(each), letters) for each in (first, second)]
-    twins = [among(each, list(map(text, sorted(apart)))) for each in (first, second)]
-    alike = all_of([" = ".join(folded), *map(negation, twins)])
-    same = query.share(any_of([f"{first} = {second}", alike]))
-    strange = any_of(query.dialect.matches(each, _foreign(letters)) for each in folded)
-    message = f"`{query.where}` compares texts with characters that SQL cannot match"
-    return same, [(all_of([negation(same), strange]), beyond_sql(message))]
+    keys, strange = zip(
+        *(comparable(query, it, apart, known) for it in (first, second)), strict=True
+    )
+    same = query.share(" = ".join(keys))
+    return same, [(all_of([negation(same), any_of(strange)]), unmatchable(query))]
 
 
 def mapped(query: Query, subject: str, results: Mapping[str, str]) -> str:

@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
+from typing import NamedTuple
 
 from ...base.diagnostics import TariffError
 from .dialects import Dialect
@@ -12,6 +13,8 @@ from .syntax import COLUMN, IDENTIFIER, TEXT, bracketed, decoded, identifier, is
 
 # The user's table, and the column that carries its whole row.
 SOURCE, ROW = "source", "policy"
+# A column is computed on the policies, on a kind of record, or on the rows of all once joined.
+POLICIES, JOINED = "", "*"
 # What the three databases all take. PostgreSQL stops at 1,664 columns.
 MOST_STEPS, MOST_COLUMNS = 200, 1_600
 _LONGEST_INLINE = 400
@@ -33,6 +36,39 @@ class _Column:
     join: str = ""
     # Tells a reader what a column with no name is for.
     role: str = ""
+    # The rows on which it is computed.
+    table: str = POLICIES
+
+
+class Join(NamedTuple):
+    """How tables of records come together with the policies."""
+
+    # By kind, the name of its table.
+    tables: Mapping[str, str]
+    # What follows FROM. It names each table by `rows_of`.
+    source: str
+    # The test of the rows that the query gives.
+    given: str
+    # The table whose whole row is carried.
+    carrier: str
+
+
+def rows_of(table: str) -> str:
+    """Stands for the last step that is computed on one table alone."""
+    return f"\x03{table}\x03"
+
+
+class _Step(NamedTuple):
+    table: str
+    stage: int
+    rank: int
+
+    @property
+    def name(self) -> str:
+        name = f"{STAGES[self.stage]}_{self.rank}"
+        if self.table == JOINED:
+            return f"joined_{name}" if self.stage else f"joined_{self.rank}"
+        return identifier(f"{self.table[:24]} {name}") if self.table else name
 
 
 class Query:
@@ -63,9 +99,18 @@ class Query:
                 column.name, column.kept = name, keep or column.kept
         return sql
 
-    def read(self, sql: str, name: str) -> str:
-        """An expression on the columns of the user's table."""
-        return self._add(_Column(sql, self.where, STAGES[0], name, kept=True, from_source=True))
+    def read(self, sql: str, name: str, table: str = POLICIES) -> str:
+        """An expression on the columns of one of the user's tables."""
+        column = _Column(sql, self.where, STAGES[0], name, True, from_source=True, table=table)
+        return self._add(column)
+
+    def window(self, call: str, partition: Sequence[str], order: str = "", role: str = "") -> str:
+        """A window function. It has a column of its own, since one cannot hold another."""
+        over = f"PARTITION BY {', '.join(partition)}" + f" ORDER BY {order}" * bool(order)
+        sql = f"{call} OVER ({over})"
+        if sql not in self._by_sql:
+            self._by_sql[sql] = self._add(_Column(sql, self.where, self.stage, "", True, role=role))
+        return self._by_sql[sql]
 
     def join(self, names: Sequence[str], rows: Sequence[Sequence[str]], on: str) -> str:
         """The last column of the one row that matches. `on` calls the rows `this`."""
@@ -80,29 +125,39 @@ class Query:
         self._columns.append(column)
         return f"\x00{len(self._columns) - 1}\x00"
 
-    def write(self, table: str, carried: str, selected: Sequence[str]) -> str:
+    def write(
+        self, table: str, carried: str, selected: Sequence[str], join: Join | None = None
+    ) -> str:
         """The whole statement. `carried`, if any, is the row that `selected` reads as ROW."""
-        steps, selected = self._lay_out(selected)
-        names = self._names(steps)
-        lines, source, items = [], f"{table} AS {SOURCE}", [f"{carried} AS {ROW}"] * bool(carried)
+        tables = {POLICIES: table, **(join.tables if join else {})}
+        sources = {each: f"{name} AS {SOURCE}" for each, name in tables.items()}
+        ends = [*selected, *((join.source, join.given) if join else ())]
+        steps, ends = self._lay_out(ends, [*tables, *[JOINED] * bool(join)])
+        names, lines, last = self._names(steps), [], dict[str, str]()
         for step, columns in steps.items():
+            if step.table in last:
+                source, items = last[step.table], [f"{last[step.table]}.*"]
+            elif step.table == JOINED:
+                source = re.sub("\x03(.*?)\x03", lambda found: last[found[1]], ends[-2])
+                items = [f"{each}.*" for each in last.values()]
+            else:
+                carries = bool(carried) and step.table == (join.carrier if join else POLICIES)
+                source, items = sources[step.table], [f"{carried} AS {ROW}"] * carries
             items += [f"{self._columns[at].sql} AS {names[at]}" for at in columns]
             joins = filter(None, (self._columns[at].join for at in columns))
             body = _select(items, "\n".join([source, *joins])) + self.dialect.fence
-            lines.append(f"{step} AS (\n{_indented(body)}\n)")
-            source, items = step, [f"{step}.*"]
-        sql = (
-            self.dialect.advice(len(steps))
-            + "WITH "
-            + ", ".join(lines)
-            + "\n"
-            + _select(selected, source)
-        )
+            lines.append(f"{step.name} AS (\n{_indented(body)}\n)")
+            last[step.table] = step.name
+        source = f"{last[JOINED]}\nWHERE {ends[-1]}" if join else last[POLICIES]
+        sql = f"{self.dialect.advice(len(steps))}WITH {', '.join(lines)}\n"
+        sql += _select(ends[: len(selected)], source)
         sql = COLUMN.sub(lambda found: names[int(found[1])], sql)
         sql = IDENTIFIER.sub(lambda found: self.dialect.quote_name(decoded(found)), sql)
         return TEXT.sub(lambda found: self.dialect.quote_text(decoded(found)), sql) + "\n"
 
-    def _lay_out(self, selected: Sequence[str]) -> tuple[dict[str, list[int]], list[str]]:
+    def _lay_out(
+        self, selected: Sequence[str], tables: Sequence[str]
+    ) -> tuple[dict[_Step, list[int]], list[str]]:
         """Drops unused columns, and puts each other one in the first step that can compute it."""
         uses = Counter(_used(" ".join(selected)))
         for at in reversed(range(len(self._columns))):
@@ -123,18 +178,23 @@ class Query:
 
             return COLUMN.sub(replacement, sql)
 
-        # A step is a stage, and a rank within it.
-        step_of: dict[int, tuple[int, int]] = {}
-        steps: dict[tuple[int, int], list[int]] = defaultdict(list, {(0, 1): []})
+        step_of: dict[int, _Step] = {}
+        steps: dict[_Step, list[int]] = defaultdict(list, {_Step(it, 0, 1): [] for it in tables})
         for at in sorted(uses):
             column = self._columns[at]
             column.sql, column.join = expanded(column.sql), expanded(column.join)
-            if uses[at] == 1 and not column.kept and _length(column.sql) <= _LONGEST_INLINE:
+            earlier = [step_of[each] for each in _used(column.sql + column.join)]
+            # A constant may be needed on several tables.
+            everywhere = len(tables) > 1 and not (earlier or column.from_source or column.join)
+            short = uses[at] == 1 and not column.kept and _length(column.sql) <= _LONGEST_INLINE
+            if short or everywhere:
                 inlined[at] = column.sql
                 continue
-            earlier = [step_of[each] for each in _used(column.sql + column.join)]
-            stage, rank = max((0, 1), (STAGES.index(column.stage), 0), *earlier)
-            step_of[at] = (0, 1) if column.from_source else (stage, rank + 1)
+            read = {each.table for each in earlier} or {column.table}
+            table = read.pop() if len(read) == 1 else JOINED
+            after = (each[1:] for each in earlier if each.table == table)
+            stage, rank = max((0, 1), (STAGES.index(column.stage), 0), *after)
+            step_of[at] = _Step(table, *((0, 1) if column.from_source else (stage, rank + 1)))
             steps[step_of[at]].append(at)
             if len(steps) > MOST_STEPS or len(step_of) > MOST_COLUMNS:
                 raise TariffError(
@@ -142,10 +202,10 @@ class Query:
                     f"or {MOST_COLUMNS:,} columns, which is more than databases accept",
                     "use `bareme rate`, or `bareme.spark.rate` on a cluster",
                 )
-        named = {f"{STAGES[stage]}_{rank}": steps[stage, rank] for stage, rank in sorted(steps)}
-        return named, list(map(expanded, selected))
+        order = sorted(steps, key=lambda step: (tables.index(step.table), step))
+        return {step: steps[step] for step in order}, list(map(expanded, selected))
 
-    def _names(self, steps: dict[str, list[int]]) -> dict[int, str]:
+    def _names(self, steps: dict[_Step, list[int]]) -> dict[int, str]:
         """Distinct whatever their case, and within PostgreSQL's 63 bytes."""
         names, taken, numbers = {}, {ROW}, Counter[str]()
         for at in sorted(at for step in steps.values() for at in step):

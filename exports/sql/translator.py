@@ -17,7 +17,7 @@ from .lookups import Translation
 from .normalising import equal, lost_zero, normalised, spaced, trimmed
 from .numbers import SIGNS, Number
 from .powers import power
-from .query import Query
+from .query import POLICIES, Query
 from .syntax import FALSE, TRUE, all_of, any_of, case, literal, negation
 from .values import Checks, Value, merged
 
@@ -56,7 +56,7 @@ class Translator(Translation):
         definition = self.tariff.owner(name)
         match definition:
             case Input():
-                return cells.read(self, definition, self._headers.get(name))
+                return cells.read(self, definition, self._headers.get(name), POLICIES)
             case Cover():
                 return self.evaluate(definition.condition) if definition.condition else Value(TRUE)
             case Step():
