@@ -114,7 +114,7 @@ def declare_experience(names: Names, block: tree.Block) -> None:
 def _build(key: str, values: list[tree.Expression], names: Names, unit: Unit) -> None:
     found: list[Typed] = []
     for value in values:
-        typed = Typer(names).expect(value, _KINDS[key])
+        typed = Typer(names).expect(value, shapes.setting_kind(names.log, key, value, _KINDS[key]))
         if typed and (problem := _problem(names, key, typed, found)):
             names.log.error(value.span, *problem)
         elif typed:

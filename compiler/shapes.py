@@ -76,3 +76,13 @@ def unknown_setting(log: Log, block: tree.Block, key: Span, known: Collection[st
     word = log.excerpt(key)
     hint = near_matches(word, known) or "its settings are " + listing(known, 30)
     log.error(key, f"{title(block)} has no setting `{word}`", hint)
+
+
+def setting_kind(log: Log, key: str, value: tree.Expression, usual: str) -> str:
+    """The type that a setting's value must have. `holdout` takes a share as well as a condition."""
+    if key != "holdout" or not isinstance(value, tree.Number):
+        return usual
+    if not 0 < value.value < 1:
+        message = f"a share to hold out is above 0% and below 100%, not {value.text}"
+        log.error(value.span, message, "write `holdout: 20%`, or a condition")
+    return "number"

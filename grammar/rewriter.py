@@ -9,7 +9,7 @@ from math import prod
 
 from ..base.types import Span
 from . import tree
-from .formatter import line_end
+from .formatter import format_text, line_end
 from .parser import parse
 
 
@@ -63,9 +63,43 @@ class SetTable:
     rows: Sequence[tuple[str, str]]
 
 
-Edit = SetSetting | SetRow | AddRow | SetSlope | SetTable
+@dataclass(frozen=True)
+class FactorRow:
+    """A row to write, as source text; or, with `kept`, the position of one that stays as it is."""
+
+    keys: str = ""
+    value: str = ""
+    # The second key's level, for a cell of a grid.
+    across: str = ""
+    kept: int | None = None
+
+
+@dataclass(frozen=True)
+class SetFactor:
+    """Give a GLM's factor exactly these rows. `table` is its position, or a new factor's header.
+
+    A comment stays as long as its row does. `file` is the table file that has the other rows.
+    """
+
+    block: str
+    table: int | str
+    rows: Sequence[FactorRow]
+    file: str | None = None
+
+
+@dataclass(frozen=True)
+class RemoveFactor:
+    block: str
+    table: int
+
+
+Edit = SetSetting | SetRow | AddRow | SetSlope | SetTable | SetFactor | RemoveFactor
 _Change = tuple[Span, str]
 _INDENT = "  "
+_COMMENT = re.compile(r"[ \t]*#[^\r\n]*")
+_OPENING = re.compile(r"[ \t]*\{([ \t]*#[^\r\n]*|)")
+# Aligning takes a parse, and so many rows are on their way to a file of their own.
+_MOST_ALIGNED = 500
 _UNNAMED = ("tariff", "example", "labels")
 
 
@@ -111,6 +145,10 @@ class _Rewriter:
                     self._set_slope(block, edit)
                 case SetTable():
                     self._set_table(block, edit)
+                case SetFactor():
+                    self._set_factor(block, edit)
+                case RemoveFactor():
+                    self.changes.append((self._whole_line(_extent(_inner(block, edit.table))), ""))
         for span, additions in self.additions.items():
             self._insert(self.targets[span], additions)
         pieces, position = [], 0
@@ -172,6 +210,50 @@ class _Rewriter:
                 self.changes.append((self._whole_line(line.span), ""))
         for keys, value in wanted.items():
             self._add(table, None, keys, value)
+
+    def _set_factor(self, block: tree.Block, edit: SetFactor) -> None:
+        if isinstance(edit.table, str):
+            for line in [edit.table + " {", *self._body(None, edit.rows), "}"]:
+                self._add(block, None, "", line)
+            return
+        factor = _inner(block, edit.table)
+        header, indent = factor.span, self._indentation(factor.span.start)
+        text = self.text[header.start : header.end]
+        if factor.files:
+            before = self.text[header.start : factor.clauses["from"].start].rstrip()
+            text = before + self.text[factor.files[-1].span.end : header.end]
+        text += f' from "{edit.file}"' * bool(edit.file)
+        opening = _OPENING.match(self.text, header.end)
+        if body := self._body(factor, edit.rows):
+            lines = [" {" + (opening[1] if opening else ""), *body, "}"]
+            text += (self.newline + indent).join(lines)
+        self.changes.append((_extent(factor), text))
+
+    def _body(self, factor: tree.Block | None, rows: Sequence[FactorRow]) -> list[str]:
+        """The lines between a factor's braces, aligned and indented once."""
+        entries = [x for x in factor.body if isinstance(x, tree.Entry)] if factor else []
+        old = {self.text[x.span.start : x.colon.start].strip(): x for x in entries}
+        places = [line for line, _ in _rows(factor, has_settings=False)] if factor else []
+        lines = []
+        if across := list(dict.fromkeys(row.across for row in rows if row.across)):
+            lines.append(" | ".join(["|", *across]) + " |")
+            for keys, cells in groupby(rows, lambda row: row.keys):
+                lines.append(" | ".join(["| " + keys, *(cell.value for cell in cells)]) + " |")
+        for row in () if across else rows:
+            entry = old.get(row.keys) if row.kept is None else places[row.kept]
+            line = f"{row.keys}: {row.value}"
+            if entry is not None:
+                span = entry.span
+                line = line if row.kept is None else self.text[span.start : span.end]
+                if self._starts_line(span.start):
+                    above = self.text[self._above(span.start) : span.start].splitlines()
+                    lines += [each.strip() for each in above if each.strip()]
+                line += found[0] if (found := _COMMENT.match(self.text, span.end)) else ""
+            lines.append(line)
+        if len(lines) > _MOST_ALIGNED:
+            return [_INDENT + line for line in lines]
+        aligned = format_text("\n".join(["glm x {", "factor x {", *lines, "}", "}", ""]))[0]
+        return [line.removeprefix(_INDENT) for line in aligned.split("\n")[2:-3]]
 
     def _add(self, block: tree.Block, before: tree.Line | None, key: str, value: str) -> None:
         self.targets[block.span] = block
@@ -240,6 +322,10 @@ def _inner(block: tree.Block, table: int | str | None) -> tree.Block:
     if isinstance(table, str):
         return next(each for each in inner if each.kind.text == table)
     return block if table is None else inner[table]
+
+
+def _extent(block: tree.Block) -> Span:
+    return Span(block.span.start, (block.close or block.span).end)
 
 
 def _word(entry: tree.Entry) -> str | None:

@@ -9,12 +9,23 @@ import numpy as np
 from ...base.diagnostics import DataError, Diagnostic, listing
 from ...runtime.batch import Batch
 from ...runtime.columns import Taken
-from ...runtime.model import Call, Configured, Expression, Input, Name, Step, Tariff, names_in
+from ...runtime.model import (
+    Call,
+    Configured,
+    Expression,
+    Input,
+    Name,
+    Number,
+    Step,
+    Tariff,
+    names_in,
+)
 from ...runtime.printer import source
 from ...runtime.related import inputs_needed
 from ...runtime.scalars import constant, format_value
 from .cells import cells_of
 from .data import HOW_TO_GIVE, Data
+from .dealing import held_out
 from .findings import counted
 from .joining import NO_OWNER, Join, reads_from
 from .measures import Capping, Claims, Experience, Linked, Reading, removes
@@ -313,7 +324,11 @@ def _note_disagreements(experience: Experience) -> None:
 
 def _split(experience: Experience) -> Experience:
     test = experience.reading.setting("holdout")
-    if test is None or not (held := experience.flags(test)).any():
+    if test is None:
+        return experience
+    is_share = isinstance(test, Number)
+    held = held_out(experience, float(test.value)) if is_share else experience.flags(test)
+    if not held.any():
         return experience
     if held.all():
         raise _nothing_left(experience, "`holdout` holds on every row")

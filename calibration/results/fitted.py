@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Decimal
 
 from pydantic import BaseModel
 
@@ -43,3 +43,11 @@ def format_estimate(number: float, old: Decimal | None = None) -> str:
     if old is None or changed(number, old):
         old = Decimal(f"{number + 0.0:.{DIGITS}g}")
     return f"{old.normalize():,f}".replace(",", "_")
+
+
+def format_factor(number: float, step: Decimal | None) -> str:
+    """A factor, to the model's `precision` if it has one. It never rounds to 0."""
+    if step is None:
+        return format_estimate(number)
+    steps = (Decimal(f"{number:.9g}") / step).to_integral_value(ROUND_HALF_UP)
+    return f"{max(int(steps), 1) * step:f}"

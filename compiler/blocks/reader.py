@@ -86,6 +86,7 @@ class BlockReader:
         """An expression. With `inherit`, that of `experience` stands in for an absent one."""
         inherited = inherit and not self.has(key) and f"experience.{key}" in self.names.units
         value = self._one(key, required and not inherited)
+        kind = shapes.setting_kind(self.log, key, value, kind) if value else kind
         typed = self.experience(key) if inherited else value and self._typer.expect(value, kind)
         if typed:
             self._keep(key, [typed.node], scope, only)
