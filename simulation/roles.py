@@ -44,7 +44,7 @@ class Roles:
         # A text that a table turns into a period cannot be counted back: it is drawn as any other.
         ordered = (x for x in self._inputs("period") if x.type.numeric or x.type.kind == "date")
         self.period = next(ordered, None)
-        rated = self._rated()
+        self.rated = rated = self._rated()
         self.labels = [
             each for each in tariff.all(Input) if profiles.is_key(each) and each.name not in rated
         ]
@@ -95,7 +95,9 @@ class Roles:
         return next(filter(None, found), None)
 
     def _inputs(self, *keys: str) -> list[Input]:
-        return self.read_by(*(each.expression(key) for each in self._settings for key in keys))
+        return self.read_by(
+            *(x for each in self._settings for key in keys for x in each.values(key))
+        )
 
     def _rated(self) -> set[str]:
         """The inputs that some value reads on the policy's own row."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -73,7 +74,7 @@ class Simulation:
     def _part(self, generator: np.random.Generator, start: int, size: int) -> dict[str, Columns]:
         roles, population = self.roles, self._population
         policies = population.sifted(generator, size, self._complete)
-        for given in (*roles.keys, *roles.labels):
+        for given in (*self._numbered, *roles.labels):
             policies[given.name] = self._keys(given, start, size)
         risk = self._risks(generator, policies, size)
         tables: dict[str, Columns] = {}
@@ -104,6 +105,20 @@ class Simulation:
                 each = _PREMIUM_PER_VEHICLE * generator.lognormal(0, 0.15, size)
                 premiums = each * columns[units[0].name].values
                 columns[given.name] = Column(fitted(given, premiums, 0))
+
+    @cached_property
+    def _numbered(self) -> list[Input]:
+        """The key's inputs that tell policies apart. The others are drawn, like any input."""
+
+        def has_room(given: Input) -> bool:
+            try:
+                self._keys(given, self.size - 1, 1)
+            except TariffError:
+                return False
+            return True
+
+        roomy = list(filter(has_room, self.roles.keys))
+        return [x for x in roomy if x.name not in self.roles.rated] or roomy or self.roles.keys
 
     def _keys(self, given: Input, start: int, size: int) -> Column:
         numbers = np.arange(start + 1, start + size + 1)

@@ -7,7 +7,7 @@ import pytest
 
 import bareme
 from bareme.portfolio import rating
-from support import HEADER, tariff
+from support import HEADER, call, tariff
 
 pytestmark = pytest.mark.filterwarnings("ignore::bareme.BaremeWarning")
 
@@ -109,3 +109,12 @@ def test_rows_of_no_policy_are_named_by_their_whole_key():
 def test_a_protected_input_is_traced_through_any_part():
     with pytest.raises(bareme.TariffError, match="protected input `leased`"):
         bareme.loads(HEADER.replace("}", "protected: leased\n}") + CLAUSE)
+
+
+def test_a_sample_has_the_whole_key_in_each_table(tmp_path):
+    path = tmp_path / "t.tariff"
+    path.write_text(HEADER + CLAUSE.replace("car:    integer", "car: integer [1, 3]"))
+    policies, history = tmp_path / "p.csv", tmp_path / "h.csv"
+    call("sample", path, "-n", "50", "-o", policies, "--history", history)
+    assert not pd.read_csv(policies).duplicated(list(PARTS)).any()
+    assert bareme.rate(path, policies, history=history).premium.nunique() > 1
