@@ -1,10 +1,11 @@
 """The study of a `bonus_malus` block."""
 
 from decimal import Decimal
+from itertools import compress
 
 import numpy as np
 
-from ...base.diagnostics import UsageError
+from ...base.diagnostics import UsageError, listing
 from ...base.report import (
     Caution,
     DataTable,
@@ -18,7 +19,7 @@ from ...base.report import (
 )
 from ...runtime.batch import Batch
 from ...runtime.bonus_malus.settings import STEPWISE
-from ...runtime.bonus_malus.weighted import collective_of, predict
+from ...runtime.bonus_malus.weighted import collective_of, predict, small_fleet_warning, too_small
 from ...runtime.model import BonusMalusBlock, Interval
 from ...runtime.plan import refuse_drafts
 from ...runtime.scalars import format_value
@@ -98,14 +99,23 @@ def _estimates(case: Situation, observed: Observed) -> Section:
 
 def _policies(case: Situation, observed: Observed) -> list[Item]:
     tariff, panel = case.data.tariff, observed.panel
-    if panel.policies > _LISTED_POLICIES or not tariff.experience.policy:
+    if not tariff.experience.policy:
         return []
     expected = observed.expected * float(collective_of(case.block))
-    coefficient, credibility = predict(
-        Batch(tariff), case.block, panel, observed.claims, observed.exposure, expected
-    )
+    batch, block, cautions = Batch(tariff), case.block, []
     keys = observed.rows.reading.keys.policies
     names = keys._replace(codes=observed.rows.own(keys.codes)[panel.starts]).labels()
+    if block.method == "fleet":
+        small = list(compress(names, too_small(batch, block, panel, observed.exposure, expected)))
+        text = (
+            f"{small_fleet_warning(batch, block)}. This holds for {len(small):,}: {listing(small)}"
+        )
+        cautions = [Caution(text)] if small else []
+    if panel.policies > _LISTED_POLICIES:
+        return [*cautions]
+    coefficient, credibility = predict(
+        batch, block, panel, observed.claims, observed.exposure, expected
+    )
     fields = [
         Field("policy", "Policy"),
         Field("exposure", "Exposure", "number", 1),
@@ -123,4 +133,4 @@ def _policies(case: Situation, observed: Observed) -> list[Item]:
     table = DataTable(
         "policies", "Each policy's history", fields, rows, remark="From a start of 1."
     )
-    return [Section("By policy", [table], key="policies")]
+    return [Section("By policy", [*cautions, table], key="policies")]

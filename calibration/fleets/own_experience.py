@@ -1,14 +1,15 @@
 """Studies of a fleet's own experience: its burning cost, and the weight that it deserves."""
 
+from decimal import Decimal
 from itertools import product
 
 import numpy as np
 
 from ...base.charts import Axis, Chart, Series
-from ...base.report import DataTable, Field, Item, Report
+from ...base.report import DataTable, Field, Item, Paragraph, Report
 from ...runtime.blocks.burning_cost import Burning, burning
 from ...runtime.blocks.credibility import METHODS, partial_weight, scale_of
-from ...runtime.model import BurningCostBlock, CredibilityBlock
+from ...runtime.model import BurningCostBlock, CredibilityBlock, Interval
 from ...runtime.vector.settings import period_label
 from ..experience.data import Data
 from ..experience.findings import data_section
@@ -16,18 +17,19 @@ from .selection import Column, Fleets
 
 
 def burning_cost_study(block: BurningCostBlock, data: Data) -> Report:
+    threshold = data.arguments.number("grave_above", within=Interval(Decimal(0)))
     fleets = Fleets(data)
     value = {
         output: fleets.numbers(f"{block.name}.{output}")
         for output in ("premium", "capped", "provision", "per_vehicle", "exposure", "claims")
     }
-    work = burning(block, fleets.batch)
+    work, cost = burning(block, fleets.batch), "Capped cost" if block.cap else "Cost"
     columns: list[Column] = [
         ("exposure", "Vehicle-years", "integer", value["exposure"]),
         ("claims", "Claims", "integer", value["claims"]),
-        ("per_vehicle", "Per vehicle-year", "money", value["per_vehicle"]),
+        ("per_vehicle", f"{cost} per vehicle-year", "money", value["per_vehicle"]),
         ("size", "Vehicles today", "integer", work.size),
-        ("capped", "Capped premium", "money", value["capped"]),
+        ("capped", "Capped premium" if block.cap else "Before provision", "money", value["capped"]),
         ("provision", "Provision", "money", value["provision"]),
         ("premium", "Pure premium", "money", value["premium"]),
     ]
@@ -36,13 +38,60 @@ def burning_cost_study(block: BurningCostBlock, data: Data) -> Report:
     items: list[Item] = [
         *fleets.cautions(),
         fleets.table("fleets", "By fleet", columns, total=total, remark=remark),
-        *_by_period(fleets, work),
+        *_split(block, fleets, work, threshold),
+        *_by_period(block, fleets, work),
         data_section(fleets.summary()),
     ]
     return Report(f"Burning cost: {block.name}", items, subtitle=fleets.subtitle)
 
 
-def _by_period(fleets: Fleets, work: Burning) -> list[Item]:
+def _split(
+    block: BurningCostBlock, fleets: Fleets, work: Burning, threshold: float | None
+) -> list[Item]:
+    """Attritional and grave claims, and the provision beside the cost that it stands for."""
+    if threshold is None and not block.cap:
+        return [Paragraph("Add grave_above=AMOUNT to set the grave claims apart.", "remark")]
+    fleet = fleets.batch.history.owner[work.row_of_claim]
+    grave = work.claim_indexed > (work.cap[fleet] if threshold is None else threshold)
+
+    def premium(amounts: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            cost = np.bincount(work.row_of_claim, amounts, len(work.kept))
+            return work.per_vehicle(cost) * work.size
+
+    counts = [np.bincount(fleet[each], minlength=fleets.size) for each in (~grave, grave)]
+    columns: list[Column] = [
+        ("attritional_claims", "Attritional claims", "integer", counts[0]),
+        ("grave_claims", "Grave claims", "integer", counts[1]),
+        ("attritional", "Attritional cost", "money", premium(work.claim_capped * ~grave)),
+        (
+            "grave",
+            "Grave cost" + " under the cap" * bool(block.cap),
+            "money",
+            premium(work.claim_capped * grave),
+        ),
+    ]
+    remark = (
+        "Costs are indexed, for one year of today's fleet. A claim is grave where its indexed cost "
+        f"is above {'the cap' if threshold is None else f'{threshold:,.12g}'}."
+    )
+    if block.cap:
+        columns += [
+            (
+                "above_cap",
+                "Cost above the cap",
+                "money",
+                premium(work.claim_indexed - work.claim_capped),
+            ),
+            ("provision", "Provision", "money", premium(work.claim_capped) * work.provision),
+        ]
+        remark += " The premium has the provision in place of the cost above the cap."
+    total = {key: np.nansum(values) for key, _, _, values in columns}
+    title = "Attritional and grave claims"
+    return [fleets.table("split", title, columns, total=total, remark=remark)]
+
+
+def _by_period(block: BurningCostBlock, fleets: Fleets, work: Burning) -> list[Item]:
     periods, place = np.unique(fleets.batch.history.period[work.kept], return_inverse=True)
     if not len(periods):
         return []
@@ -54,11 +103,11 @@ def _by_period(fleets: Fleets, work: Burning) -> list[Item]:
         Field("period", "Period"),
         Field("vehicles", "Vehicles", "integer"),
         Field("claims", "Claims", "integer"),
-        Field("cost", "Cost", "integer"),
+        Field("cost", "Cost as given", "integer"),
         Field("indexed", "Indexed", "integer"),
-        Field("capped", "Capped", "integer"),
-        Field("extrapolated", "On 12 months", "integer"),
-        Field("per_vehicle", "Per vehicle-year", "money"),
+        Field("capped", "Then capped", "integer"),
+        Field("extrapolated", "Then on 12 months", "integer"),
+        Field("per_vehicle", "Then per vehicle", "money"),
     ]
     rows = list(zip(labels, vehicles, claims, *costs, per_vehicle, strict=True))
     indexed, capped = costs[1].sum(), costs[2].sum()
@@ -66,7 +115,7 @@ def _by_period(fleets: Fleets, work: Burning) -> list[Item]:
     if indexed > capped > 0:
         remark = f"The cost above the cap was {indexed / capped - 1:.1%} of the capped cost."
     chart = Chart(
-        "Indexed and capped cost of a vehicle-year",
+        f"Indexed{' and capped' * bool(block.cap)} cost of a vehicle-year",
         [
             Series("Vehicles", labels, list(vehicles), "volume"),
             Series("Cost", labels, list(per_vehicle), "line"),
@@ -89,7 +138,12 @@ def credibility_study(block: CredibilityBlock, data: Data) -> Report:
     whitney = block.method == "whitney"
     columns: list[Column] = [
         ("exposure", "Exposure", "integer", exposure),
-        ("standard", "Whitney's K" if whitney else "For full credibility", "integer", standard),
+        (
+            "standard",
+            "Whitney's K" if whitney else "Exposure for full credibility",
+            "integer",
+            standard,
+        ),
         ("weight", "Credibility", "percent", weight),
     ]
     total = {"exposure": exposure.sum()}

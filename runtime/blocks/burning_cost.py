@@ -1,6 +1,7 @@
 """A fleet's pure premium from its own past claims (Nguyen, chapter 3, I)."""
 
 from collections import ChainMap
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,10 +32,14 @@ class Burning:
     indexed: np.ndarray
     capped: np.ndarray
     extrapolated: np.ndarray
-    # The claims above the cap once indexed, and their whole indexed cost.
-    grave_claims: np.ndarray
-    grave_cost: np.ndarray
+    # One number for each claim: its history row, its indexed cost, and that cost once capped.
+    row_of_claim: np.ndarray
+    claim_indexed: np.ndarray
+    claim_capped: np.ndarray
+    # Takes a cost for each history row to each policy's cost of a vehicle-year.
+    per_vehicle: Callable[[np.ndarray], np.ndarray]
     # One number for each policy.
+    cap: np.ndarray
     size: np.ndarray
     provision: np.ndarray
     outputs: dict[str, Vector]
@@ -90,10 +95,13 @@ def _compute(block: BurningCostBlock, batch: Evaluator) -> Burning:
     counts, capped = by_period(np.ones(len(place))), by_period(np.minimum(indexed, limits))
     extrapolated = capped * 12 / months
     insured = by_policy(vehicles)
-    if block.weights == "exposure":
-        per_vehicle = by_policy(capped) * 12 / by_policy(vehicles * months)
-    else:
-        per_vehicle = by_policy(extrapolated) / insured
+
+    def yearly(cost: np.ndarray) -> np.ndarray:
+        if block.weights == "exposure":
+            return by_policy(cost) * 12 / by_policy(vehicles * months)
+        return by_policy(cost * 12 / months) / insured
+
+    per_vehicle = yearly(capped)
     mean_months = (by_policy(vehicles * months) / insured)[history.owner]
     short = past.kept & (vehicles > 0) & (months < mean_months - 1e-9)
     if not block.weights and short.any():
@@ -115,8 +123,10 @@ def _compute(block: BurningCostBlock, batch: Evaluator) -> Burning:
     outputs["exposure"] = _vector(by_policy(vehicles * months) / 12, history_faults)
     outputs["claims"] = _vector(by_policy(counts), policy.faults)
     periods = counts, by_period(amounts), by_period(indexed), capped, extrapolated
-    grave = by_period(indexed > limits), by_period(indexed * (indexed > limits))
-    return Burning(past.kept, vehicles, months, *periods, *grave, size, provision, outputs)
+    singly = place, indexed, np.minimum(indexed, limits)
+    return Burning(
+        past.kept, vehicles, months, *periods, *singly, yearly, cap, size, provision, outputs
+    )
 
 
 def _periods(past: Settings, history: Related) -> tuple[np.ndarray, np.ndarray]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,41 @@ def mean_sizes(panel: Panel, exposure: np.ndarray) -> np.ndarray:
     """Each fleet's mean exposure over the periods in which it had any."""
     periods, (sizes,) = panel.by_period(exposure)
     return periods.totals(sizes) / np.maximum(periods.totals(sizes > 0), 1)
+
+
+# Nguyen's order for pricing a fleet on its own experience: within 20%, with probability 80%.
+_STEADY_CLAIMS = (NormalDist().inv_cdf(0.9) / 0.2) ** 2
+
+
+def too_small(
+    batch: Evaluator,
+    block: BonusMalusBlock,
+    panel: Panel,
+    exposure: np.ndarray,
+    expected: np.ndarray,
+) -> np.ndarray:
+    """The fleets whose past count of claims is not fully credible.
+
+    A fleet's index gives a history the same weight whatever its size, so it passes chance on.
+    """
+    shape, years = shape_of(batch, block), panel.totals(exposure)
+    if shape is None:
+        return np.zeros(panel.policies, bool)
+    with np.errstate(all="ignore"):
+        relative_variance = 1 / panel.totals(expected) + 1 / (float(shape) * years)
+    return (years > 0) & (relative_variance * _STEADY_CLAIMS > 1)
+
+
+def small_fleet_warning(batch: Evaluator, block: BonusMalusBlock) -> str:
+    shape, prior, needed = shape_of(batch, block), block.number("prior"), ""
+    if shape and prior:
+        years = _STEADY_CLAIMS * (1 / float(prior) + 1 / float(shape))
+        needed = f" ({years:,.0f} vehicle-years in all)"
+    return (
+        f"a fleet is too small for the index `{block.name}`: its history is under the size"
+        f"{needed} at which its claims lie within 20% of their mean 8 times in 10, so chance "
+        "weighs on its premium"
+    )
 
 
 def predict(
@@ -131,6 +167,9 @@ class LastingRisk(Weighted):
             idle = (past.panel.totals(self.exposure) == 0) & (past.panel.totals(self.claims) > 0)
             fault = Fault(f"the history has claims but no exposure, for `{self.block.name}`")
             past.faults = first_faults(past.faults, self.batch.fail(idle, fault))
+            small = too_small(batch, block, past.panel, self.exposure, self.expected)
+            if (small if past.faults is None else small & (past.faults == 0)).any():
+                batch.warn(small_fleet_warning(batch, block))
 
     def vector(self, output: str) -> Vector:
         values = self.credibility if output == "credibility" else self.coefficient

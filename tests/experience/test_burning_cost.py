@@ -3,6 +3,7 @@
 import warnings
 from decimal import Decimal
 
+import pandas as pd
 import pytest
 
 import bareme
@@ -78,3 +79,23 @@ def test_payments_are_summed_before_the_cap_and_indexed_from_the_first():
     claims = [dict(zip(("year", "amount", "file"), each, strict=True)) for each in paid]
     settings = "cap: 1_000\n provision: 0\n inflation: 10%\n year: 2026"
     assert premium(settings, history, claims, "claim_id: file") == Decimal(1000 + 242) / 2
+
+
+@pytest.mark.parametrize(("weights", "years"), [("vehicles", 40), ("exposure", 30)])
+@pytest.mark.parametrize("threshold", [None, 5000])
+def test_the_study_sets_grave_claims_apart(weights, years, threshold):
+    settings = f"cap: 10_000\n provision: 30%\n inflation: 10%\n year: 2026\n weights: {weights}"
+    history = {"year": [2024, 2025], "vehicles": [20, 20], "months": [12, 6]}
+    claims = {"year": [2024, 2024, 2025, 2025], "amount": [1000, 9000, 2000, 6000]}
+    values = {"vehicles": 10} | ({"grave_above": threshold} if threshold else {})
+    past = {"history": pd.DataFrame(history), "claims": pd.DataFrame(claims)}
+    study = bareme.study(tariff(OWN % ("", settings)), "own", values=values, **past)
+    half = 2 if weights == "vehicles" else 1
+    moved = 6600 * half * bool(threshold)
+    attritional, grave = 1210 + 8800 * half - moved, 10_000 + moved
+    expected = [attritional, grave, 890, 0.3 * (attritional + grave)]
+    found = study.tables["split"].iloc[0]
+    assert found[["attritional", "grave", "above_cap", "provision"]].tolist() == pytest.approx(
+        [each * 10 / years for each in expected]
+    )
+    assert (found.attritional_claims, found.grave_claims) == ((2, 2) if threshold else (3, 1))
