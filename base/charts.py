@@ -13,16 +13,30 @@ class Series:
 
     `volume` is pale bars on a second axis (exposure). `histogram` takes the bins' edges as `x`, one
     more than `y`. `waterfall` takes a start, the changes, then the end. `arrows` start at (0, 0).
+    `boxes` takes the medians as `y`. `dots` are small points.
     """
 
     label: str
     x: Sequence[Value]
     y: Sequence[Value]
-    kind: Literal["line", "steps", "points", "bars", "volume", "histogram", "waterfall", "arrows"]
+    kind: Literal[
+        "line",
+        "steps",
+        "points",
+        "dots",
+        "bars",
+        "boxes",
+        "volume",
+        "histogram",
+        "waterfall",
+        "arrows",
+    ]
     _: KW_ONLY
-    # An interval: a band around a line or steps, whiskers on points or bars.
+    # An interval: a band around a line or steps, whiskers on points, bars or boxes.
     low: Sequence[Value] | None = None
     high: Sequence[Value] | None = None
+    # The boxes' lower and upper ends.
+    box: tuple[Sequence[Value], Sequence[Value]] | None = None
     # A text beside each point or arrow, as on a PCA or MCA map.
     names: Sequence[str] | None = None
     dashed: bool = False

@@ -20,7 +20,7 @@ from ..experience.rows import Levels, Rows, check_keys, grouped
 from ..experience.selection import select
 from ..grave.fitting import capping_of
 from .maps import correspondence_map, principal_map
-from .measures import MOST_LEVELS, one_way, overall, two_way
+from .measures import MOST_LEVELS, Key, attributed, by_year, one_way, overall, two_way
 
 _MEASURES = ("policy", "exposure", "claims", "cost", "premium", "holdout")
 
@@ -32,11 +32,7 @@ def exploration(data: Data, by: list[str], name: str | None) -> Report:
     grave = capping_of(data.tariff, block) if "cost" in needs else None
     experience = select(data, block, *needs, capping=grave, exploring=True)
     data.progress(0.4)
-    for key in by:
-        # A key that was asked for must have its columns.
-        if not experience.can_read(Name(name=key)):
-            experience.levels(key)
-    keys = {key: grouped(experience, key) for key in dict.fromkeys(by)} or _usual_keys(experience)
+    keys = [_asked(experience, key) for key in dict.fromkeys(by)] or _usual_keys(experience)
     items: list[Item] = [overall(experience)]
     if absent := [f"`{key}`" for key in ("claims", "cost", "premium") if key not in needs]:
         text = (
@@ -44,15 +40,21 @@ def exploration(data: Data, by: list[str], name: str | None) -> Report:
         )
         items.append(Paragraph(text, "remark"))
     items.append(data_section(experience))
-    tables = [item for key, levels in keys.items() for item in one_way(experience, key, levels)]
+    tables = [item for key in keys for item in one_way(experience, key)]
     items += [Section("One-way", tables, key="one_way")] * bool(tables)
-    pairs = combinations(list(keys)[: None if by else 2], 2)
-    tables = [item for pair in pairs for item in two_way(experience, {x: keys[x] for x in pair})]
+    pairs = combinations(keys[: None if by else 2], 2)
+    tables = [item for pair in pairs for item in two_way(experience, pair)]
     items += [Section("Two-way", tables, key="two_way")] * bool(tables)
+    tables = list(by_year(experience, keys))
+    items += [Section("From year to year", tables, key="years")] * bool(tables)
     data.progress(0.7)
     items.append(quality(data))
     items.append(principal_map(experience, _numeric_inputs(experience)))
-    items.append(correspondence_map(_segments(experience, keys)))
+    items.append(
+        correspondence_map(
+            _segments(experience, {x.name: x.levels for x in keys if not x.of_claims})
+        )
+    )
     subtitle = f"As `{name}` reads the data" if name else ""
     return Report(f"Experience under {tariff.name}", items, subtitle=subtitle)
 
@@ -86,24 +88,47 @@ def _measure_inputs(tariff: Tariff, *more: str) -> set[str]:
     return {each.name for each in inputs_needed(tariff, names_in(*nodes))}
 
 
-def _is_ready(experience: Experience, name: str) -> bool:
-    needed = experience.tariff.needed([name], ALL_SCOPES)
+def _is_ready(rows: Rows, name: str) -> bool:
+    needed = rows.tariff.needed([name], ALL_SCOPES)
     node = Name(name=name)
-    has_columns = bool(reads_from(experience, node))
-    return has_columns and not any(each.missing for each in needed) and experience.can_read(node)
+    has_columns = bool(reads_from(rows, node))
+    return has_columns and not any(each.missing for each in needed) and rows.can_read(node)
 
 
-def _usual_keys(experience: Experience) -> dict[str, Levels]:
-    """The segments, the factors' keys, then the inputs that no segment stands for."""
-    tariff = experience.tariff
+def _describes_claims(experience: Experience, name: str) -> bool:
+    """Whether it reads a column that only the claims have."""
+    filed, node = experience.filed, Name(name=name)
+    return bool(filed and reads_from(filed.rows, node) - reads_from(experience, node))
+
+
+def _asked(experience: Experience, name: str) -> Key:
+    of_claims = _describes_claims(experience, name)
+    rows = attributed(experience).rows if of_claims else experience
+    # A key that was asked for must have its columns.
+    if not rows.can_read(Name(name=name)):
+        rows.levels(name)
+    return Key(name, grouped(rows, name), of_claims)
+
+
+def _usual_keys(experience: Experience) -> list[Key]:
+    """The segments, the factors' keys, then the other inputs. Those of the claims come last."""
+    tariff, filed = experience.tariff, experience.filed
+
+    def is_ready(name: str) -> bool:
+        return _is_ready(
+            filed.rows if filed and _describes_claims(experience, name) else experience, name
+        )
+
     names = [each.name for each in tariff.all(Segment)]
     names += [key for glm in tariff.all(Glm) for factor in glm.factors for key in factor.keys]
-    names = [name for name in dict.fromkeys(names) if _is_ready(experience, name)]
-    shown = _measure_inputs(tariff) | {each.name for each in inputs_needed(tariff, names)}
-    inputs = (each.name for each in tariff.all(Input))
-    names += [name for name in inputs if name not in shown and name in experience.file]
-    found = {name: grouped(experience, name) for name in names}
-    return {name: each for name, each in found.items() if 1 < len(each.labels) <= MOST_LEVELS}
+    names = list(filter(is_ready, dict.fromkeys(names)))
+    shown = _measure_inputs(tariff, "claim_period", "claim_id")
+    shown |= {each.name for each in inputs_needed(tariff, names)}
+    names += [
+        each.name for each in tariff.all(Input) if each.name not in shown and is_ready(each.name)
+    ]
+    found = sorted((_asked(experience, name) for name in names), key=lambda key: key.of_claims)
+    return [key for key in found if 1 < len(key.levels.labels) <= MOST_LEVELS]
 
 
 def _numeric_inputs(experience: Experience) -> list[str]:

@@ -1,20 +1,29 @@
 """Exposure, frequency, mean cost, pure premium and loss ratio by group, with 95% intervals."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ...base.charts import Axis, Chart, Series
 from ...base.report import DataTable, Field, Figure, Figures, Item, Paragraph, table_of
+from ...runtime.model import Name
 from ..experience.cells import cells_of, ratio
-from ..experience.measures import Experience
+from ..experience.class_costs import costs_by_class
+from ..experience.class_ranks import ranks_by_year, years_of
+from ..experience.findings import qualified
+from ..experience.joining import reads_from
+from ..experience.measures import Claims, Experience, removes
 from ..experience.rows import Levels
 from ..results.statistics import NORMAL_95
 
 _MOST_CELLS = 20_000
 _MOST_ACROSS = 25
 _EXPOSURE = Field("exposure", "Exposure", "number", 1)
+_CLAIMS = Field("claims", "Claims", "integer")
+_COST = Field("cost", "Cost", "integer")
 _FREQUENCY = Field("frequency", "Frequency", "percent", 2)
 _MEAN_COST = Field("mean_cost", "Mean cost", "integer")
 _PURE_PREMIUM = Field("pure_premium", "Pure premium", "money")
@@ -24,33 +33,94 @@ _RATIOS = (_FREQUENCY, _MEAN_COST, _PURE_PREMIUM, _LOSS_RATIO)
 Columns = dict[Field, np.ndarray]
 
 
-def measures(experience: Experience, groups: np.ndarray, size: int) -> Columns:
-    def total(values: np.ndarray) -> np.ndarray:
-        return np.bincount(groups, values, size)
+class Key(NamedTuple):
+    """A value cut into levels. Its codes are the policies' or, for an attribute of the claim, those
+    of the claims that `attributed` gives.
+    """
 
-    needs, exposure = experience.reading.needs, total(experience.exposure)
-    columns = {_EXPOSURE: exposure}
-    if "claims" in needs:
-        claims = columns[Field("claims", "Claims", "integer")] = total(experience.claims)
+    name: str
+    levels: Levels
+    of_claims: bool = False
+
+
+def attributed(experience: Experience) -> Claims:
+    """The claims of the claims file, with their costs where it has them."""
+    reading = experience.reading
+    if "cost" in reading.needs and reading.per_claim("cost"):
+        return experience.amounts
+    return experience.listed(reading.setting("claims") if reading.per_claim("claims") else None)
+
+
+def _crossed(
+    experience: Experience, keys: Sequence[Key], whole: bool = False
+) -> tuple[list[np.ndarray], Columns]:
+    """Each key's code in each cell, and the cells' measures. With `whole`, all is one cell.
+
+    A policy is exposed to every kind of claim, so an attribute of the claim divides no exposure.
+    """
+    reading, used = experience.reading, () if whole else keys
+    own = [key for key in used if not key.of_claims]
+    cells = cells_of([key.levels.codes for key in own], experience.size)
+    exposure = cells.sum(experience.exposure)
+    premium = cells.sum(experience.premium) if "premium" in reading.needs else None
+    codes = {key.name: each for key, each in zip(own, cells.codes, strict=True)}
+    if not any(key.of_claims for key in keys):
+        counts = cells.sum(experience.claims) if "claims" in reading.needs else None
+        amounts = experience.amounts if "cost" in reading.needs else None
+        amounts = amounts and replace(amounts, owner=cells.of_row[amounts.owner])
+        return list(codes.values()), _measures(exposure, premium, counts, amounts)
+    claims, kinds = attributed(experience), [key for key in used if key.of_claims]
+    shape = cells.size, *(len(key.levels.labels) for key in kinds)
+    owner = np.ravel_multi_index(
+        [cells.of_row[claims.owner], *(x.levels.codes for x in kinds)], shape
+    )
+    cell, *kind_codes = np.indices(shape).reshape(len(shape), -1)
+    codes = {name: each[cell] for name, each in codes.items()}
+    codes |= {key.name: each for key, each in zip(kinds, kind_codes, strict=True)}
+    has_costs = "cost" in reading.needs and reading.per_claim("cost")
+    found = _measures(
+        exposure[cell],
+        None if premium is None else premium[cell],
+        np.bincount(owner, claims.count, len(cell)),
+        replace(claims, owner=owner) if has_costs else None,
+    )
+    return [codes[key.name] for key in used], found
+
+
+def _measures(
+    exposure: np.ndarray,
+    premium: np.ndarray | None,
+    claims: np.ndarray | None,
+    amounts: Claims | None,
+) -> Columns:
+    """From each cell's totals. The amounts' owners are cells."""
+    columns, size = {_EXPOSURE: exposure}, len(exposure)
+    if claims is not None:
+        columns[_CLAIMS] = claims
         # Garwood's exact interval for a Poisson count.
         low = np.nan_to_num(special.gammaincinv(claims, 0.025))
         high = special.gammaincinv(claims + 1, 0.975)
         columns |= _with_interval(_FREQUENCY, *(ratio(x, exposure) for x in (claims, low, high)))
-    if "cost" in needs:
-        amounts = experience.amounts
-        cost = columns[Field("cost", "Cost", "integer")] = total(experience.cost)
-        count = np.bincount(groups[amounts.owner], amounts.count, size)
-        variance = np.where(count > 1, amounts.variance(groups, size), np.nan)
-        if amounts.has_counts:
-            around_mean = (variance - ratio(cost**2, count)) * ratio(count, count - 1)
-            columns |= _per(_MEAN_COST, cost, np.maximum(around_mean, 0), count)
-        columns |= _per(_PURE_PREMIUM, cost, variance, exposure)
-        if "premium" in needs:
-            premium = columns[Field("premium", "Premium", "integer")] = total(experience.premium)
-            columns |= _per(_LOSS_RATIO, cost, variance, premium)
-    elif "premium" in needs:
-        columns[Field("premium", "Premium", "integer")] = total(experience.premium)
-    return columns
+    premiums = {} if premium is None else {Field("premium", "Premium", "integer"): premium}
+    if amounts is None:
+        return columns | premiums
+    cost = columns[_COST] = np.bincount(amounts.owner, amounts.amount, size)
+    count = np.bincount(amounts.owner, amounts.count, size)
+    variance = np.where(count > 1, amounts.variance(np.arange(size), size), np.nan)
+    if amounts.has_counts:
+        around_mean = (variance - ratio(cost**2, count)) * ratio(count, count - 1)
+        columns |= _per(_MEAN_COST, cost, np.maximum(around_mean, 0), count)
+    columns |= _per(_PURE_PREMIUM, cost, variance, exposure) | premiums
+    return columns if premium is None else columns | _per(_LOSS_RATIO, cost, variance, premium)
+
+
+def _label(experience: Experience, field: Field) -> str:
+    """The field's label, which says so where a grave rule has changed the figure."""
+    grave, costs = experience.reading.grave, (_COST, _MEAN_COST, _PURE_PREMIUM, _LOSS_RATIO)
+    changed = (*costs, _CLAIMS, _FREQUENCY) if removes(grave) else costs
+    if grave is None or field.key.removesuffix("_low") not in {each.key for each in changed}:
+        return field.label
+    return qualified(field.label, "attritional" if removes(grave) else "capped")
 
 
 def _per(field: Field, cost: np.ndarray, variance: np.ndarray, base: np.ndarray) -> Columns:
@@ -75,59 +145,100 @@ def _with_interval(field: Field, value: np.ndarray, low: np.ndarray, high: np.nd
 
 
 def overall(experience: Experience) -> Figures:
-    found = measures(experience, np.zeros(experience.size, np.intp), 1)
+    found = _crossed(experience, [])[1]
     shown = [field for field in _RATIOS if field in found]
-    return Figures([Figure(x.key, x.label, found[x][0], x.format, x.digits) for x in shown])
+    return Figures(
+        [Figure(x.key, _label(experience, x), found[x][0], x.format, x.digits) for x in shown]
+    )
 
 
-def one_way(experience: Experience, key: str, levels: Levels) -> Iterator[Item]:
-    labels = levels.labels
-    found = measures(experience, levels.codes, len(labels))
-    whole = measures(experience, np.zeros(experience.size, np.intp), 1)
-    yield from _tables(key, f"by {key}", {Field("level", key): labels}, found, whole)
-    volume = Series("Exposure", labels, found[_EXPOSURE].tolist(), "volume")
+def one_way(experience: Experience, key: Key) -> Iterator[Item]:
+    name, labels = key.name, key.levels.labels
+    found, whole = (_crossed(experience, [key], each)[1] for each in (False, True))
+    yield from _tables(experience, [key], {Field("level", name): labels}, found, whole)
+    size = _CLAIMS if key.of_claims else _EXPOSURE
+    volume = Series(size.label, labels, found[size].tolist(), "volume")
     for field in (each for each in _RATIOS if each in found):
         low, high = (found[end].tolist() if end in found else None for end in _ends(field))
-        points = Series(field.label, labels, found[field].tolist(), "points", low=low, high=high)
-        axis = Axis(field.label, field.format)
-        yield Chart(f"{field.label} by {key}", [volume, points], Axis(key), axis)
+        label = _label(experience, field)
+        points = Series(label, labels, found[field].tolist(), "points", low=low, high=high)
+        yield Chart(f"{label} by {name}", [volume, points], Axis(name), Axis(label, field.format))
+    if _COST in found:
+        claims, cost = experience.amounts, _label(experience, _COST)
+        codes = key.levels.codes if key.of_claims else key.levels.codes[claims.owner]
+        yield from costs_by_class(claims, codes, labels, key=f"costs_{name}", by=name, cost=cost)
 
 
-def two_way(experience: Experience, keys: dict[str, Levels]) -> Iterator[Item]:
-    (first, down), (second, across) = keys.items()
-    cells = cells_of([down.codes, across.codes], experience.size)
-    if cells.size > _MOST_CELLS:
+def by_year(experience: Experience, keys: Iterable[Key]) -> Iterator[Item]:
+    """The stability of each key's ranking, where the rows have costs and several periods."""
+    if "cost" not in experience.reading.needs or not (years := years_of(experience)):
+        return
+    costs = {_label(experience, _PURE_PREMIUM): experience.cost}
+    dating = reads_from(experience, experience.tariff.experience.period)
+    for name, levels, of_claims in keys:
+        if (
+            not of_claims
+            and len(levels.labels) > 1
+            and reads_from(experience, Name(name=name)) - dating
+        ):
+            yield from ranks_by_year(
+                experience, years, levels.codes, levels.labels, costs, key=f"_{name}", by=name
+            )
+
+
+def two_way(experience: Experience, keys: Sequence[Key]) -> Iterator[Item]:
+    (first, down, _), (second, across, _) = keys
+    if any(key.of_claims for key in keys):
+        size = len(down.labels) * len(across.labels)
+    else:
+        size = cells_of([down.codes, across.codes], experience.size).size
+    if size > _MOST_CELLS:
         yield Paragraph(f"`{first}` by `{second}` has over {_MOST_CELLS:,} cells: not shown.")
         return
-    found = measures(experience, cells.of_row, cells.size)
+    codes, found = _crossed(experience, keys)
     for field in (each for each in (_EXPOSURE, *_RATIOS) if each in found):
         if len(across.labels) > _MOST_ACROSS:
             break
         grid = np.full((len(down.labels), len(across.labels)), np.nan)
-        grid[*cells.codes] = found[field]
+        grid[*codes] = found[field]
         fields = [Field(x, x, field.format, field.digits, heat="scale") for x in across.labels]
         rows = [(label, *line) for label, line in zip(down.labels, grid.tolist(), strict=True)]
-        key, title = f"{field.key}_{first}_{second}", f"{field.label} by {first} and {second}"
+        key, title = (
+            f"{field.key}_{first}_{second}",
+            f"{_label(experience, field)} by {first} and {second}",
+        )
         yield DataTable(key, title, [Field(first, first), *fields], rows, across=second)
     labels = {
-        Field(f"level_{rank}", key): [levels.labels[code] for code in codes]
-        for rank, (key, levels), codes in zip((1, 2), keys.items(), cells.codes, strict=True)
+        Field(f"level_{rank}", key.name): [key.levels.labels[code] for code in each]
+        for rank, key, each in zip((1, 2), keys, codes, strict=True)
     }
-    yield from _tables(f"{first}_{second}", f"by {first} and {second}", labels, found, None)
+    yield from _tables(experience, keys, labels, found, None)
 
 
 def _tables(
-    key: str, title: str, labels: dict[Field, list[str]], found: Columns, whole: Columns | None
+    experience: Experience,
+    keys: Sequence[Key],
+    labels: dict[Field, list[str]],
+    found: Columns,
+    whole: Columns | None,
 ) -> Iterator[DataTable]:
     """The measures, then their intervals: in one table they would not fit a page."""
+    names = [key.name for key in keys]
+    title, remark = f"by {' and '.join(names)}", ""
+    if kinds := [f"`{key.name}`" for key in keys if key.of_claims]:
+        remark = (
+            f"The levels of {' and '.join(kinds)} describe the claim, so they share one exposure: "
+            "their frequencies, pure premiums and loss ratios add up."
+        )
     ends = [end for field in _RATIOS for end in _ends(field) if end in found]
     values = [field for field in found if field not in ends]
-    kinds = [("by", f"Experience {title}", values), ("intervals", f"95% intervals {title}", ends)]
-    for kind, heading, fields in kinds:
+    tables = [("by", f"Experience {title}", values), ("intervals", f"95% intervals {title}", ends)]
+    for kind, heading, fields in tables:
         total = whole and ["Total", *(whole[x][0] if x in whole else None for x in fields)]
         if fields:
-            columns = labels | {field: found[field] for field in fields}
-            yield table_of(f"{kind}_{key}", heading, columns, total=total)
+            columns = labels | {replace(x, label=_label(experience, x)): found[x] for x in fields}
+            key = "_".join([kind, *names])
+            yield table_of(key, heading, columns, total=total, remark=remark * (kind == "by"))
 
 
 # A key with more levels is only shown when asked for.

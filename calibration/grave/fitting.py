@@ -11,6 +11,7 @@ from ...runtime.model import Configured, GraveBlock, Tariff, level_label, level_
 from ..experience.data import Data
 from ..experience.measures import Capping, Experience
 from ..results.fitted import Fitted, changed, format_estimate
+from .cautions import cautions
 from .rule import (
     Rule,
     indicated_by_class,
@@ -21,7 +22,7 @@ from .rule import (
     rule_on,
     thresholds_in_force,
 )
-from .tables import cautions, key_figures, threshold_table
+from .tables import key_figures, threshold_table
 
 
 def estimable(block: GraveBlock) -> bool:

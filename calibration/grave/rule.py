@@ -1,5 +1,6 @@
 """A grave block applied to the claims: each claim's threshold, and what is left of its cost."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -85,7 +86,7 @@ class Rule:
     claims: Claims
     # One for each claim.
     thresholds: np.ndarray
-    # The threshold of all policies or, under the local rule, of classes with none of their own.
+    # The threshold of all policies or, under the local rule, that of the outliers.
     overall: float | None
     classes: Classes | None = None
     ranking: list[RiskClass] = field(default_factory=list)
@@ -220,7 +221,36 @@ def indicated_by_class(rule: Rule) -> list[float]:
     """What the local rule gives each class, whatever the file says."""
     assert rule.overall is not None
     ordered = sorted(rule.ranking, key=lambda each: each.code)
-    return [rule.overall if each.reason else _to_the_cent(each.threshold) for each in ordered]
+    found = [rule.overall if each.reason else _to_the_cent(each.threshold) for each in ordered]
+    if chooses_overall(rule.block):
+        return found
+    # The box-plot fence alone would cap these classes far lower than the others.
+    found = [max(found) if each.reason else found[each.code] for each in ordered]
+    for last in (each for each in ordered if each.reason == "last"):
+        found[last.code] = _keeping_the_lead(rule, last, found)
+    return found
+
+
+def chooses_overall(block: GraveBlock) -> bool:
+    """Whether a local block says which threshold goes to the classes that the rule gives none."""
+    return block.threshold is not None or "whisker" in block.settings
+
+
+def _keeping_the_lead(rule: Rule, last: RiskClass, thresholds: list[float]) -> float:
+    """The dearest class's threshold, raised to its own fence and until it stays dearest."""
+    assert rule.classes is not None
+    of_claim = rule.classes.of_policy[rule.claims.owner]
+    own = rule.claims.take(of_claim == last.code)
+    others = [each for each in rule.ranking if each.exposure > 0 and each is not last]
+    if not len(own.amount) or not others:
+        return thresholds[last.code]
+    left = retained(rule.block, rule.claims, np.array(thresholds)[of_claim])
+    costs = np.bincount(of_claim, left, len(thresholds))
+    needed = last.exposure * max(costs[each.code] / each.exposure for each in others)
+    least = max(thresholds[last.code], indicated_threshold(rule.block, own))
+    cents = range(round(100 * least), ceil(100 * max(own.amount.max(), least)))
+    steps = bisect_left(cents, needed, key=lambda x: retained(rule.block, own, x / 100).sum())
+    return (cents.start + steps) / 100
 
 
 def _by_class(rule: Rule, refit: bool) -> None:

@@ -28,8 +28,9 @@ from ..experience.measures import removes
 from ..law.cost_study import tail_chart
 from ..law.costs import FEWEST_CLAIMS, fit_costs
 from ..results.statistics import NORMAL_95
+from .cautions import cautions
 from .rule import Rule, classes_of, rank_classes, retained, rule_on, single_costs
-from .tables import cautions, class_section, key_figures
+from .tables import class_section, key_figures
 
 _ROUND = (1, 1.5, 2, 3, 5, 7.5)
 
@@ -163,9 +164,9 @@ def _choice(
     loadings = total / np.where(kept > 0, kept, np.nan)
     fields = [
         Field("threshold", "Threshold", "money"),
-        Field("claims", "Claims", "integer"),
-        Field("claim_share", "Share", "percent", 2),
-        Field("pooled_share", "Cost pooled", "percent"),
+        Field("claims", "Claims above", "integer"),
+        Field("claim_share", "Share of claims", "percent", 2),
+        Field("pooled_share", "Share of cost pooled", "percent"),
         Field("loading", "Loading", "factor"),
         Field("mean_excess", "Mean excess", "money"),
         Field("shape", "Shape ξ", "number", 3),

@@ -1,21 +1,17 @@
-"""What a grave block's fit and study show: key figures, tables by class, and cautions."""
+"""What a grave block's fit and study show: key figures and tables by class."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...base.charts import Axis, Chart, Guide, Series
-from ...base.diagnostics import listing
 from ...base.report import DataTable, Field, Figure, Figures, Item, Section
-from ...runtime.model import Glm, Tariff
 from ..experience.cells import ratio
-from ..experience.findings import counted
+from ..experience.class_costs import costs_by_class
+from ..experience.class_ranks import ranks_by_year, years_of
 from ..experience.measures import removes
-from ..law.costs import FEWEST_CLAIMS
 from ..results.statistics import NORMAL_95
-from .local import RiskClass
-from .rule import Rule, is_otherwise, single_costs
+from .rule import Rule
 
 _MOST_DRAWN = 60
 
@@ -24,10 +20,16 @@ def key_figures(rule: Rule) -> Figures:
     amounts, grave = rule.claims.amount, rule.grave
     total, kept = amounts.sum(), rule.retained.sum()
     count = round(np.maximum(rule.claims.count, 1)[grave].sum())
+    left = "Attritional cost" if removes(rule.block) else "Capped cost"
     figures = [
         Figure("grave_claims", "Grave claims", count, "integer"),
-        Figure("grave_cost_share", "Their share of cost", amounts[grave].sum() / total, "percent"),
-        Figure("retained_cost", "Retained cost", kept, "integer"),
+        Figure(
+            "grave_cost_share",
+            "Their whole cost, as a share",
+            amounts[grave].sum() / total,
+            "percent",
+        ),
+        Figure("retained_cost", left, kept, "integer"),
         Figure("pooled_cost", "Pooled cost", total - kept, "integer"),
         Figure("pooled_share", "Share of cost pooled", 1 - kept / total, "percent"),
         Figure("loading", "Indicated loading", rule.loading),
@@ -41,7 +43,7 @@ def threshold_table(rule: Rule) -> DataTable:
     assert rule.classes is not None
     fields = [
         Field("class", "Class"),
-        Field("pure_premium", "Pure premium", "money"),
+        Field("pure_premium", "Uncapped pure premium", "money"),
         Field("claiming", "Claiming policies", "integer"),
         Field("inliers", "Inliers", "integer"),
         Field("threshold", "Threshold", "money"),
@@ -76,10 +78,10 @@ def class_section(rule: Rule) -> Section:
 
     fields = [
         Field("class", "Class"),
-        Field("pure_premium", "Pure premium", "money"),
+        Field("pure_premium", "Uncapped pure premium", "money"),
         Field("standard_error", "Std error", "money"),
         Field("base_100", "Base 100", "integer"),
-        Field("bound", "Bound", "integer"),
+        Field("bound", "Bound on variance", "integer"),
         Field("inliers", "Inliers", "integer"),
         Field("outliers", "Outliers", "integer"),
         Field("threshold", "Threshold", "money"),
@@ -111,7 +113,36 @@ def class_section(rule: Rule) -> Section:
         items.append(_ranking(labels, exposure, before, after))
     if len(ranked) <= _MOST_DRAWN:
         items.append(_chart(labels, before, errors, after, mean))
-    return Section("Risk classes", items, key="classes")
+    return Section("Risk classes", [*items, *_spread_and_years(rule, codes, labels)], key="classes")
+
+
+def _spread_and_years(rule: Rule, ranked: list[int], labels: list[str]) -> Iterator[Item]:
+    """Box plots, and the ranking from year to year, for the classes by rising pure premium."""
+    classes, experience = rule.classes, rule.experience
+    assert classes is not None and experience is not None
+    places = np.zeros(len(classes.rows), np.intp)
+    places[ranked] = np.arange(len(ranked))
+    codes, by = places[classes.of_policy], ", ".join(classes.keys)
+    guides = (
+        [Guide("y", rule.overall, "Threshold")]
+        if rule.overall and not rule.class_thresholds
+        else []
+    )
+    yield from costs_by_class(
+        rule.claims,
+        codes[rule.claims.owner],
+        labels,
+        key="costs",
+        by=by,
+        cost="Uncapped cost",
+        guides=guides,
+    )
+    if (years := years_of(experience)) and np.isfinite(rule.loading):
+        costs = {
+            "Uncapped pure premium": rule.by_policy(rule.claims.amount),
+            "Pure premium after pooling": rule.by_policy(rule.retained) * rule.loading,
+        }
+        yield from ranks_by_year(experience, years, codes, labels, costs, key="", by=by)
 
 
 def _chart(
@@ -138,8 +169,8 @@ def _ranking(
     fields = [
         Field("class", "Class"),
         Field("exposure", "Exposure", "integer"),
-        Field("before", "Before", "money"),
-        Field("after", "After", "money"),
+        Field("before", "Pure premium before", "money"),
+        Field("after", "Pure premium after", "money"),
         Field("change", "Change", "change", heat="around_zero"),
         Field("rank_before", "Rank before", "integer"),
         Field("rank_after", "Rank after", "integer"),
@@ -149,117 +180,7 @@ def _ranking(
         zip(labels, exposure, before, after, ratio(after, before) - 1, order, ranks, strict=True)
     )
     remark = (
-        "Pure premiums. After is the retained cost with the loading, so the total is the same. "
+        "After is the cost that is not pooled, with the loading, so the total is the same. "
         f"The rank changes for {np.count_nonzero(ranks != order)} of {len(labels)}."
     )
     return DataTable("ranking", "Ranking before and after pooling", fields, rows, remark=remark)
-
-
-# Beyond this share of the claims, they are ordinary ones.
-_TOO_MANY = 0.1
-
-
-# Beyond this share of its class's retained cost, one claim sets the class's price.
-_DOMINANT = 1 / 3
-
-
-_REASONS = {
-    "empty": "no exposure in {}",
-    "no_claim": "no claim in {}",
-    "claim_free": "in {}, policies with no claim already pass the bound, which is too tight to "
-    "tell grave claims (merge such a class with its neighbour, or loosen `precision`)",
-    "every_claim": "in {}, every claim would be grave (merge such a class with its neighbour, or "
-    "loosen `precision`)",
-}
-
-
-def cautions(rule: Rule, tariff: Tariff) -> list[str]:
-    found = [*_threshold(rule), *_models(rule, tariff)]
-    return [*found, *_classes(rule), *_unsteady(rule)] if rule.class_thresholds else found
-
-
-def _threshold(rule: Rule) -> Iterator[str]:
-    count, share = int(rule.grave.sum()), rule.grave.mean()
-    if not count:
-        largest = single_costs(rule.claims).max()
-        yield f"no claim exceeds the threshold (the largest is {largest:,.2f}): nothing is pooled"
-    elif count < FEWEST_CLAIMS:
-        yield (
-            f"the loading rests on only {counted(count, 'grave claim')}: use more years or a "
-            "lower threshold, or write a market loading and mark it `fixed`"
-        )
-    elif share > _TOO_MANY and not rule.class_thresholds:
-        yield f"{share:.0%} of the claims exceed the threshold, so it also pools ordinary ones"
-    if rule.block.method in ("quantile", "boxplot"):
-        costs = single_costs(rule.claims)
-        tied = np.count_nonzero(costs == rule.overall)
-        if tied >= max(FEWEST_CLAIMS, len(costs) / 100):
-            yield (
-                f"{tied:,} claims cost exactly the threshold, {rule.overall:,.2f}, which looks "
-                f"like a flat amount: they are not grave, and {share:.1%} of the claims are"
-            )
-
-
-def _models(rule: Rule, tariff: Tariff) -> Iterator[str]:
-    name = rule.block.name
-    models = [glm for glm in tariff.all(Glm) if glm.grave == [name]]
-    predicted = {glm.predicts for glm in models}
-    if removes(rule.block) and "severity" in predicted and "frequency" not in predicted:
-        yield (
-            f"grave claims leave the severity but no frequency: add `grave: {name}` to the "
-            "frequency model, or frequency × severity × loading overstates the cost"
-        )
-
-
-def _classes(rule: Rule) -> Iterator[str]:
-    classes = rule.classes
-    assert classes is not None
-    origin = "`threshold`" if rule.block.threshold else "the box-plot fence"
-    overall = f"{origin}, {rule.overall:,.2f}"
-    by_reason: dict[str, list[str]] = defaultdict(list)
-    crowded = []
-    for each in rule.ranking:
-        row, label = classes.rows[each.code], f'"{classes.label(each.code)}"'
-        if row.mark == "fixed" or (each.reason == "empty" and is_otherwise(row.levels)):
-            continue
-        if each.reason and rule.class_thresholds[each.code] == rule.overall:
-            by_reason[each.reason].append(label)
-        elif _is_crowded(each) and each.neighbour is not None:
-            crowded.append(
-                f"{label} has {each.inliers:,} of its {each.claiming:,} claiming policies flagged, "
-                f'its pure premium being too close to that of "{classes.label(each.neighbour)}"'
-            )
-    for reason, labels in by_reason.items():
-        if reason != "last":
-            yield f"{_REASONS[reason].format(listing(labels))}: the threshold there is {overall}"
-        elif not rule.block.threshold:
-            yield (
-                f"the dearest class, {labels[0]}, has none above it to set its bound, and takes "
-                f"{overall}: give `threshold` to choose that amount"
-            )
-    for text in crowded[:8]:
-        yield f"{text}: merge it with a neighbour, or loosen `precision`"
-    if crowded[8:]:
-        yield f"{len(crowded) - 8} more classes have too many policies flagged"
-
-
-def _unsteady(rule: Rule) -> Iterator[str]:
-    """Warns of classes whose threshold is unstable, because the next classes are far dearer."""
-    assert rule.classes is not None
-    codes, count = rule.classes.of_policy[rule.claims.owner], len(rule.classes.rows)
-    largest = np.zeros(count)
-    np.maximum.at(largest, codes, rule.retained)
-    dominant = largest > _DOMINANT * np.bincount(codes, rule.retained, count)
-    # Among a handful of claims, any one weighs that much.
-    dominant &= np.bincount(codes, minlength=count) >= FEWEST_CLAIMS
-    if dominant.any():
-        found = np.flatnonzero(dominant).tolist()
-        classes = listing(f'"{rule.classes.label(at)}" ({largest[at]:,.0f})' for at in found)
-        yield (
-            f"one claim is still over a third of the retained cost in {classes}: write a lower "
-            "threshold for such a class, and mark it `fixed`"
-        )
-
-
-def _is_crowded(found: RiskClass) -> bool:
-    return found.inliers >= 5 and found.inliers > _TOO_MANY * found.claiming

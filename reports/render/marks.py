@@ -81,7 +81,18 @@ class Marks:
                 self._whiskers(series, x, colour)
                 kept = _thinned(x, y)
                 size = 4.5 if len(x) <= 100 else 2.2
-                return axes.plot(x[kept], y[kept], mark, color=colour, markersize=size)[0]
+                return axes.plot(x[kept], y[kept], mark, color=colour, markersize=size, zorder=2.3)[
+                    0
+                ]
+            case "dots":
+                return axes.plot(x, y, "o", color=colour, markersize=2, alpha=0.6)[0]
+            case "boxes":
+                low, high = map(_floats, series.box or (y, y))
+                self._whiskers(series, x, colour)
+                axes.hlines(y, x - 0.25, x + 0.25, color=colour, linewidth=2, zorder=2.2)
+                axes.use_sticky_edges = False
+                style = {"color": "#e8edf3", "edgecolor": colour, "linewidth": 0.8, "zorder": 2.1}
+                return axes.bar(x, high - low, 0.5, bottom=low, **style)
             case "bars":
                 group = [each for each in self.chart.series if each.kind == "bars"]
                 rank = next(n for n, each in enumerate(group) if each is series)

@@ -83,7 +83,7 @@ def thresholds(loaded, policies):
         ("method: amount", "threshold: 4_000 * seats"),
         ("method: quantile", "level: 98%"),
         ("method: boxplot",),
-        LOCAL,
+        (*LOCAL, "whisker: 1.5"),
         (
             "method: local",
             "classes: zone, make",
@@ -314,7 +314,7 @@ def test_the_local_rule_feeds_a_severity_model_on_french_data(french):
     assert '"51-70 / high" has 517 of its 1,089 claiming policies flagged' in " ".join(
         fitted.warnings
     )
-    assert 'retained cost in "18-20 / low" (1,301,173)' in " ".join(fitted.warnings)
+    assert 'cost left in "18-20 / low" (1,301,173)' in " ".join(fitted.warnings)
     study = bareme.study(fitted.tariff, "large", policies, claims=claims)
     classes = study.tables["classes"].set_index("class")[["inliers", "threshold"]]
     assert classes.loc["31-40 / low"].tolist() == [93, 4944.45]
