@@ -11,7 +11,7 @@ from .findings import counted
 from .measures import Claims
 
 _MOST_BOXES = 60
-_MOST_OUTLIERS = 25
+_MOST_OUTLIERS = 40
 _WHISKER = 1.5
 
 
@@ -78,8 +78,17 @@ def costs_by_class(
             Axis(cost, "integer", log=True),
             guides=guides,
             remark=f"Whiskers reach the last claim within {_WHISKER} times the box's length, in "
-            f"amounts. At most {_MOST_OUTLIERS} claims are drawn above each: the largest.",
+            f"amounts. At most {_MOST_OUTLIERS} claims are drawn above each, the largest included.",
         )
+
+
+def _thinned(costs: np.ndarray) -> list[float]:
+    """Sorted costs, from the least to the largest, with fewer where they are dense."""
+    if len(costs) > _MOST_OUTLIERS:
+        costs = costs[
+            np.unique(len(costs) - np.geomspace(1, len(costs), _MOST_OUTLIERS).round().astype(int))
+        ]
+    return costs.tolist()
 
 
 def _boxes(labels: Sequence[str], classes: list[np.ndarray], spreads: list[Spread]) -> list[Series]:
@@ -91,11 +100,11 @@ def _boxes(labels: Sequence[str], classes: list[np.ndarray], spreads: list[Sprea
         inside = costs[~above & (costs >= each.first_quartile - reach)]
         lows.append(inside[0] if len(inside) else np.nan)
         highs.append(inside[-1] if len(inside) else np.nan)
-        outliers += [(label, cost) for cost in costs[above][-_MOST_OUTLIERS:].tolist()]
+        outliers += [(label, cost) for cost in _thinned(costs[above])]
     columns = Spread._make(zip(*spreads, strict=True))._asdict()
     box = columns["first_quartile"], columns["third_quartile"]
     return [
         Series("Quartiles", labels, columns["median"], "boxes", low=lows, high=highs, box=box),
         Series("Mean", labels, columns["mean"], "points"),
-        Series("Outliers", [x for x, _ in outliers], [y for _, y in outliers], "dots"),
+        Series("Beyond the whisker", [x for x, _ in outliers], [y for _, y in outliers], "dots"),
     ]

@@ -1,12 +1,14 @@
 """Whether the classes keep their ranking by pure premium from one year to the next."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
 from itertools import pairwise
 
 import numpy as np
 
-from ...base.charts import Axis, Chart, Guide, Series
+from ...base.charts import Axis, Chart, Series
 from ...base.report import DataTable, Field, Item
+from ...base.types import Format
 from ...runtime.model import Name
 from .cells import ratio
 from .joining import reads_from
@@ -66,14 +68,17 @@ def ranks_by_year(
     exposure, shown = totals(experience.exposure), names[-_MOST_YEARS:]
     premiums = {name: ratio(totals(cost), exposure) for name, cost in costs.items()}
     name, last = list(premiums.items())[-1]
-    ranks = np.array(list(map(_ranks, last)))
-    for kind, title, values, format in (
-        ("premiums", name, last, "money"),
-        ("ranks", f"Rank of the {name.lower()}, from 1 for the lowest,", ranks, "exact"),
-    ):
-        fields = [Field("level", by), *(Field(x, x, format, heat="scale") for x in shown)]  # pyright: ignore[reportArgumentType]
-        rows = [(x, *line) for x, line in zip(labels, values.T.tolist(), strict=True)]
-        yield DataTable(f"yearly_{kind}{key}", f"{title} by {by} and year", fields, rows)
+    ranks = [[Decimal(f"{x:g}") if x > 0 else None for x in _ranks(year)] for year in last]
+
+    def table(kind: str, title: str, values: list, format: Format, remark: str = "") -> DataTable:
+        fields = [Field("level", by), *(Field(x, x, format, heat="scale") for x in shown)]
+        rows = list(zip(labels, *values, strict=True))
+        return DataTable(
+            f"yearly_{kind}{key}", f"{title} by {by} and year", fields, rows, remark=remark
+        )
+
+    yield table("premiums", name, last.tolist(), "money")
+    yield table("ranks", "Rank", ranks, "exact", f"1 is the lowest {name.lower()}.")
     fields = [
         Field("years", "Years"),
         Field("ranked_on", "Ranked on"),
@@ -97,5 +102,4 @@ def ranks_by_year(
         [Series("", last[-2].tolist(), last[-1].tolist(), "points", names=named)],
         Axis(shown[-2]),
         Axis(shown[-1]),
-        guides=[Guide("diagonal")],
     )

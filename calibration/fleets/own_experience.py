@@ -23,13 +23,14 @@ def burning_cost_study(block: BurningCostBlock, data: Data) -> Report:
         output: fleets.numbers(f"{block.name}.{output}")
         for output in ("premium", "capped", "provision", "per_vehicle", "exposure", "claims")
     }
-    work, cost = burning(block, fleets.batch), "Capped cost" if block.cap else "Cost"
+    work, capped = burning(block, fleets.batch), "cap" in block.settings
+    cost = "Capped cost" if capped else "Cost"
     columns: list[Column] = [
         ("exposure", "Vehicle-years", "integer", value["exposure"]),
         ("claims", "Claims", "integer", value["claims"]),
         ("per_vehicle", f"{cost} per vehicle-year", "money", value["per_vehicle"]),
         ("size", "Vehicles today", "integer", work.size),
-        ("capped", "Capped premium" if block.cap else "Before provision", "money", value["capped"]),
+        ("capped", "Capped premium" if capped else "Before provision", "money", value["capped"]),
         ("provision", "Provision", "money", value["provision"]),
         ("premium", "Pure premium", "money", value["premium"]),
     ]
@@ -49,7 +50,8 @@ def _split(
     block: BurningCostBlock, fleets: Fleets, work: Burning, threshold: float | None
 ) -> list[Item]:
     """Attritional and grave claims, and the provision beside the cost that it stands for."""
-    if threshold is None and not block.cap:
+    capped = "cap" in block.settings
+    if threshold is None and not capped:
         return [Paragraph("Add grave_above=AMOUNT to set the grave claims apart.", "remark")]
     fleet = fleets.batch.history.owner[work.row_of_claim]
     grave = work.claim_indexed > (work.cap[fleet] if threshold is None else threshold)
@@ -66,7 +68,7 @@ def _split(
         ("attritional", "Attritional cost", "money", premium(work.claim_capped * ~grave)),
         (
             "grave",
-            "Grave cost" + " under the cap" * bool(block.cap),
+            "Grave cost" + " under the cap" * capped,
             "money",
             premium(work.claim_capped * grave),
         ),
@@ -75,8 +77,8 @@ def _split(
         "Costs are indexed, for one year of today's fleet. A claim is grave where its indexed cost "
         f"is above {'the cap' if threshold is None else f'{threshold:,.12g}'}."
     )
-    if block.cap:
-        columns += [
+    if capped:
+        pooled: list[Column] = [
             (
                 "above_cap",
                 "Cost above the cap",
@@ -85,6 +87,7 @@ def _split(
             ),
             ("provision", "Provision", "money", premium(work.claim_capped) * work.provision),
         ]
+        columns += pooled
         remark += " The premium has the provision in place of the cost above the cap."
     total = {key: np.nansum(values) for key, _, _, values in columns}
     title = "Attritional and grave claims"
@@ -115,7 +118,7 @@ def _by_period(block: BurningCostBlock, fleets: Fleets, work: Burning) -> list[I
     if indexed > capped > 0:
         remark = f"The cost above the cap was {indexed / capped - 1:.1%} of the capped cost."
     chart = Chart(
-        f"Indexed{' and capped' * bool(block.cap)} cost of a vehicle-year",
+        "Indexed" + " and capped" * ("cap" in block.settings) + " cost of a vehicle-year",
         [
             Series("Vehicles", labels, list(vehicles), "volume"),
             Series("Cost", labels, list(per_vehicle), "line"),

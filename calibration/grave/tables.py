@@ -25,7 +25,7 @@ def key_figures(rule: Rule) -> Figures:
         Figure("grave_claims", "Grave claims", count, "integer"),
         Figure(
             "grave_cost_share",
-            "Their whole cost, as a share",
+            "Their share of uncapped cost",
             amounts[grave].sum() / total,
             "percent",
         ),
@@ -84,7 +84,7 @@ def class_section(rule: Rule) -> Section:
         Field("bound", "Bound on variance", "integer"),
         Field("inliers", "Inliers", "integer"),
         Field("outliers", "Outliers", "integer"),
-        Field("threshold", "Threshold", "money"),
+        Field("threshold", "Local threshold", "money"),
     ]
     rows = [
         (

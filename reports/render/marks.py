@@ -87,7 +87,7 @@ class Marks:
             case "dots":
                 return axes.plot(x, y, "o", color=colour, markersize=2, alpha=0.6)[0]
             case "boxes":
-                low, high = map(_floats, series.box or (y, y))
+                low, high = map(_floats, series.box or (series.y, series.y))
                 self._whiskers(series, x, colour)
                 axes.hlines(y, x - 0.25, x + 0.25, color=colour, linewidth=2, zorder=2.2)
                 axes.use_sticky_edges = False

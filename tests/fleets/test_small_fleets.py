@@ -7,6 +7,8 @@ from scipy import stats
 import bareme
 from support import tariff
 
+pytestmark = pytest.mark.filterwarnings("ignore::bareme.BaremeWarning")
+
 INDEX = """
 inputs {
   fleet:    text
@@ -33,7 +35,6 @@ def history(fleet, vehicles):
     return pd.DataFrame({"fleet": fleet, "year": [1, 2, 3], "vehicles": vehicles, "claims": 9})
 
 
-@pytest.mark.filterwarnings("ignore::bareme.BaremeWarning")
 @pytest.mark.parametrize("vehicles", [3, 186, 187, 400])
 def test_the_warning_comes_under_full_credibility_for_the_count(vehicles):
     count = stats.nbinom(0.65425239 * 3 * vehicles, 0.887778987)

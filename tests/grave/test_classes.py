@@ -172,4 +172,4 @@ def test_the_ranking_of_one_year_is_held_against_the_next(studied):
             expected.append(stats.spearmanr(premiums[year], premiums[year + 1]).statistic)
     assert study.tables["stability"].rank_correlation.tolist() == pytest.approx(expected)
     ranks = study.tables["yearly_ranks"].set_index("level")["2024"]
-    assert ranks[list("abcd")].tolist() == premiums[2024].rank().tolist()
+    assert ranks[list("abcd")].astype(float).tolist() == premiums[2024].rank().tolist()
