@@ -12,6 +12,7 @@ from ..base.types import TABLE_CELLS
 from ..runtime import domains
 from ..runtime.lookup import AMBIGUOUS, NO_ROW, Axis, Lookup, TooManyCells
 from ..runtime.model import MISSING, OTHERWISE, Interval, Level, Type, level_source
+from ..runtime.model.rows import KeyLevels
 from .log import Log, Place
 
 _STRIDE = 1 << 19
@@ -34,8 +35,8 @@ class Coverage:
     def __init__(
         self, keys: Sequence[CoveredKey], rows: Sequence[Sequence[Level]], lenient: bool = False
     ) -> None:
-        self.keys, self.rows = keys, rows
-        self.lookup = Lookup(rows, [key.ordered for key in keys], 2 * TABLE_CELLS)
+        self.keys, self.rows = keys, KeyLevels.of(rows, len(keys))
+        self.lookup = Lookup(self.rows, [key.ordered for key in keys], 2 * TABLE_CELLS)
         self.axes = self.lookup.axes
         # The rows alone say what the values of such keys are.
         self.open = [self._is_open(at, lenient) for at in range(len(keys))]
@@ -45,7 +46,7 @@ class Coverage:
         kind = self.keys[at].type
         if not self.keys[at].ordered:
             return kind.textual and kind.levels is None
-        levels = {row[at] for row in self.rows}
+        levels = self.rows.columns[at].items
         if not all(level.is_point for level in levels if isinstance(level, Interval)):
             return False
         if kind.kind == "integer" and not kind.domain:
@@ -149,9 +150,8 @@ class Coverage:
         return not clashes
 
     def _warn_of_idle_rows(self, log: Log, place: Callable[[int], Place]) -> None:
-        for at, (name, kind) in enumerate(self.keys):
-            firsts = {row[at]: number for number, row in reversed(list(enumerate(self.rows)))}
-            for level, row in firsts.items():
+        for (name, kind), column in zip(self.keys, self.rows.columns, strict=True):
+            for level, row in zip(column.items, column.firsts(), strict=True):
                 if isinstance(level, Interval):
                     checked = kind.domain or not level.is_point or level.low != int(level.low or 0)
                     if checked and not domains.within(level, kind):

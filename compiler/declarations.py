@@ -15,7 +15,7 @@ from .header import declare_experience
 from .log import Log
 from .names import Names, Unit
 from .segments import build_segment
-from .tables import build_table
+from .tables import build_table, declare_columns
 
 COVER_USAGE = "cover glass when condition { premium = … }"
 
@@ -48,7 +48,7 @@ def build_cover(block: tree.Block, names: Names, unit: Unit) -> None:
     if f"{unit.name}.premium" not in names.units and not block.damaged:
         message = f"the cover `{unit.name}` has no `premium`"
         names.log.error(block.span, message, "end it with a step `premium = …`")
-    condition = block.when and Typer(names).expect(block.when, "boolean")
+    condition = block.when and Typer(names, cover=unit.name).expect(block.when, "boolean")
     if block.when is None or condition:
         node = condition.node if condition else None
         unit.definition = Cover(name=unit.name, note=block.note, condition=node)
@@ -60,7 +60,6 @@ _BUILDERS = {
     "table": build_table,
     "glm": building.build_glm,
     "loss_ratio": building.build_loss_ratio,
-    "cover": build_cover,
 }
 
 
@@ -127,6 +126,9 @@ def _block(names: Names, block: tree.Block) -> None:
             f"a step is written `{kind} = …`; the blocks are {listing(BLOCK_KINDS, 20)}"
         )
         log.error(block.kind.span, f"`{kind}` is not a kind of block", hint)
+    elif kind == "cover" and block.titles and not block.broken:
+        _covers(names, block)
+        return
     elif len(block.titles) != 1 and not block.broken:
         log.error(block.span, f"a `{kind}` block has one name", f"write `{kind} name {{ … }}`")
     elif not block.broken:
@@ -134,20 +136,30 @@ def _block(names: Names, block: tree.Block) -> None:
         unit = Unit(block.name, block.titles[0].span, kind, build)
         names.declare(unit)
         if names.units.get(block.name) is unit:
-            (_cover_steps if kind == "cover" else _parts)(names, block)
+            (declare_columns if kind == "table" else _parts)(names, block)
         return
     if block.titles:
         declare_broken(names, block.titles[0], "")
 
 
-def _cover_steps(names: Names, block: tree.Block) -> None:
+def _covers(names: Names, block: tree.Block) -> None:
+    """A block with several names is as many covers, each with all its steps."""
+    for title in block.titles:
+        unit = Unit(title.text, title.span, "cover", partial(build_cover, block))
+        names.declare(unit)
+        if names.units.get(title.text) is unit:
+            names.covers[title.text] = [each.text for each in block.titles]
+            _cover_steps(names, block, title.text)
+
+
+def _cover_steps(names: Names, block: tree.Block, cover: str) -> None:
     for line in shapes.lines_of(names.log, block, tree.Step, "a cover holds steps: `name = …`"):
-        _step(names, line, block.name)
+        _step(names, line, cover)
     for line in block.body:
         if isinstance(line, tree.Broken) and line.name:
-            declare_broken(names, line.name, block.name)
+            declare_broken(names, line.name, cover)
         elif isinstance(line, tree.Entry) and isinstance(line.keys[0], tree.Word):
-            declare_broken(names, line.keys[0], block.name)
+            declare_broken(names, line.keys[0], cover)
 
 
 def _parts(names: Names, block: tree.Block) -> None:

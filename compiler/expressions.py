@@ -6,6 +6,7 @@ from ..runtime.model.expressions import Boolean, Call, Chain, Date, Name, Text, 
 from ..runtime.model.levels import Interval, Special, Type
 from ..runtime.scalars import COMPARISONS, day_number
 from . import functions, laws, lints, literals
+from .covers import CoverScope
 from .kinds import all_suit, applied, common_kind, family, result, suits
 from .literals import BOOLEANS, Misfit
 from .names import Names
@@ -14,8 +15,12 @@ from .names import Names
 class Typer:
     """Compiles expressions. A method gives None after an error, so it is told only once."""
 
-    def __init__(self, names: Names, scope: str = "") -> None:
+    def __init__(self, names: Names, scope: str = "", cover: str = "") -> None:
+        """`cover` is for a cover's condition, which has `this` but none of its steps."""
         self.names, self.scope, self.log = names, scope, names.log
+        self._cover = (
+            CoverScope(names, cover or scope) if (cover or scope) in names.covers else None
+        )
         # Whether the expression is the test of an `if`, which may compare a law.
         self._in_test = False
 
@@ -24,6 +29,8 @@ class Typer:
         return typed if typed and suits(self.log, node, typed, kind) else None
 
     def typed(self, node: tree.Expression) -> Typed | None:
+        if self._cover:
+            node = self._cover.resolved(node)
         match node:
             case tree.Number():
                 whole = not node.percent and node.value.as_tuple().exponent == 0
@@ -65,7 +72,11 @@ class Typer:
             return Typed(Boolean(value=BOOLEANS[word.text]), Type(kind="boolean"))
         if word.text in self.names.dates and not self.names.full_name(word.text, self.scope):
             return self.typed(tree.Date(word.span, self.names.dates[word.text]))
-        found = self.names.value(word, self.scope)
+        if self._cover and self._cover.is_this(word):
+            kind = Type(kind="level", levels=tuple(self._cover.covers))
+            return Typed(Text(value=self._cover.cover), kind)
+        named = self._cover.column(word) if self._cover else word
+        found = named and self.names.value(named, self.scope)
         return found and Typed(Name(name=found[0]), found[1])
 
     def _chain(self, node: tree.Chain, operands: list[Typed]) -> Typed | None:
@@ -173,7 +184,8 @@ class Typer:
     def _is_undefined(self, node: tree.Expression) -> bool:
         if not isinstance(node, tree.Word) or node.text in (*BOOLEANS, *self.names.dates):
             return False
-        return self.names.full_name(node.text, self.scope) is None
+        is_this = self._cover is not None and self._cover.is_this(node)
+        return not is_this and self.names.full_name(node.text, self.scope) is None
 
     def _compared(self, node: tree.Expression, known: Typed | None, subject: str) -> Typed | None:
         """The second side of a comparison, which may be a level of the first."""

@@ -5,8 +5,12 @@ import posixpath
 import re
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from ..base.diagnostics import TariffError
+
+if TYPE_CHECKING:
+    from ..portfolio.reading import ReadOptions, Source
 
 
 class Folder:
@@ -15,6 +19,16 @@ class Folder:
     def __init__(self, path: Path | None) -> None:
         self.path = path
         self.opened: list[Path] = []
+        self._files: dict[str, Path] = {}
+        self._workbooks: dict[Path, Any] = {}
+
+    def table(self, name: str, options: "ReadOptions") -> "Source":
+        """A table's file. A workbook is opened once, however many of its sheets are read."""
+        from ..portfolio.reading.formats.detect import open_source
+
+        if name not in self._files:
+            self._files[name] = self.file(name)
+        return open_source(self._files[name], options, self._workbooks)
 
     def shown(self, name: str) -> str:
         return str((self.path or Path()) / _inside(name))

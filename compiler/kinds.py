@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ..grammar import tree
 from ..runtime import domains
-from ..runtime.model import Call, Type, Typed
+from ..runtime.model import Call, Name, Type, Typed
 from ..runtime.model.levels import Kind
 from .literals import noun
 from .log import Log
@@ -54,7 +54,8 @@ def suits(log: Log, node: tree.Expression, typed: Typed, kind: str) -> bool:
     hint = _ADVICE.get((kind, found.kind), "round it" if kind == "integer" else None)
     wanted = "a condition" if kind == "boolean" else noun(kind)
     message = f"`{log.excerpt(node.span)}` is {noun(found.kind)}, but {wanted} is needed here"
-    log.error(node.span, message, hint, code="wrong-type")
+    cause = log.surprises.get(typed.node.name) if isinstance(typed.node, Name) else None
+    log.error(node.span, message, hint, *filter(None, [cause]), code="wrong-type")
     return False
 
 

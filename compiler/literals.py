@@ -7,8 +7,9 @@ from ..base.diagnostics import listing, near_matches
 from ..base.types import Span
 from ..grammar import tree
 from ..runtime import domains
-from ..runtime.model.expressions import Boolean, Constant, Date, Number, Text
+from ..runtime.model.expressions import Boolean, Chain, Constant, Date, Number, Text
 from ..runtime.model.levels import MISSING, OTHERWISE, Interval, Level, Type, level_source
+from ..runtime.model.rows import Declined
 from ..runtime.scalars import day_number
 from .log import Log
 
@@ -132,6 +133,22 @@ def check_alternatives(log: Log, nodes: Sequence[tree.Level], levels: Sequence[L
 
 def number(node: tree.Number) -> Number:
     return Number(value=node.value, percent=node.percent)
+
+
+def special_cell(node: tree.Expression | tree.Level) -> Chain | Declined | None:
+    """A table's cell, if it is a fraction or a decline."""
+    match node:
+        case tree.Word(text="decline"):
+            return Declined()
+        case tree.Call(function="decline", operands=[tree.Text(text=reason)]):
+            if not reason.strip():
+                raise Misfit("this reason is empty", "write it between the quotes, or remove them")
+            return Declined(reason=reason)
+        case tree.Chain(operators="/", operands=[tree.Number() as above, tree.Number() as below]):
+            if not below.value:
+                raise Misfit("this fraction divides by zero")
+            return Chain(operators="/", operands=(number(above), number(below)))
+    return None
 
 
 def constant(

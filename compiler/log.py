@@ -30,6 +30,8 @@ class Log:
         self.problems: list[Diagnostic] = []
         # What is being compiled, such as "table". It names problems that bring no code.
         self.subject = "tariff"
+        # By name, the place that gave a value a type which its author may not have meant.
+        self.surprises: dict[str, Also] = {}
 
     @cached_property
     def _starts(self) -> list[int]:

@@ -33,6 +33,8 @@ class Unit:
     types: dict[str, Type] = field(default_factory=dict)
     # The result for a setting of `experience`.
     setting: Setting | None = None
+    # The results for a table: one for each name after `gives`.
+    columns: dict[str, Definition] = field(default_factory=dict)
     done: bool = False
 
 
@@ -43,6 +45,9 @@ class Names:
         # `effective` and `expires`.
         self.dates: dict[str, date] = {}
         self.table_cells = 0
+        # For each table with `gives`, those names; for each cover, all those of its block.
+        self.gives: dict[str, list[str]] = {}
+        self.covers: dict[str, list[str]] = {}
         # The name that stands at each place where one is read.
         self.uses: dict[Span, str] = {}
         # What the unit in hand has asked for too early. It is then compiled again.

@@ -130,8 +130,8 @@ def _keys_without_missing(definition: Definition) -> list[str]:
     return [
         key
         for table in tables_of(definition)
-        for at, key in enumerate(table.keys)
-        if table.rows and not any(row.levels[at] is MISSING for row in table.rows)
+        for key, column in zip(table.keys, table.key_levels.columns, strict=True)
+        if table.rows and MISSING not in column.items
     ]
 
 
@@ -165,7 +165,7 @@ def _is_rounded(tariff: Tariff, result: str) -> bool:
         if isinstance(each, Step) and holds(each.formula):
             known.add(each.name)
         elif isinstance(each, Table) and not each.interpolated and not each.missing:
-            values = {row.value for row in each.rows if row.value is not None}
+            values = {row.number for row in each.cells.items}
             if all(units % value.as_integer_ratio()[1] == 0 for value in values):
                 known.add(each.name)
     return result in known

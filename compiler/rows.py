@@ -3,20 +3,28 @@
 from collections.abc import Sequence
 from decimal import Decimal
 from itertools import product
+from typing import Literal
 
+from ..base.diagnostics import listing
 from ..grammar import tree
-from ..runtime.model import OTHERWISE, Level, Row
+from ..runtime.model import OTHERWISE, Declined, Level, Row, Text, Type
 from . import literals, shapes
 from .coverage import CoveredKey
 from .log import Log, Place
+
+# How far a table may be incomplete: not at all, or as a draft that `fit` completes.
+Role = Literal["table", "draft", "factor", "given factor"]
 
 
 class RowReader:
     """Gathers a table's rows. `sound` becomes false once a row is left out for an error."""
 
-    def __init__(self, log: Log, keys: Sequence[CoveredKey], takes_reference: bool) -> None:
-        self.log, self.keys, self._takes_reference = log, keys, takes_reference
-        self.rows: list[Row] = []
+    def __init__(
+        self, log: Log, keys: Sequence[CoveredKey], role: Role, gives: Sequence[str] = ()
+    ) -> None:
+        self.log, self.keys, self._role, self._gives = log, keys, role, gives
+        # The rows of each value that the table gives.
+        self.columns: list[list[Row]] = [[] for _ in gives or [""]]
         self.places: list[Place] = []
         self.sound = True
 
@@ -39,14 +47,23 @@ class RowReader:
             self.fail(entry.span, f"a row needs one level for each key: {wanted}", hint)
             return
         levels = [self._levels(node, at) for at, node in enumerate(written)]
-        value = shapes.only_value(self.log, entry)
-        if value is None and entry.values:
+        values, count = entry.values, len(self.columns)
+        if len(values) == 1 and getattr(values[0], "function", _word(values[0])) == "decline":
+            values = values * count
+        if count > 1 and len(values) != count:
+            message = f"a row needs one value for each of {listing(self._gives, 20)}"
+            self.fail(entry.span, message, f"this one has {len(values)}; decimals follow a point")
+        elif count == 1 and shapes.only_value(self.log, entry) is None and values:
             self.sound = False
         else:
-            self._add(entry.span, levels, value, entry.fixed, entry.note)
+            self._add(entry.span, levels, values or [None], entry.fixed, entry.note)
 
     def add_grid(self, lines: list[tree.GridRow]) -> None:
         top, *body = lines
+        if len(self.columns) > 1:
+            hint = "write one row a line: `level: value, value`"
+            self.fail(top.span, "a grid has room for one value only", hint)
+            return
         if len(self.keys) != 2:
             self.fail(top.span, "a grid needs two keys", "write one row a line: `level: number`")
             return
@@ -69,7 +86,7 @@ class RowReader:
             down = self._heading(line.cells[0], 0)
             for position, (level, cell) in enumerate(zip(across, line.cells[1:], strict=True)):
                 self._add(
-                    cell.span, [down, level], cell.content, cell.fixed, line.note * (not position)
+                    cell.span, [down, level], [cell.content], cell.fixed, line.note * (not position)
                 )
 
     def _fits(self, lines: list[tree.GridRow], down: int, across: int) -> bool:
@@ -109,27 +126,46 @@ class RowReader:
         self,
         place: Place,
         found: list[list[Level] | None],
-        written: tree.Expression | tree.Level | None,
+        written: Sequence[tree.Expression | tree.Level | None],
         fixed: bool,
         note: str,
     ) -> None:
         options = [levels for levels in found if levels is not None]
-        is_reference = isinstance(written, tree.Word) and written.text == "reference"
-        if written is None:
-            row = Row((), None, "", note)
-        elif isinstance(written, tree.Number):
-            row = Row((), written.value, "fixed" if fixed else "", note)
-        elif is_reference and self._takes_reference:
-            row = Row((), Decimal(1), "reference", note)
-        else:
-            hint = "write 1" if is_reference else "formulas belong in steps: `name = …`"
-            self.fail(written.span, "a row's value must be a plain number", hint)
-            return
-        if written is None and fixed:
+        cells = [cell for each in written if (cell := self._cell(each, fixed))]
+        if written[0] is None and fixed:
             self.fail(place, "`fixed` needs a number before it")
-        elif len(options) < len(found):
+        elif len(options) < len(found) or len(cells) < len(written):
             self.sound = False
         else:
             for at, levels in enumerate(product(*options)):
-                self.rows.append(row._replace(levels=levels, joined=at > 0))
+                for rows, cell in zip(self.columns, cells, strict=True):
+                    rows.append(cell._replace(levels=levels, note=note, joined=at > 0))
                 self.places.append(place)
+
+    def _cell(self, written: tree.Expression | tree.Level | None, fixed: bool) -> Row | None:
+        if written is None:
+            return Row((), None)
+        if isinstance(written, tree.Number):
+            return Row((), written.value, "fixed" if fixed else "")
+        is_reference = _word(written) == "reference"
+        if is_reference and "factor" in self._role:
+            return Row((), Decimal(1), "reference")
+        try:
+            other = literals.special_cell(written)
+            if other is None and self._gives and isinstance(written, tree.Word | tree.Text):
+                other = Text(value=literals.text_level(written.text, Type(kind="text"), ""))
+        except literals.Misfit as misfit:
+            self.fail(written.span, misfit.message, misfit.hint)
+            return None
+        if other is not None and self._role == "table":
+            return Row((), None, other=other)
+        hint = "write 1" if is_reference else "formulas belong in steps: `name = …`"
+        if other is not None:
+            what = "a rule" if isinstance(other, Declined) else "its decimals"
+            hint = f"only a `table` block has such cells: write {what}"
+        self.fail(written.span, "a row's value must be a plain number", hint)
+        return None
+
+
+def _word(node: tree.Expression | tree.Level) -> str | None:
+    return node.text if isinstance(node, tree.Word) else None

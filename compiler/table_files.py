@@ -1,243 +1,218 @@
-"""The rows of a table, read from a CSV or Excel file."""
+"""Opens the file of a table or of a segment, and finds the columns that its settings name."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 from ..base.diagnostics import BaremeError, DataError, Diagnostic, listing
-from ..base.types import TABLE_CELLS, Span
+from ..base.texts import fold
+from ..base.types import TABLE_CELLS
 from ..grammar import tree
-from ..grammar.parser import parse
+from ..grammar.parser import FILE_SETTINGS
 from ..runtime.columns import Column
-from ..runtime.model import OTHERWISE, Input, Interval, Level, Row, Type
-from ..runtime.normalising import Normaliser
+from ..runtime.model import Input, Type
 from ..runtime.scalars import to_decimal
-from . import literals, shapes
-from .coverage import CoveredKey
-from .literals import SPECIALS, Misfit
-from .log import FileRow
+from . import shapes
+from .log import Also, FileRow
 from .names import Names
-from .rows import RowReader
 
 if TYPE_CHECKING:
-    from ..portfolio.reading import Chunk, Source
+    from ..portfolio.reading import Source
 
-SETTINGS = ("sheet", "column", "decimal", "separator", "encoding", "date_format")
-_TEXT, _NUMBER = Type(kind="text"), Type(kind="number")
+# The header of a key's column, or those of the two ends of its bands.
+Headers = tuple[str] | tuple[str, str]
+# What follows a key's name in the headers of those two ends.
+_ENDS = (("from", "to"), ("min", "max"), ("left", "right"), ("low", "high"), ("start", "end"))
+_ENDS += (("de", "a"), ("debut", "fin"))
 _MOST_ERRORS = 20
-_STAR = "*"
 
 
 def is_setting(entry: tree.Entry) -> bool:
     """`sheet: "Zones"` says how to read the file; `otherwise: 1` is one more row."""
     match entry:
-        case tree.Entry(keys=[tree.Word(text=key)], values=[tree.Word() | tree.Text()]):
-            return key in SETTINGS
+        case tree.Entry(keys=[tree.Word(text=key)], values=[first, *_]):
+            is_cell = isinstance(first, tree.Number | tree.Chain) or _is_call(first, "decline")
+            return key in FILE_SETTINGS and not is_cell
     return False
 
 
-def read_file(names: Names, block: tree.Block, entries: list[tree.Entry], rows: RowReader) -> None:
-    from ..portfolio.reading import ReadOptions, open_table
-
-    written, shown = block.files[0], block.files[0].text
-    settings: dict[str, Any] = {
-        key: getattr(entry.values[0], "text", "")
-        for key, entry in shapes.by_key(names.log, entries).items()
-    }
-    if len(block.files) > 1:
-        rows.fail(
-            block.files[1].span, "a table comes from one file", 'name a sheet with `sheet: "…"`'
-        )
-    try:
-        column = settings.pop("column", None)
-        source = open_table(names.folder.file(written.text), ReadOptions(**settings))
-        shown = names.folder.shown(written.text)
-        _File(names, source, shown, rows).read(block.name, column)
-    except BaremeError as error:
-        rows.sound = False
-        for problem in error.diagnostics:
-            message = problem.message
-            if problem.file:
-                message = f"{replace(problem, file=shown).place}: {message}"
-            names.log.error(written.span, message, _as_settings(problem.hint))
+def _is_call(node: tree.Expression, function: str) -> bool:
+    return isinstance(node, tree.Call) and node.function == function
 
 
-def read_stars(rows: RowReader, from_file: int) -> None:
-    """Makes `otherwise` of `*` in the first rows, which are a file's, for texts with no list.
+class _Abandoned(Exception):
+    """The file cannot be read further, for errors that are already logged."""
 
-    It stays a text beside `**`, which makes it a grade, and where the braces have that same row.
-    """
-    wild = set()
-    for at, key in enumerate(rows.keys if from_file else ()):
-        if key.type.textual and key.type.levels is None:
-            levels = {row.levels[at] for row in rows.rows}
-            if {x for x in levels if isinstance(x, str) and not x.strip(_STAR)} == {_STAR}:
-                wild.add(at)
-    written = {row.levels for row in rows.rows[from_file:]}
-    for number, row in enumerate(rows.rows[:from_file] if wild else ()):
-        levels = tuple(
-            OTHERWISE if at in wild and level == _STAR else level
-            for at, level in enumerate(row.levels)
-        )
-        if levels not in written:
-            rows.rows[number] = row._replace(levels=levels)
+
+class TableFile:
+    """A file that a block reads. `sound` becomes false at the first error."""
+
+    def __init__(self, names: Names, block: tree.Block, entries: Sequence[tree.Entry]) -> None:
+        self.names, self._written = names, block.files[0]
+        self._shown, self._errors = self._written.text, 0
+        # By header, the cell that makes a column one of texts.
+        self.text_cells: dict[str, Also] = {}
+        mark = len(names.log.problems)
+        if len(block.files) > 1:
+            hint = 'name a sheet with `sheet: "…"`'
+            names.log.error(block.files[1].span, f"a {block.kind.text} comes from one file", hint)
+        self._settings = shapes.by_key(names.log, entries)
+        if "column" in self._settings and "columns" in self._settings:
+            names.log.error(self._settings["column"].span, "`columns` is given too", "keep one")
+        self.sound = not names.log.failed_since(mark)
+
+    @contextmanager
+    def opened(self) -> Iterator[None]:
+        """While it is read. A problem of the whole file ends the reading, and is logged."""
+        try:
+            yield
+        except _Abandoned:
+            pass
+        except BaremeError as error:
+            self.sound = False
+            for problem in error.diagnostics:
+                message = problem.message
+                if problem.file:
+                    message = f"{replace(problem, file=self._shown).place}: {message}"
+                self.names.log.error(self._written.span, message, _as_settings(problem.hint))
+
+    def open(self) -> None:
+        from ..portfolio.reading import ReadOptions
+
+        options: dict[str, Any] = {
+            key: self._texts(key, entry.values, 1, "one text")[0]
+            for key, entry in self._settings.items()
+            if key not in ("column", "columns", "keys")
+        }
+        folder, name = self.names.folder, self._written.text
+        self._source: Source = folder.table(name, ReadOptions(**options))
+        self._shown = folder.shown(name)
+        # A workbook's many tables are told apart by their sheets.
+        self._shown += f', sheet "{options["sheet"]}"' if "sheet" in options else ""
+        self.header = self._source.header
+
+    def _texts(
+        self, key: str, nodes: Sequence[tree.Expression], count: int, what: str
+    ) -> list[str]:
+        texts = [node.text for node in nodes if isinstance(node, tree.Word | tree.Text)]
+        if len(texts) != count or len(nodes) != count:
+            raise DataError(f"`{key}` takes {what}", "put each between quotes")
+        return texts
+
+    def find(self, name: str, among: Sequence[str] | None = None) -> str | None:
+        """The column of this name. Failing that, `BI_` or `_age` stands for `bi` or `age`."""
+        among = self.header if among is None else among
+        if (header := self._source.find(name)) in among:
+            return header
+        alike = [header for header in among if _loosely(header) == _loosely(name)]
+        if len(alike) > 1:
+            raise self.refusal(f'several columns could be "{name}"', "name the right one exactly")
+        return alike[0] if alike else None
+
+    def _named(self, name: str, setting: str) -> str:
+        if (header := self.find(name)) is None:
+            raise self.refusal(f'there is no column "{name}"', f"correct the setting `{setting}`")
+        return header
+
+    def named_keys(self, keys: Sequence[str]) -> list[Headers] | None:
+        """The columns that the setting `keys` names, if it is given."""
+        if (entry := self._settings.get("keys")) is None:
+            return None
+        if len(entry.values) != len(keys):
+            raise DataError(f"`keys` names one column for each key: {', '.join(keys) or 'none'}")
+        found: list[Any] = []
+        for node in entry.values:
+            if isinstance(node, tree.Call) and node.function == "between":
+                texts = self._texts("between", node.operands, 2, "the names of two columns")
+            else:
+                texts = self._texts("keys", [node], 1, 'names of columns, or `between("…", "…")`')
+            found.append(tuple(self._named(text, "keys") for text in texts))
+        return found
+
+    def named_columns(self, given: Sequence[str]) -> list[str] | None:
+        """The columns that the setting `columns`, or `column`, names for these values."""
+        for key in {"column", "columns"}.intersection(self._settings):
+            what = f"one column for each value given: {listing(given, 20)}"
+            texts = self._texts(key, self._settings[key].values, len(given), what)
+            return [self._named(text, key) for text in texts]
+        return None
+
+    def key_headers(self, key: str, kind: Type) -> Headers | None:
+        """The column, or the pair of columns, that is named after a key."""
+        unit = self.names.units.get(key)
+        given = unit.definition if unit else None
+        spellings = [key, *([given.header] if isinstance(given, Input) else []), key.split(".")[-1]]
+        for name in spellings:
+            if header := self.find(name):
+                return (header,)
+        for name in spellings if kind.numeric or kind.kind == "date" else ():
+            for ends in _ENDS:
+                for form in ("{0}_{1}", "{1}_{0}"):
+                    low, high = (self.find(form.format(name, end)) for end in ends)
+                    if low and high:
+                        return low, high
+        return None
+
+    def check_size(self, columns: int) -> None:
+        """Counts first, since reading millions of rows only to refuse them takes minutes."""
+        cells = self.names.table_cells
+        for chunk in self._source.chunks([]):
+            if (cells := cells + chunk.size * columns) > TABLE_CELLS:
+                raise DataError(f"the tariff's tables pass the limit of {TABLE_CELLS:,} cells")
+        if cells == self.names.table_cells:
+            raise self.refusal("the file has no rows", "check that it is the right file and sheet")
+
+    def read(self, wanted: Sequence[tuple[str, str]]) -> dict[tuple[str, str], Column]:
+        """Each column, by its header and the kind of value that it is read as."""
+        inputs = {
+            pair: Input.model_validate({"name": f"\0{at}", "type": kind, "column": pair[0]})
+            for at, pair in enumerate(dict.fromkeys(wanted))
+            for kind in [{"kind": pair[1]}]
+        }
+        chunk = self._source.read(list(inputs.values()))
+        self.size, self._row_number = chunk.size, chunk.row_number
+        columns = {pair: chunk.columns[given.name] for pair, given in inputs.items()}
+        # Such as #N/A, which no kind of value can be.
+        flawed = [
+            x
+            for (_, kind), column in columns.items()
+            if kind == "text"
+            for x in column.unreadable.items()
+        ]
+        for row, why in sorted(flawed):
+            self.fail(row, why)
+        if flawed:
+            raise _Abandoned
+        return columns
+
+    def place(self, row: int) -> FileRow:
+        return FileRow(self._shown, self._row_number(row) if row >= 0 else 1)
+
+    def fail(self, row: int, message: str, hint: str | None = None) -> None:
+        """An error of a row, from 0; -1 is the header."""
+        self._errors, self.sound = self._errors + 1, False
+        if self._errors <= _MOST_ERRORS:
+            self.names.log.error(self.place(row), message, hint)
+
+    def refusal(self, message: str, hint: str) -> DataError:
+        hint += f"; the columns are {listing(self.header, 15)}"
+        return DataError(Diagnostic(message, hint, file=self._shown))
+
+
+def _loosely(header: str) -> str:
+    return fold(header.replace("_", " "))
 
 
 def _as_settings(hint: str | None) -> str | None:
     """Adds to a hint that names a flag the setting that does the same inside a `table`."""
-    flags = [key for key in SETTINGS if hint and f"--{key.replace('_', '-')}" in hint]
+    flags = [key for key in FILE_SETTINGS if hint and f"--{key.replace('_', '-')}" in hint]
     advice = f' (for a table, put `{flags[0]}: "…"` between its braces)' if flags else ""
     return hint and hint + advice
 
 
-class _File:
-    def __init__(self, names: Names, source: "Source", shown: str, rows: RowReader) -> None:
-        self._names, self._source, self._shown, self._rows = names, source, shown, rows
-        self._errors = 0
-
-    def read(self, table: str, column: str | None) -> None:
-        """One row a line; or, for two keys, a grid whose headers are the second key's levels."""
-        keys, header = self._rows.keys, self._source.header
-        found = [self._header_of(key) for key in keys]
-        across: list[tuple[Level | None, ...]] = [()]
-        if (
-            len(keys) == 2
-            and found[1] is None
-            and column is None
-            and self._is_grid(found[0], table)
-        ):
-            found, values = [header[0]], list(header[1:])
-            across = [(self._level(text, keys[1], 1),) for text in values]
-        elif None in found:
-            name = keys[found.index(None)].name
-            raise self._refusal(f'there is no column "{name}"', "name it after the table's key")
-        else:
-            values = [self._value_header(table, column, [x for x in header if x not in found])]
-        inputs = [
-            Input(name=f"\0value {at}", type=_NUMBER, column=x) for at, x in enumerate(values)
-        ]
-        for at, name in enumerate(found):
-            inputs.append(Input(name=f"\0text {at}", type=_TEXT, column=name))
-            if not keys[at].type.textual:
-                kind = _NUMBER if keys[at].type.numeric else Type(kind=keys[at].type.kind)
-                inputs.append(Input(name=f"\0typed {at}", type=kind, column=name))
-        # Counted first, since building millions of rows only to refuse them takes minutes.
-        cells = self._names.table_cells
-        for chunk in self._source.chunks([]):
-            if (cells := cells + chunk.size * len(values)) > TABLE_CELLS:
-                raise DataError(f"the tariff's tables pass the limit of {TABLE_CELLS:,} cells")
-        for chunk in self._source.chunks(inputs):
-            self._add(chunk, len(found), across)
-        if not self._rows.rows and self._rows.sound:
-            raise self._refusal("the file has no rows", "check that it is the right file and sheet")
-
-    def _is_grid(self, first: str | None, table: str) -> bool:
-        header = self._source.header
-        has_values = any(self._source.find(x) in header[1:] for x in (table, "value", "valeur"))
-        return len(header) > 2 and first in (None, header[0]) and not has_values
-
-    def _header_of(self, key: CoveredKey) -> str | None:
-        unit = self._names.units.get(key.name)
-        given = unit.definition if unit else None
-        return self._source.find(key.name) or (
-            self._source.find(given.header) if isinstance(given, Input) else None
-        )
-
-    def _value_header(self, table: str, column: str | None, others: list[str]) -> str:
-        for name in [table, "value", "valeur"] if column is None else [column]:
-            if (header := self._source.find(name)) in others:
-                return header
-        if column is None and len(others) == 1:
-            return others[0]
-        hint = f'name it "{table}", or put `column: "…"` between the table\'s braces'
-        if column is not None:
-            raise self._refusal(f'there is no column "{column}"', "correct the setting `column`")
-        raise self._refusal("it is not clear which column holds the numbers", hint)
-
-    def _refusal(self, message: str, hint: str) -> DataError:
-        hint += f"; the columns are {listing(self._source.header, 15)}"
-        return DataError(Diagnostic(message, hint, file=self._shown))
-
-    def _add(self, chunk: "Chunk", count: int, across: list[tuple[Level | None, ...]]) -> None:
-        down = list(zip(*(self._levels(chunk, at) for at in range(count)), strict=True))
-        columns = [chunk.columns[f"\0value {at}"] for at in range(len(across))]
-        for row, levels in enumerate(down):
-            place = FileRow(self._shown, chunk.row_number(row))
-            for column, last in zip(columns, across, strict=True):
-                whole: Any = levels + last
-                if row in column.unreadable:
-                    self._fail(place.row, column.unreadable[row])
-                elif column.empty is not None and column.empty[row]:
-                    self._fail(place.row, "this row has no number", "fill it in, or remove the row")
-                elif None not in whole:
-                    self._rows.rows.append(Row(whole, _decimal(column, row)))
-                    self._rows.places.append(place)
-
-    def _levels(self, chunk: "Chunk", at: int) -> list[Level | None]:
-        key, texts = self._rows.keys[at], chunk.columns[f"\0text {at}"]
-        typed, normaliser = chunk.columns.get(f"\0typed {at}"), Normaliser(key.type.levels or ())
-        known: dict[int, Level | None] = {}
-        levels = []
-        codes: list[int] = texts.values.tolist()
-        for row, code in enumerate(codes):
-            if row in texts.unreadable:
-                self._fail(chunk.row_number(row), texts.unreadable[row])
-                levels.append(None)
-                continue
-            if (texts.empty is not None and texts.empty[row]) or not texts.levels[code].strip():
-                hint = "write `missing` for the policies that have no value"
-                self._fail(chunk.row_number(row), f"this row has no `{key.name}`", hint)
-                levels.append(None)
-                continue
-            if code not in known:
-                plain = typed and row not in typed.unreadable
-                if typed and plain and (typed.empty is None or not typed.empty[row]):
-                    known[code] = _plain_level(typed, row, key.type)
-                else:
-                    text = normaliser(texts.levels[code])[0]
-                    known[code] = self._level(text, key, chunk.row_number(row))
-            levels.append(known[code])
-        return levels
-
-    def _level(self, text: str, key: CoveredKey, row: int) -> Level | None:
-        text = text.strip()
-        try:
-            if text in SPECIALS and text not in key.type.level_set:
-                return SPECIALS[text]
-            # For a text with no list, `read_stars` decides once it has all the rows.
-            unlisted = key.type.textual and key.type.levels is None
-            graded = any(not level.strip(_STAR) for level in key.type.levels or ())
-            if text == _STAR and not unlisted and not graded:
-                return OTHERWISE
-            if key.type.textual:
-                return literals.text_level(text, key.type, key.name)
-            return literals.level(_parsed(text), key.type, key.name)
-        except Misfit as misfit:
-            self._fail(row, misfit.message, misfit.hint)
-            return None
-
-    def _fail(self, row: int, message: str, hint: str | None = None) -> None:
-        self._errors += 1
-        if self._errors <= _MOST_ERRORS:
-            self._rows.fail(FileRow(self._shown, row), message, hint)
-
-
-def _parsed(text: str) -> tree.Level:
-    """A cell such as `[18, 21)`, read by the language's own grammar."""
-    file = parse(f"segment cell {{\n{text}\n}}")
-    match file.lines:
-        case [tree.Block(body=[tree.Band(label=None, levels=[level])])] if not file.problems:
-            return level
-    return tree.Text(Span(0, 0), text)
-
-
-def _decimal(column: Column, row: int) -> Decimal:
+def decimal_at(column: Column, row: int) -> Decimal:
     if column.written:
         return to_decimal(column.written(row))
     return Decimal(f"{Decimal(repr(column.values.item(row) + 0).removesuffix('.0')):f}")
-
-
-def _plain_level(column: Column, row: int, kind: Type) -> Level:
-    if kind.kind == "boolean":
-        return bool(column.values[row])
-    return Interval.point(_decimal(column, row), kind.kind == "date")

@@ -1,40 +1,93 @@
 """Tables: `table` blocks, and the tables that `fit` fills (factors, loss ratios, inner tables)."""
 
-from typing import Any, Literal
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
 
 from ..base.diagnostics import listing
 from ..base.types import TABLE_CELLS
 from ..grammar import tree
 from ..runtime import domains
 from ..runtime.lookup import pieces
-from ..runtime.model import Interval, Table, Type, level_source
+from ..runtime.model import (
+    Chain,
+    Declined,
+    Interval,
+    Number,
+    Row,
+    Step,
+    Table,
+    Text,
+    Type,
+    level_source,
+)
+from ..runtime.model.rows import Rows
 from . import shapes, table_files
 from .coverage import CoveredKey, covering
+from .file_rows import FileRows, table_rows
+from .log import Place
 from .names import Names, Unit
-from .rows import RowReader
+from .rows import Role, RowReader
 
 USAGE = "table name by key { level: 1.25 … }"
-# How far a table may be incomplete: not at all, or as a draft that `fit` completes.
-Role = Literal["table", "draft", "factor", "given factor"]
+_CLAUSES = ("by", "gives", "from", "interpolated", "extended", "fixed")
+
+
+def declare_columns(names: Names, block: tree.Block) -> None:
+    """Each name after `gives` is a value of its own, `table.name`."""
+    if block.gives:
+        names.gives[block.name] = [title.text for title in block.gives]
+    for title in block.gives:
+        name = f"{block.name}.{title.text}"
+        names.declare(Unit(name, title.span, "column", _build_column, block.name))
+
+
+def _build_column(names: Names, unit: Unit) -> None:
+    if (table := names.built(unit.scope)) and unit.name in table.columns:
+        unit.definition, unit.types = table.columns[unit.name], {unit.name: table.types[unit.name]}
 
 
 def build_table(block: tree.Block, names: Names, unit: Unit) -> None:
-    shapes.check_header(names.log, block, USAGE, ["by", "from", "interpolated", "fixed"])
+    shapes.check_header(names.log, block, USAGE, _CLAUSES)
     lines = shapes.lines_of(names.log, block, tree.Entry, "write `level: number`", tree.GridRow)
-    table = read_table(names, block, block.by, lines, "table", name=unit.name)
-    unit.definition, unit.types = table, {unit.name: value_type(names, table)}
+    tables = _read_tables(names, block, block.by, lines, "table", name=unit.name)
+    for table in tables:
+        kind = value_type(names, table)
+        unit.columns[table.name], unit.types[table.name] = (
+            table if table.keys else _constant(table),
+            kind,
+        )
+    if not block.gives:
+        unit.definition = unit.columns.get(unit.name)
+        unit.types = unit.types or {unit.name: Type(kind="number")}
+
+
+def _constant(table: Table) -> Step:
+    """A table with no key has one row, so each of its values is a step that reads nothing."""
+    row = table.rows[0]
+    formula = (
+        row.other if isinstance(row.other, Chain | Text) else Number(value=row.value or Decimal(0))
+    )
+    return Step(name=table.name, note=table.note, formula=formula)
 
 
 def value_type(names: Names, table: Table | None) -> Type:
     if table is None:
         return Type(kind="number")
     optional = any(
-        type_of(names, key).optional
-        and not any(str(row.levels[at]) == "missing" for row in table.rows)
-        for at, key in enumerate(table.keys)
+        type_of(names, key).optional and not any(str(level) == "missing" for level in column.items)
+        for key, column in zip(table.keys, table.key_levels.columns, strict=True)
     )
-    values = [row.value for row in table.rows if row.value is not None]
-    if table.missing or not values or table.kind != "table":
+    cells = table.cells.items
+    if texts := [row.other.value for row in cells if isinstance(row.other, Text)]:
+        return Type(kind="level", levels=tuple(dict.fromkeys(texts)), optional=optional)
+    values = [row.value for row in cells if row.value is not None]
+    unbounded = table.extended or any(isinstance(row.other, Chain) for row in cells)
+    if table.missing or not values or table.kind != "table" or unbounded:
         return Type(kind="number", optional=optional)
     if table.interpolated:
         domain = (Interval(min(values), max(values), True, True),)
@@ -58,35 +111,124 @@ def read_table(
     **fields: Any,
 ) -> Table | None:
     """Compiles a table from `entries`, its rows. `fields` are more fields of the result."""
-    log, keys = names.log, _keys(names, block, titles)
+    return next(iter(_read_tables(names, block, titles, entries, role, **fields)), None)
+
+
+def _read_tables(
+    names: Names,
+    block: tree.Block,
+    titles: list[tree.Word | tree.Text],
+    entries: list[tree.Entry],
+    role: Role,
+    **fields: Any,
+) -> list[Table]:
+    """One table for each value that the block gives."""
+    is_keyless = role == "table" and not titles and _has_one_row(block, entries)
+    log, keys = names.log, [] if is_keyless else _keys(names, block, titles)
     # Rows can be many, so they wait until nothing else has to be built first.
     if keys is None or names.wanted or block.broken:
-        return None
-    rows = RowReader(log, keys, "factor" in role)
+        return []
+    gives = [title.text for title in block.gives] if role == "table" else []
+    name, filed = fields.pop("name", ", ".join(key.name for key in keys)), None
+    rows = RowReader(log, keys, role, gives)
     if block.files:
-        table_files.read_file(names, block, list(filter(table_files.is_setting, entries)), rows)
-    from_file = len(rows.rows)
+        file = table_files.TableFile(names, block, list(filter(table_files.is_setting, entries)))
+        filed = table_rows(file, keys, block.name, gives)
+        rows.sound = file.sound
     _read_lines(block, entries, rows)
-    table_files.read_stars(rows, from_file)
-    names.table_cells += len(rows.rows)
+    columns, place = _with_file(filed, rows)
+    names.table_cells += sum(map(len, columns))
     if names.table_cells > TABLE_CELLS:
         log.error(block.span, f"the tariff's tables pass the limit of {TABLE_CELLS:,} cells")
-        return None
+        return []
     fixed = "fixed" in block.clauses or bool(block.files)
-    table = Table.model_construct(
-        name=fields.pop("name", ", ".join(key.name for key in keys)),
+    build = partial(
+        Table.model_construct,
         **fields,
         note=block.note,
         keys=tuple(key.name for key in keys),
-        rows=tuple(rows.rows),
         fixed=fixed,
         interpolated=_interpolated(names, block, keys),
+        extended="extended" in block.clauses,
         trend=next((x for x in ("increasing", "decreasing") if x in block.clauses), None),
         file=block.files[0].text if block.files else None,
     )
+    tables = [
+        build(name=f"{name}.{given}" if given else name, gives=given, rows=column)
+        for given, column in zip(gives or [""], columns, strict=True)
+    ]
+    for table, cell in zip(tables, filed.texts if filed else (), strict=False):
+        log.surprises |= {table.name: cell} if cell else {}
     rows.sound &= not block.damaged
-    missing = _check(block, table, rows, "given factor" if fixed and role == "factor" else role)
-    return table.model_copy(update={"missing": missing}) if missing else table
+    mark = len(log.problems)
+    for table in tables:
+        _check_cells(block, table, rows, place)
+    if is_keyless:
+        _check_one_row(block, tables, rows, place)
+    if is_keyless or log.failed_since(mark):
+        return tables if rows.sound else []
+    role = "given factor" if fixed and role == "factor" else role
+    missing = _check(block, tables[0], rows, place, role)
+    if gives and not (rows.sound and tables[0].rows):
+        # With a row in error a column's type is uncertain, and what uses it would mislead.
+        return []
+    return [tables[0].model_copy(update={"missing": missing})] if missing else tables
+
+
+def _has_one_row(block: tree.Block, entries: list[tree.Entry]) -> bool:
+    """Whether a table with no `by` was meant to have none, as its rows have no levels."""
+    levels = [key for x in entries if not table_files.is_setting(x) for key in x.keys]
+    is_grid = any(isinstance(line, tree.GridRow) for line in block.body)
+    return not levels and not is_grid and block.of is None and bool(entries or block.files)
+
+
+def _with_file(
+    filed: FileRows | None, rows: RowReader
+) -> tuple[list[Sequence[Row]], Callable[[int], Place]]:
+    """The file's rows then those between the braces, for each value; and where each row stands."""
+    if filed is None:
+        return list(map(tuple, rows.columns)), rows.places.__getitem__
+    written = [row.levels for row in rows.columns[0]]
+    filed.settle(rows.keys, set(written))
+    levels, count = filed.key_levels(written), len(filed)
+    columns: list[Sequence[Row]] = [
+        Rows(levels, cells.followed_by([row._replace(levels=()) for row in more]))
+        for cells, more in zip(filed.cells, rows.columns, strict=True)
+    ]
+    return columns, lambda at: filed.place(at) if at < count else rows.places[at - count]
+
+
+def _check_cells(
+    block: tree.Block, table: Table, rows: RowReader, place: Callable[[int], Place]
+) -> None:
+    """Refuses cells that do not suit their column, or their kind of table."""
+    cells = table.cells
+    others = [(row, at) for row, at in zip(cells.items, cells.firsts(), strict=True) if row.other]
+    text = next((at for row, at in others if isinstance(row.other, Text)), None)
+    if others and block.kind.text != "table":
+        hint = "only a `table` block has fractions and declines"
+        rows.fail(place(others[0][1]), "a row's value must be a plain number", hint)
+    elif text is not None and table.interpolated:
+        message = f"`{table.name}` has texts, which cannot be interpolated"
+        rows.fail(place(text), message, "give them a table of their own")
+    elif text is not None:
+        numbers = cells.spread([isinstance(row.cell, Decimal | Fraction) for row in cells.items])
+        if numbers.any():
+            message = f"`{table.name}` has a text on this row, and a number on another"
+            hint = "formulas belong in steps; in a column of texts, put numbers in quotes"
+            rows.log.error(place(text), message, hint, (place(int(numbers.argmax())), "it is here"))
+            rows.sound = False
+
+
+def _check_one_row(
+    block: tree.Block, tables: list[Table], rows: RowReader, place: Callable[[int], Place]
+) -> None:
+    count = len(tables[0].rows)
+    if count != 1 and rows.sound:
+        message = f"`{block.name}` has no key, so it takes one row, not {count}"
+        rows.fail(place(1) if count else block.span, message, "name its keys after `by`")
+    elif count and any(isinstance(table.rows[0].other, Declined) for table in tables):
+        rows.fail(place(0), "a table with no key would decline every policy", "write a rule")
 
 
 def _keys(
@@ -129,9 +271,12 @@ def _read_lines(block: tree.Block, entries: list[tree.Entry], rows: RowReader) -
 
 def _interpolated(names: Names, block: tree.Block, keys: list[CoveredKey]) -> str | None:
     if "interpolated" not in block.clauses:
+        if "extended" in block.clauses and block.kind.text == "table":
+            hint = "write `interpolated extended`"
+            names.log.error(block.clauses["extended"], "only lines can be extended", hint)
         return None
     numeric = [key for key in keys if key.type.numeric]
-    if keys[-1].type.numeric or len(numeric) == 1:
+    if len(numeric) == 1 or (numeric and keys[-1].type.numeric):
         return numeric[-1].name
     hint = "put the number to interpolate along last among the keys"
     names.log.error(
@@ -140,19 +285,22 @@ def _interpolated(names: Names, block: tree.Block, keys: list[CoveredKey]) -> st
     return None
 
 
-def _check(block: tree.Block, table: Table, rows: RowReader, role: Role) -> tuple[str, ...]:
+def _check(
+    block: tree.Block, table: Table, rows: RowReader, place: Callable[[int], Place], role: Role
+) -> tuple[str, ...]:
     """Report what is wrong, and give what a draft lacks."""
-    log, what = rows.log, shapes.title(block) if "factor" in role else f"`{table.name}`"
+    log, what = rows.log, shapes.title(block) if "factor" in role else f"`{table.title}`"
     draftable, lenient = role in ("draft", "factor"), role != "table"
     if not table.rows:
         if rows.sound and not draftable:
             log.error(block.span, f"{what} has no rows", "give it rows: `level: number`")
         return (f"the rows of {what}",) * draftable
-    empty = [at for at, row in enumerate(table.rows) if row.value is None]
+    cells = table.cells
+    empty = np.flatnonzero(cells.spread([row.cell is None for row in cells.items])).tolist()
     for at in [] if draftable else empty[:20]:
-        log.error(rows.places[at], f"this row of {what} has no number", "fill it in")
-    coverage = covering(log, block.span, rows.keys, [row.levels for row in table.rows], lenient)
-    if not (coverage and coverage.check(log, what, rows.places.__getitem__) and rows.sound):
+        log.error(place(at), f"this row of {what} has no number", "fill it in")
+    coverage = covering(log, block.span, rows.keys, table.key_levels, lenient)
+    if not (coverage and coverage.check(log, what, place) and rows.sound):
         return ()
     if table.interpolated:
         knots = [piece.levels for piece in pieces(table)]

@@ -53,9 +53,9 @@ def looked_up(definition: Definition, wanted: Callable[[str], bool]) -> Iterator
         levels = [level for band in definition.bands for level in band.levels]
         yield Compared(definition.subject, levels, OTHERWISE not in levels)
     for table in tables_of(definition):
-        for position, key in enumerate(table.keys):
+        for key, column in zip(table.keys, table.key_levels.columns, strict=True):
             if wanted(key):
-                levels = dict.fromkeys(row.levels[position] for row in table.rows)
+                levels = column.items
                 draft = table.missing or definition.missing
                 yield Compared(Name(name=key), list(levels), not draft and OTHERWISE not in levels)
 

@@ -13,6 +13,7 @@ from .functions import FUNCTIONS
 from .model.blocks import Block
 from .model.definitions import Cover, Glm, Input, Segment, Step, Table
 from .model.expressions import Boolean, Call, Chain, Date, Expression, Name, Number, Text, Within
+from .model.rows import Declined
 from .model.tariff import Tariff
 from .normalising import comparable
 from .plan import Plan, plan, refuse_drafts
@@ -88,7 +89,7 @@ class Policy:
         """The position of the table's row, or of its piece if it is interpolated."""
         return _row(self.plan, table)(self)
 
-    def look_up(self, table: Table) -> Fraction:
+    def look_up(self, table: Table) -> Any:
         return _number(self.plan, table)(self)
 
 
@@ -203,7 +204,8 @@ def _row(plan: Plan, table: Table) -> Compute:
         values = (keys[0](policy),) if len(keys) == 1 else _values(keys, policy)
         found = lookup.find_one(values)
         if found < 0:
-            raise faults.no_row(plan.tariff, policy.where, table.keys, list(map(key_text, values)))
+            where = table.title if table.gives else policy.where
+            raise faults.no_row(plan.tariff, where, table.keys, list(map(key_text, values)))
         return found
 
     return row
@@ -212,18 +214,22 @@ def _row(plan: Plan, table: Table) -> Compute:
 def _number(plan: Plan, table: Table) -> Compute:
     row, numbers = _row(plan, table), {}
 
-    def stepped(policy: Policy) -> Fraction:
-        at = row(policy)
+    def cell(at: int) -> Fraction | str:
         if at not in numbers:
-            numbers[at] = Fraction(table.rows[at].value or 0)
+            found = table.rows[at].cell
+            if isinstance(found, Declined):
+                raise faults.declined(table, found)
+            numbers[at] = found if isinstance(found, str) else Fraction(found or 0)
         return numbers[at]
 
-    def interpolated(policy: Policy) -> Fraction:
+    def interpolated(policy: Policy) -> Fraction | str:
         piece = plan.pieces(table)[row(policy)]
-        run = policy.value(table.interpolated or "") - Fraction(piece.origin) if piece.slope else 0
+        if not piece.slope:
+            return cell(piece.rows[0])
+        run = policy.value(table.interpolated or "") - Fraction(piece.origin)
         return Fraction(piece.start) + piece.slope * run
 
-    return stepped if table.interpolated is None else interpolated
+    return interpolated if table.interpolated else lambda policy: cell(row(policy))
 
 
 def _terms(plan: Plan, glm: Glm) -> list[Compute]:

@@ -6,7 +6,7 @@ from typing import Literal
 
 from ..base.diagnostics import DataError, Diagnostic, listing, near_matches
 from .columns import Scalar
-from .model import Input, Name, Segment, Tariff, level_source, quoted
+from .model import Declined, Input, Name, Segment, Table, Tariff, level_source, quoted
 from .scalars import format_value
 
 
@@ -16,8 +16,9 @@ class Fault(Exception):
 
     message: str
     hint: str | None = None
-    # "missing" is an optional input left empty; "absent", a column that the table lacks.
-    kind: Literal["error", "missing", "absent"] = "error"
+    # "missing" is an optional input left empty; "absent", a column that the table lacks;
+    # "decline", a table's cell that declines, with its reason as the message.
+    kind: Literal["error", "missing", "absent", "decline"] = "error"
     # The header and the cell at fault, where one input is.
     header: str | None = None
     value: str | None = None
@@ -98,6 +99,12 @@ def no_row(tariff: Tariff, where: str, keys: tuple[str, ...], values: list[str])
         group=f"no row {where} {keys}",
         code="no-row",
     )
+
+
+def declined(table: Table, cell: Declined) -> Fault:
+    """What a value gives where it reads a cell that declines. Its `group` is the table's name."""
+    reason = cell.reason or f"Not offered in the table {table.title}"
+    return Fault(reason, kind="decline", group=table.name)
 
 
 def arithmetic(what: str, where: str) -> Fault:

@@ -19,8 +19,9 @@ import numpy as np
 
 from ..base.caches import BoundedCache
 from .columns import Scalar
-from .model import Interval, Level, Special, Table
-from .scalars import day_number
+from .model import Declined, Interval, Level, Special, Table
+from .model.rows import KeyLevels
+from .scalars import WIDE, day_number
 
 NO_ROW = -1
 AMBIGUOUS = -2
@@ -107,7 +108,8 @@ class Lookup:
     def __init__(
         self, rows: Sequence[Sequence[Level]], ordered: Sequence[bool], most: float = np.inf
     ) -> None:
-        self.axes = [Axis((row[k] for row in rows), each) for k, each in enumerate(ordered)]
+        columns = KeyLevels.of(rows, len(ordered)).columns
+        self.axes = [Axis(x.items, each) for x, each in zip(columns, ordered, strict=True)]
         sizes = [axis.size for axis in self.axes]
         if prod(sizes) >= 2**63:
             raise TooManyCells
@@ -115,9 +117,9 @@ class Lookup:
         first = np.zeros((len(sizes), len(rows)), np.int64)
         count = np.zeros_like(first)
         for key, axis in enumerate(self.axes):
-            spans = {level: axis.atoms(level) for level in {row[key] for row in rows}}
-            first[key] = [spans[row[key]].start for row in rows]
-            count[key] = [len(spans[row[key]]) for row in rows]
+            spans = list(map(axis.atoms, columns[key].items))
+            first[key] = columns[key].spread([span.start for span in spans])
+            count[key] = columns[key].spread(list(map(len, spans)))
         if np.maximum(count, 1).prod(axis=0, dtype=float).sum() > most:
             raise TooManyCells
         patterns, pattern_of_row = _patterns(count > 0)
@@ -172,8 +174,10 @@ class Lookup:
 def _patterns(named: np.ndarray) -> tuple[list[tuple[bool, ...]], np.ndarray]:
     if named.all():
         return [(True,) * len(named)] if named.size else [], np.zeros(named.shape[1])
-    patterns, pattern_of_row = np.unique(named.T, axis=0, return_inverse=True)
-    return [tuple(pattern) for pattern in patterns.tolist()], pattern_of_row.ravel()
+    # The product of the axes' sizes is bounded, so there are fewer keys than bits.
+    codes = (1 << np.arange(len(named), dtype=np.int64))[::-1] @ named
+    _, firsts, pattern_of_row = np.unique(codes, return_index=True, return_inverse=True)
+    return [tuple(pattern) for pattern in named.T[firsts].tolist()], pattern_of_row
 
 
 def _expand(
@@ -200,28 +204,44 @@ class Piece(NamedTuple):
     levels: tuple[Level, ...]
     # The table's rows at each end; the same one where the piece is flat.
     rows: tuple[int, int]
-    start: Decimal
+    start: Decimal | Fraction
     slope: Fraction = Fraction(0)
     origin: Decimal = Decimal(0)
+    # How far apart those two rows are. The piece starts from the first, which may be the higher.
+    run: Decimal = Decimal(0)
 
 
 def pieces(table: Table) -> list[Piece]:
-    """Each row of an interpolated table, then the lines that join neighbouring rows."""
-    key = table.keys.index(table.interpolated or "")
-    values = [row.value or Decimal(0) for row in table.rows]
-    found = [Piece(row.levels, (at, at), values[at]) for at, row in enumerate(table.rows)]
+    """Each row of an interpolated table, then the lines that join or extend neighbouring rows."""
+    key, rows = table.keys.index(table.interpolated or ""), list(table.rows)
+    found = [Piece(row.levels, (at, at), row.number) for at, row in enumerate(rows)]
     curves: dict[tuple[Level, ...], list[tuple[Interval, int]]] = defaultdict(list)
-    for at, row in enumerate(table.rows):
+    for at, row in enumerate(rows):
         if isinstance(level := row.levels[key], Interval):
             curves[row.levels[:key] + row.levels[key + 1 :]].append((level, at))
-    for others, knots in curves.items():
+
+    def draw(over: Interval, first: int, origin: Decimal, second: int, end: Decimal) -> None:
+        """Adds the line through two rows, which stand at `origin` and `end`."""
+        if not any(isinstance(rows[at].other, Declined) for at in (first, second)):
+            start, run = rows[first].number, WIDE.subtract(end, origin)
+            slope = (Fraction(rows[second].number) - Fraction(start)) / Fraction(run or 1)
+            levels = (*rows[first].levels[:key], over, *rows[first].levels[key + 1 :])
+            found.append(Piece(levels, (first, second), start, slope, origin, run))
+
+    for knots in curves.values():
         knots.sort(key=lambda knot: (knot[0].low is not None, knot[0].low, not knot[0].low_closed))
         for (left, first), (right, second) in pairwise(knots):
-            if left.high is None or right.low is None or left.high >= right.low:
+            if left.high is not None and right.low is not None and left.high < right.low:
+                between = Interval(left.high, right.low, not left.high_closed, not right.low_closed)
+                draw(between, first, left.high, second, right.low)
+        for side, ordered in enumerate((knots, knots[::-1]) if table.extended else ()):
+            (outer, at), (inner, other) = ordered[0], ordered[:2][-1]
+            edge, towards = (outer.high, inner.high) if side else (outer.low, inner.low)
+            if edge is None or (outer.is_point and at == other):
                 continue
-            between = Interval(left.high, right.low, not left.high_closed, not right.low_closed)
-            rise = Fraction(values[second]) - Fraction(values[first])
-            slope = rise / (Fraction(right.low) - Fraction(left.high))
-            levels = (*others[:key], between, *others[key:])
-            found.append(Piece(levels, (first, second), values[first], slope, left.high))
+            over = Interval(edge, None, not outer.high_closed)
+            over = over if side else Interval(None, edge, False, not outer.low_closed)
+            # A row that is a band is flat, and so is what follows a step.
+            is_sloped = outer.is_point and towards is not None and towards != edge
+            draw(over, at, edge, *((other, towards or Decimal(0)) if is_sloped else (at, edge)))
     return found

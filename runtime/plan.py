@@ -13,6 +13,7 @@ from .model.blocks import Block
 from .model.definitions import Segment, Slope, Table
 from .model.expressions import Call, Chain, Expression, Name, Number, Within, names_in
 from .model.levels import Interval, Level
+from .model.rows import Rows
 from .model.settings import Named
 from .model.tariff import Tariff, in_order
 from .normalising import Normaliser, normalisers
@@ -78,12 +79,16 @@ class Plan:
         """Over the table's rows or, if it is interpolated, over its pieces."""
 
         def build() -> Lookup:
-            rows = self.pieces(table) if table.interpolated else table.rows
+            rows = (
+                [x.levels for x in self.pieces(table)] if table.interpolated else table.key_levels
+            )
             types = [self.tariff.types[key] for key in table.keys]
             ordered = [each.numeric or each.kind == "date" for each in types]
-            return Lookup([row.levels for row in rows], ordered)
+            return Lookup(rows, ordered)
 
-        return self.once(table, "lookup", build)
+        # The columns of a file's table share one.
+        is_shared = isinstance(table.rows, Rows) and not table.interpolated
+        return self.once(table.key_levels if is_shared else table, "lookup", build)
 
     def bands(self, segment: Segment) -> tuple[Lookup, list[int]]:
         """A lookup with one row for each level written, and the band of each row."""

@@ -1,5 +1,6 @@
 """Writes a table of loadings: at each share, the mean of the fleets' own loadings."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 from itertools import product
 
@@ -11,8 +12,9 @@ from ...grammar.rewriter import AddRow, Edit, SetRow
 from ...runtime.blocks.conservation import TABLE
 from ...runtime.laws import LawError
 from ...runtime.model.blocks import ConservationBlock
-from ...runtime.model.definitions import Row, Table
+from ...runtime.model.definitions import Table
 from ...runtime.model.levels import Interval, Level, level_label, level_source
+from ...runtime.model.rows import Row
 from ...runtime.vector.settings import percent
 from ..experience.data import Data
 from ..experience.findings import counted
@@ -122,7 +124,7 @@ def _loadings(contracts: Contracts, shares: list[float]) -> np.ndarray:
     return found
 
 
-def _members(fleets: Fleets, table: Table, rows: tuple[Row, ...], axis: int) -> list[np.ndarray]:
+def _members(fleets: Fleets, table: Table, rows: Sequence[Row], axis: int) -> list[np.ndarray]:
     """For each row, the fleets that its other keys match."""
     if len(table.keys) == 1:
         return [np.ones(fleets.size, bool)] * len(rows)

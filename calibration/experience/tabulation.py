@@ -16,7 +16,7 @@ from ...base.diagnostics import DataError, TariffError, listing
 from ...base.texts import fold
 from ...base.types import TABLE_CELLS
 from ...grammar.rewriter import AddRow, Edit, SetRow
-from ...runtime.model.definitions import Segment, Table, written_rows
+from ...runtime.model.definitions import Segment, Table
 from ...runtime.model.expressions import Name
 from ...runtime.model.levels import (
     MISSING,
@@ -27,6 +27,7 @@ from ...runtime.model.levels import (
     level_label,
     level_source,
 )
+from ...runtime.model.rows import written_rows
 from ...runtime.vector.lookups import find
 from .cells import cells_of
 from .rows import Order, Rows

@@ -13,7 +13,7 @@ from .blocks import (
     MethodBlock,
     tables_of,
 )
-from .definitions import Band, Cover, Glm, Input, Row, Segment, Slope, Step, Table, written_rows
+from .definitions import Band, Cover, Glm, Input, Segment, Slope, Step, Table
 from .expressions import (
     Boolean,
     Call,
@@ -41,5 +41,6 @@ from .levels import (
     level_source,
     quoted,
 )
+from .rows import Cell, Declined, Row, written_rows
 from .settings import ALL_SCOPES, RATING_SCOPES, Configured, ExperienceBlock, Scope, Setting
 from .tariff import Decline, Example, Origin, Tariff, in_order

@@ -7,7 +7,7 @@ a field that is added later then changes no hash.
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 from hashlib import sha256
 from typing import Any
@@ -15,8 +15,9 @@ from typing import Any
 from pydantic import BaseModel
 
 from ...base.types import Json
-from .definitions import Row, Segment
+from .definitions import Segment
 from .expressions import Call
+from .rows import Row, Rows
 
 _UNORDERED = {
     "definitions",
@@ -47,7 +48,7 @@ class Canonical(ABC):
                 return self.model(part)
             case dict():
                 return self.mapping({key: self.of(value) for key, value in part.items()})
-            case tuple() | list():
+            case tuple() | list() | Rows():
                 return self.sequence(part)
         return self.leaf(part)
 
@@ -82,8 +83,17 @@ class Meaning(Canonical):
         return forms
 
     def sequence(self, parts: Sequence[object]) -> Json:
-        # A row ends with its note.
-        return list(map(self.of, parts[:3] if isinstance(parts, Row) else parts))
+        if isinstance(parts, Row):
+            parts = parts.levels, parts.other or parts.value, parts.mark
+        return list(map(self.of, parts))
+
+    def _texts(self, parts: Iterable[object]) -> Iterable[str]:
+        if not isinstance(parts, Rows):
+            return (_text(self.of(part)) for part in parts)
+        # The same texts, from one for each distinct level and cell.
+        keys = [key.mapped(lambda level: _text(self.of(level))) for key in parts.keys.columns]
+        cells = parts.cells.mapped(lambda cell: _text(self.of(cell)).removeprefix("[["))
+        return map("[[{}{}".format, map(",".join, zip(*keys, strict=True)), cells)
 
     def leaf(self, value: object) -> Json:
         if isinstance(value, Decimal):
@@ -93,7 +103,7 @@ class Meaning(Canonical):
 
     def model(self, part: BaseModel) -> Json:
         found: dict[str, Any] = {
-            name: sorted(_text(self.of(x)) for x in value) if name in _UNORDERED else self.of(value)
+            name: sorted(self._texts(value)) if name in _UNORDERED else self.of(value)
             for name, value in self.fields(part).items()
         }
         if isinstance(part, Segment) and part.subject is not None:

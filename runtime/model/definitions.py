@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import GetPydanticSchema, WrapSerializer
 
 from .expressions import Constant, Expression, Name
 from .levels import Frozen, Level, Type
+from .rows import Coded, KeyLevels, Row, Rows
 from .settings import Configured, Named, Scope, formula, names, number, number_or, word
 
 
@@ -61,6 +64,8 @@ class Segment(Named):
     kind: Literal["segment"] = "segment"
     subject: Expression | None = None
     bands: tuple[Band, ...]
+    # The file that the rows were embedded from.
+    file: str | None = None
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -72,50 +77,54 @@ class Segment(Named):
                 yield "policy", each
 
 
-class Row(NamedTuple):
-    """One number of a table: a level for each key, or `(OTHERWISE,) * keys`."""
-
-    levels: tuple[Level, ...]
-    # None in a draft. A reference row holds 1.
-    value: Decimal | None
-    mark: Literal["", "reference", "fixed"] = ""
-    note: str = ""
-    # Written as one row with the row before, through `or`.
-    joined: bool = False
-
-
-class WrittenRow(NamedTuple):
-    """A row as the file has it, which `or` makes stand for several of the table's."""
-
-    positions: range
-    # For each key, the levels between which `or` stands.
-    options: tuple[tuple[Level, ...], ...]
-
-
-def written_rows(rows: Sequence[Row]) -> Iterator[WrittenRow]:
-    starts = [at for at, row in enumerate(rows) if not row.joined]
-    for start, end in pairwise([*starts, len(rows)]):
-        by_key = zip(*(row.levels for row in rows[start:end]), strict=True)
-        yield WrittenRow(range(start, end), tuple(tuple(dict.fromkeys(x)) for x in by_key))
+# However they are held, rows are stored and read back as a list.
+_RowList = Annotated[
+    Sequence[Row],
+    GetPydanticSchema(lambda _, schema_of: schema_of(tuple[Row, ...])),
+    WrapSerializer(lambda rows, serialise: serialise(tuple(rows))),
+]
 
 
 class Table(Configured):
     """A `table`, a `loss_ratio`, a GLM's factor, or a table inside another block.
 
-    Rows are in the order of the source, a grid being read line by line.
+    Rows are in the order of the source, a grid being read line by line. A table with `gives` is
+    one Table for each column, named `table.column`.
     """
 
     kind: Literal["table", "loss_ratio"] = "table"
     keys: tuple[str, ...]
-    rows: tuple[Row, ...] = ()
+    rows: _RowList = ()
+    # The name of its column, in a table with `gives`.
+    gives: str = ""
     # The key along which values are piecewise linear.
     interpolated: str | None = None
+    # Whether the first and last slopes go on beyond the rows.
+    extended: bool = False
     trend: Literal["increasing", "decreasing"] | None = None
     # The file that the rows were embedded from.
     file: str | None = None
     # The settings of a loss ratio.
     within = names()
     grave = names()
+
+    @property
+    def title(self) -> str:
+        """The name of the table in the file, which its columns share."""
+        return self.name.removesuffix(f".{self.gives}")
+
+    @property
+    def key_levels(self) -> KeyLevels:
+        """The levels of the rows, by key. It spares a large table a look at each row."""
+        if isinstance(self.rows, Rows):
+            return self.rows.keys
+        return KeyLevels.of([row.levels for row in self.rows], len(self.keys))
+
+    @property
+    def cells(self) -> Coded[Row]:
+        """What the rows give, likewise. The items' levels mean nothing."""
+        rows = self.rows
+        return rows.cells if isinstance(rows, Rows) else Coded(rows, np.arange(len(rows)))
 
     def expressions(self) -> Iterator[tuple[Scope, Expression]]:
         for key in self.keys:

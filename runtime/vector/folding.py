@@ -60,7 +60,7 @@ class Folds:
         definition, kind = self._plan.tariff.owner(name), self._plan.tariff.types[name]
         if kind.kind == "boolean" or isinstance(definition, Cover):
             return (FoldKey(name, (False, True)),)
-        if isinstance(definition, Segment | Input) and kind.levels is not None:
+        if isinstance(definition, Segment | Input | Table) and kind.levels is not None:
             return (FoldKey(name, kind.levels),)
         if isinstance(definition, Input):
             ends = [end for part in kind.domain for end in (part.low, part.high)]

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from functools import partial, reduce
 from math import ceil, floor, prod
 from typing import Any
@@ -12,7 +11,9 @@ import numpy as np
 from .. import faults
 from ..faults import key_text, or_missing, subject_name
 from ..lookup import Axis, Lookup
-from ..model import Expression, Glm, Segment, Table, Within
+from ..model import Declined, Expression, Glm, Segment, Table, Text, Within
+from ..model.rows import Coded
+from ..plan import Plan
 from .arithmetic import add, multiply, subtract
 from .edges import locate
 from .evaluator import Evaluator
@@ -107,10 +108,14 @@ def find(
 
 
 def _find_or_fail(
-    batch: Evaluator, lookup: Lookup, nodes: Sequence[Expression], names: tuple[str, ...]
+    batch: Evaluator,
+    lookup: Lookup,
+    nodes: Sequence[Expression],
+    names: tuple[str, ...],
+    where: str,
 ) -> Found:
     keys = [batch.evaluate(node) for node in nodes]
-    found, where = find(batch, lookup, nodes, keys), batch.where
+    found = find(batch, lookup, nodes, keys)
     unmatched = found.unmatched()
     if unmatched is np.False_:
         return found
@@ -140,7 +145,9 @@ def segment(batch: Evaluator, definition: Segment) -> Vector:
         options = [Vector(np.intp(labels[band.label])) for band in definition.bands]
         return choose(batch, tests, options).replace(levels=list(labels))
     lookup, owners = batch.plan.bands(definition)
-    found = _find_or_fail(batch, lookup, [definition.subject], subject_name(definition))
+    found = _find_or_fail(
+        batch, lookup, [definition.subject], subject_name(definition), batch.where
+    )
     codes = batch.plan.once(
         definition, "codes", lambda: np.array([labels[definition.bands[at].label] for at in owners])
     )
@@ -149,18 +156,52 @@ def segment(batch: Evaluator, definition: Segment) -> Vector:
 
 def rows_of(batch: Evaluator, definition: Table) -> Found:
     """The table's row (its piece, if it is interpolated) for each row of the batch."""
-    nodes = [batch.plan.name(key) for key in definition.keys]
-    return _find_or_fail(batch, batch.plan.lookup(definition), nodes, definition.keys)
+    nodes, lookup = [batch.plan.name(key) for key in definition.keys], batch.plan.lookup(definition)
+    if not definition.gives:
+        return _find_or_fail(batch, lookup, nodes, definition.keys, batch.where)
+    # The columns of one table look their row up once.
+    if (key := (lookup, definition.keys)) not in batch.memo:
+        batch.memo[key] = _find_or_fail(batch, lookup, nodes, definition.keys, definition.title)
+    return batch.memo[key]
 
 
 def table(batch: Evaluator, definition: Table) -> Vector:
     found, plan = rows_of(batch, definition), batch.plan
     if definition.interpolated is None:
-        rows = definition.rows
-        numbers = plan.once(
-            definition, "numbers", lambda: constants([row.value or Decimal(0) for row in rows])
+        values = found.pick_numbers(
+            plan.once(definition, "cells", partial(_cells, plan, definition))
         )
-        return found.pick_numbers(numbers)
+    else:
+        values = _interpolated(batch, definition, found)
+    reasons = plan.once(definition, "declines", partial(_declines, plan, definition))
+    if any(reasons.items):
+        by_code = {at: faults.declined(definition, x) for at, x in enumerate(reasons.items) if x}
+        declined = batch.fail_levels(found.pick(reasons.codes), len(reasons.items), by_code)
+        values.faults = first_faults(values.faults, declined)
+    return values
+
+
+def _cells(plan: Plan, definition: Table) -> Vector:
+    """What each row gives. One that declines has any value."""
+    cells = definition.cells
+    if not any(isinstance(row.other, Text) for row in cells.items):
+        numbers = constants([row.number for row in cells.items])
+        return numbers.replace(values=cells.spread(numbers.values))
+    levels = plan.tariff.types[definition.name].levels or ()
+    codes: dict[object, int] = {level: at for at, level in enumerate(levels)}
+    return Vector(cells.spread([codes.get(row.cell, 0) for row in cells.items]), levels=levels)
+
+
+def _declines(plan: Plan, definition: Table) -> Coded[Declined | None]:
+    """For each row, or each piece, its cell if that declines."""
+    found = definition.cells.mapped(lambda x: x.other if isinstance(x.other, Declined) else None)
+    if definition.interpolated:
+        return found.take(np.array([piece.rows[0] for piece in plan.pieces(definition)]))
+    return found
+
+
+def _interpolated(batch: Evaluator, definition: Table, found: Found) -> Vector:
+    plan = batch.plan
     pieces = plan.pieces(definition)
     columns = plan.once(
         definition,
@@ -173,7 +214,7 @@ def table(batch: Evaluator, definition: Table) -> Vector:
     )
     start, slope, origin = map(found.pick_numbers, columns)
     # The lookup has dealt with the key's faults, and a `missing` row has no slope.
-    key = batch.value(definition.interpolated)
+    key = batch.value(definition.interpolated or "")
     if key.faults is not None:
         key = choose(batch, [Vector(key.faults == 0)], [key, origin])
     return add(start, multiply(slope, subtract(key, origin)))

@@ -105,7 +105,7 @@ def decimals(units: np.ndarray, places: int, faults: Faults = None) -> Vector:
     return Vector(units / 10**places, faults, denominator=10**places, spread=1, faithful=True)
 
 
-def constants(numbers: Sequence[Decimal] | Sequence[Fraction]) -> Vector:
+def constants(numbers: Sequence[Decimal | Fraction]) -> Vector:
     """The tariff's own numbers, to be picked from by row."""
     denominator, faithful = 1, True
     for number in set(numbers):

@@ -4,7 +4,7 @@ import os
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from ....base.texts import marked_encoding
 from ....base.types import FilePath, TableOrValue
@@ -33,7 +33,10 @@ _MARKUP = {
 }
 
 
-def open_source(source: TableOrValue | Source, options: ReadOptions) -> Source:
+def open_source(
+    source: TableOrValue | Source, options: ReadOptions, workbooks: dict[Path, Any] | None = None
+) -> Source:
+    """`workbooks` keeps those that are opened, for a caller who reads many sheets of each."""
     if isinstance(source, Source):
         return source
     if not isinstance(source, str | os.PathLike):
@@ -59,7 +62,7 @@ def open_source(source: TableOrValue | Source, options: ReadOptions) -> Source:
     if file.start.startswith(_WORKBOOKS):
         from .workbook import open_workbook
 
-        return open_workbook(file, options)
+        return open_workbook(file, options, {} if workbooks is None else workbooks)
     encoding, skipped = marked_encoding(file.start)
     text = file.start[skipped:].decode(encoding or "utf-8", "replace").lstrip().lower()
     others = [what for signature, what in _OTHERS.items() if file.start.startswith(signature)]

@@ -5,6 +5,7 @@ import shutil
 import zipfile
 from collections.abc import Iterator, Sequence
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -105,12 +106,16 @@ class _Sheet:
         self.header = {fold(cell_text(cell)) for row in self.rows[:1] for cell in row} - {""}
 
 
-def open_workbook(file: InputFile, options: ReadOptions) -> Source:
+def open_workbook(
+    file: InputFile, options: ReadOptions, opened: dict[Path, tuple[CalamineWorkbook, Surveyor]]
+) -> Source:
     with file.open() as stream:
-        content = stream.read()
+        content = b"" if file.path in opened else stream.read()
     try:
-        book = _book(content)
-        names, surveyor = _candidates(book, file, options.sheet), Surveyor(content, SHEET_CELLS)
+        if file.path not in opened:
+            opened[file.path] = _book(content), Surveyor(content, SHEET_CELLS)
+        book, surveyor = opened[file.path]
+        names = _candidates(book, file, options.sheet)
         sheets = [_sheet(book, name, surveyor.of(name), file) for name in names]
     except (DataError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
