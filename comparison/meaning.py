@@ -30,7 +30,9 @@ class _Form(Canonical):
     What only `fit` reads does not count. Any field that is not named here does.
     """
 
-    ignored = frozenset({"note", "missing", "file", "percent", "fixed", "scope", "only", "trend"})
+    ignored = frozenset(
+        {"note", "missing", "file", "percent", "fixed", "scope", "only", "trend", "gives", "table"}
+    )
 
     def mapping(self, forms: dict[str, Any]) -> Hashable:
         return frozenset(forms.items())

@@ -124,7 +124,7 @@ class _Side:
         steps = [form(renamed(step, name)) for step in self._members.get(definition.name, ())]
         match own:
             case Table():
-                return (own.kind, own.keys), Counter((x.levels, x.value) for x in own.rows)
+                return (own.kind, own.keys), Counter((x.levels, x.cell) for x in own.rows)
             case Segment():
                 return (own.kind, form(own.subject)), Counter(map(form, own.bands))
             case Glm():

@@ -72,7 +72,7 @@ def _constant(table: Table) -> Step:
     formula = (
         row.other if isinstance(row.other, Chain | Text) else Number(value=row.value or Decimal(0))
     )
-    return Step(name=table.name, note=table.note, formula=formula)
+    return Step(name=table.name, note=table.note, formula=formula, table=table.title)
 
 
 def value_type(names: Names, table: Table | None) -> Type:

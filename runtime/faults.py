@@ -107,6 +107,12 @@ def declined(table: Table, cell: Declined) -> Fault:
     return Fault(reason, kind="decline", group=table.name)
 
 
+def decline_cells(tariff: Tariff) -> list[Fault]:
+    """The faults of all the cells that decline, in the order in which their reasons are told."""
+    cells = ((table, row.other) for table in tariff.all(Table) for row in table.cells.items)
+    return list(dict.fromkeys(declined(x, cell) for x, cell in cells if isinstance(cell, Declined)))
+
+
 def arithmetic(what: str, where: str) -> Fault:
     return Fault(f"{what} in `{where}`" if where else what, code="arithmetic")
 

@@ -209,6 +209,8 @@ class Piece(NamedTuple):
     origin: Decimal = Decimal(0)
     # How far apart those two rows are. The piece starts from the first, which may be the higher.
     run: Decimal = Decimal(0)
+    # Whether it lies beyond the rows, rather than between them.
+    extends: bool = False
 
 
 def pieces(table: Table) -> list[Piece]:
@@ -226,7 +228,9 @@ def pieces(table: Table) -> list[Piece]:
             start, run = rows[first].number, WIDE.subtract(end, origin)
             slope = (Fraction(rows[second].number) - Fraction(start)) / Fraction(run or 1)
             levels = (*rows[first].levels[:key], over, *rows[first].levels[key + 1 :])
-            found.append(Piece(levels, (first, second), start, slope, origin, run))
+            found.append(
+                Piece(levels, (first, second), start, slope, origin, run, None in over[:2])
+            )
 
     for knots in curves.values():
         knots.sort(key=lambda knot: (knot[0].low is not None, knot[0].low, not knot[0].low_closed))

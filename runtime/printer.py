@@ -18,6 +18,7 @@ from .model.expressions import (
     Within,
 )
 from .model.levels import EPOCH, Interval, Level, Special, level_source, quoted
+from .model.rows import Declined, Row
 from .scalars import WIDE, format_value
 
 if TYPE_CHECKING:
@@ -228,3 +229,12 @@ class Formulas(Printer):
         for position, label in enumerate(node.labels):
             texts[position] = f"{self._translated('parameter', label)} = {texts[position]}"
         return f"{self._translated('function', node.function)}({self.separator.join(texts)})"
+
+
+def cell_source(row: Row) -> str:
+    """A table's cell as a tariff file writes it. A text has no quotes."""
+    if isinstance(row.other, Declined):
+        return f"decline {quoted(row.other.reason)}" if row.other.reason else "decline"
+    if isinstance(row.other, Chain):
+        return source(row.other)
+    return row.other.value if row.other else "" if row.value is None else f"{row.value:f}"

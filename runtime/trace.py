@@ -11,10 +11,10 @@ from .exact import Policy
 from .faults import Fault
 from .model.blocks import Block, Definition
 from .model.definitions import Cover, Glm, Input, Segment, Step, Table
-from .model.expressions import Call, Expression, Number, names_in
+from .model.expressions import Call, Chain, Expression, Number, names_in
 from .model.levels import Interval, level_label, quoted
 from .model.tariff import Decline, in_order
-from .printer import source
+from .printer import cell_source, source
 from .scalars import ROUNDINGS, format_value, to_decimal
 from .vector.evaluator import Evaluator
 
@@ -24,7 +24,8 @@ class LookedUp(NamedTuple):
 
     table: Table
     position: int
-    value: Fraction
+    # A Fraction, or a text.
+    value: Any
 
 
 @dataclass(frozen=True)
@@ -140,6 +141,8 @@ class Tracer:
 
     def _step(self, name: str) -> TraceStep:
         definition, value = self._tariff.owner(name), self._value(self._name(name))
+        if isinstance(value, Fault) and value.kind == "decline":
+            return self._declined(name, definition, value)
         if isinstance(value, Fault):
             text = "missing" if value.kind == "missing" else "not needed"
             return TraceStep(name, definition.kind, None, text)
@@ -171,6 +174,15 @@ class Tracer:
                 step, details=tuple(method(definition).explain(definition, self._batch()))
             )
         return step
+
+    def _declined(self, name: str, definition: Definition, fault: Fault) -> TraceStep:
+        """A table whose cell declines, with that row; or a value that reads one."""
+        step = TraceStep(name, definition.kind, None, "declined", note=definition.note)
+        if not isinstance(definition, Table) or fault.group != name:
+            return step
+        at = self._policy.row(definition)
+        at = self._policy.plan.pieces(definition)[at].rows[0] if definition.interpolated else at
+        return replace(step, details=(f"the row {self._row(definition, at)}: {fault.message}",))
 
     def _facts(self, name: str, definition: Definition) -> Facts:
         policy = self._policy
@@ -278,8 +290,13 @@ class Tracer:
         if table.interpolated is not None:
             first, last = self._policy.plan.pieces(table)[first].rows
         if first == last:
-            return prefix + self._row(table, first), f"{table.rows[first].value:f}"
-        ends = [f"{self._row(table, at)} ({table.rows[at].value:f})" for at in (first, last)]
+            cell = cell_source(table.rows[first])
+            if isinstance(table.rows[first].other, Chain):
+                return f"{prefix}{self._row(table, first)}: {cell}", format_value(found.value)
+            return prefix + self._row(table, first), cell
+        ends = [f"{self._row(table, at)} ({cell_source(table.rows[at])})" for at in (first, last)]
+        if self._policy.plan.pieces(table)[found.position].extends:
+            return f"extended from {ends[0]} and {ends[1]}", format_value(found.value)
         return f"interpolated between {ends[0]} and {ends[1]}", format_value(found.value)
 
     def _terms(self, glm: Glm, facts: Facts) -> tuple[str, ...]:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from decimal import Decimal
+from fractions import Fraction
 from itertools import combinations
 from math import inf
 
@@ -45,6 +47,8 @@ def bounds(versions: Versions) -> Iterator[Bound]:
         if not isinstance(new, Glm | Table) or not isinstance(old, type(new)):
             continue
         sides = (versions.old, old), (versions.new, new)
+        if not all(tariff.types[new.name].numeric for tariff, _ in sides):
+            continue
         if len({versions.meanings.whole(*side) for side in sides}) == 1:
             continue
         if any(x.missing for tariff, _ in sides for x in tariff.needed([new.name], ["policy"])):
@@ -84,11 +88,10 @@ def _by_rows(versions: Versions, old: Table, new: Table) -> Bound:
         return Bound(new.name, None, None)
     pairing, found = pair(versions, old, new), []
     for cell in pairing.cells:
-        if cell.old and cell.new and cell.old.value is not None and cell.new.value is not None:
-            rise = float(cell.new.value - cell.old.value)
-            found.append(
-                (rise / abs(float(cell.old.value)) if cell.old.value else rise and rise * inf, cell)
-            )
+        before, after = (row and row.cell for row in cell)
+        if isinstance(before, Decimal | Fraction) and isinstance(after, Decimal | Fraction):
+            rise = float(Fraction(after) - Fraction(before))
+            found.append((rise / abs(float(before)) if before else rise and rise * inf, cell))
     if not found:
         return Bound(new.name, None, None)
 

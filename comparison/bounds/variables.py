@@ -153,7 +153,7 @@ class Dependencies:
     def keys(self, table: Table) -> frozenset[Variable]:
         return frozenset().union(
             *(
-                self.banded(key, (row.levels[at] for row in table.rows))
+                self.banded(key, table.key_levels.columns[at].items)
                 for at, key in enumerate(table.keys)
             )
         )

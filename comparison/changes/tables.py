@@ -3,11 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 from ...runtime.domains import common
 from ...runtime.lookup import Lookup
-from ...runtime.model import OTHERWISE, Interval, Level, Table, level_label
+from ...runtime.model import OTHERWISE, Interval, Level, Row, Table, level_label
+from ...runtime.printer import cell_source
+from ...runtime.scalars import to_decimal
 from ..atoms import atoms, is_ordered
 from ..meaning import relative_change
 from .bands import band_changes, labels_of
@@ -38,6 +41,11 @@ def table_changes(
             yield versions.setting(
                 name, f"{whole}, {versions.say(f'word.{word}')}", *values, effect
             )
+    if old.extended != new.extended:
+        values = [versions.format(each.extended, "text") for each in (old, new)]
+        yield versions.setting(
+            name, f"{whole}, {versions.say('word.extended')}", *values, effect=True
+        )
     for position, key in enumerate(pairing.keys):
         if key in old.keys and key in new.keys and key not in (old.interpolated, new.interpolated):
             yield from _band_changes(versions, name, whole, pairing, position)
@@ -45,7 +53,7 @@ def table_changes(
     changed, regrouped, marked = [], [], []
     for cell in pairing.cells:
         a, b = cell
-        if a is None or b is None or a.value != b.value:
+        if a is None or b is None or a.cell != b.cell:
             changed.append(cell)
         elif a.levels != b.levels and _otherwise(a.levels) != _otherwise(b.levels):
             regrouped.append(cell)
@@ -128,7 +136,20 @@ def place(versions: Versions, keys: Sequence[str], cell: RowPair) -> str:
 
 
 def _numbers(cell: RowPair) -> tuple[Decimal | None, Decimal | None]:
-    return cell.old.value if cell.old else None, cell.new.value if cell.new else None
+    old, new = (
+        to_decimal(row.cell) if isinstance(row.cell, Fraction) else row.value
+        for row in (each or Row((), None) for each in cell)
+    )
+    return old, new
+
+
+def _texts(versions: Versions, cell: RowPair) -> tuple[str, str]:
+    """The two cells for a reader. Those that are no plain number are as the file writes them."""
+    numbers = versions.numbers(*(row and row.value for row in cell))
+    old, new = (
+        cell_source(x) if x and x.other else text for x, text in zip(cell, numbers, strict=True)
+    )
+    return old, new
 
 
 def record(keys: Sequence[str], cell: RowPair) -> dict[str, Any]:
@@ -138,6 +159,10 @@ def record(keys: Sequence[str], cell: RowPair) -> dict[str, Any]:
         for row in cell
     ]
     change = relative_change(old, new)
+    old, new = (
+        cell_source(row) if row and row.other and number is None else number
+        for row, number in zip(cell, (old, new), strict=True)
+    )
     return {"old_row": levels[0], "new_row": levels[1], "old": old, "new": new, "change": change}
 
 
@@ -146,13 +171,13 @@ def _cell_change(
 ) -> Change:
     what = f"{what}{', ' if keys else ' '}{place(versions, keys, cell)}"
     old, new = _numbers(cell)
-    before, after = versions.numbers(old, new)
+    before, after = _texts(versions, cell)
     if cell.old is None:
         change = versions.added(name, what, after, new=new)
     elif cell.new is None:
         change = versions.removed(name, what, before, old=old)
     else:
-        change = versions.value(name, what, old, new)
+        change = versions.value(name, what, old, new, (before, after))
     return replace(change, details={"cells": [record(keys, cell)]})
 
 
@@ -189,10 +214,10 @@ def table_text(versions: Versions, table: Table) -> str:
     if len(table.rows) <= 8:
         return versions.listing(
             f"{place(versions, table.keys, RowPair(row, row))} = "
-            + versions.format(row.value, "exact")
+            + _texts(versions, RowPair(row, row))[0]
             for row in table.rows
         )
-    values = [row.value for row in table.rows if row.value is not None]
+    values = [row.value for row in table.cells.items if row.value is not None]
     low, high = versions.numbers(min(values, default=None), max(values, default=None))
     return versions.say("rows", count=len(table.rows), low=low, high=high)
 

@@ -13,9 +13,9 @@ from ...runtime.rating import LARGEST_PREMIUM, is_priced, rating_names, shown_na
 from .dialects import Dialect, dialect_named
 from .numbers import Number
 from .query import ROW, SOURCE, Query
-from .syntax import FALSE, NULL, all_of, case, coalesce, identifier, text, when
+from .syntax import FALSE, NULL, all_of, among, case, coalesce, identifier, text, when
 from .translator import Translator
-from .values import Checks, merged
+from .values import DECLINED, Check, Checks, merged
 
 _NAME_PART = re.compile(r'"((?:[^"]|"")+)"|([^."]+)')
 
@@ -111,13 +111,13 @@ def results(sql: Translator, inputs: Sequence[Input], names: Sequence[str]) -> l
     query.stage = "tariff"
     values = {name: sql.value(name) for name in names}
     query.stage = "result"
-    declined, checks = _declines(sql)
+    declined, checks = _declines(sql, [values[x].checks for x in names if x in tariff.results])
     columns = {}
     for name, value in values.items():
         query.where = name
         own = merged(value.checks, _too_large(sql, name, value.of))
         if name not in tariff.results:
-            checks = merged(checks, errors.split_missing(own)[1])
+            checks = merged(checks, _without_declines(sql, errors.split_missing(own)[1]))
         else:
             checks = merged(checks, own)
         columns[name] = _typed(sql, name, value.of), own
@@ -135,24 +135,39 @@ def results(sql: Translator, inputs: Sequence[Input], names: Sequence[str]) -> l
     return [*found, status, coalesce([declined, error, "''"])]
 
 
-def _declines(sql: Translator) -> tuple[str, Checks]:
+def _without_declines(sql: Translator, checks: Checks) -> Checks:
+    """For a value that is only shown, a cell that declines is empty."""
+    texts = [text(DECLINED + fault.message) for fault in faults.decline_cells(sql.tariff)]
+    if not texts or not checks:
+        return checks
+    first = sql.errors.first(checks).sql
+    return (Check(sql.query.share(case([(among(first, texts), NULL)], first))),)
+
+
+def _declines(sql: Translator, premiums: Sequence[Checks]) -> tuple[str, Checks]:
     """The reasons that are known to hold, NULL where none does; and the errors of the rules."""
+    read = list(premiums)
     tests: dict[str, list[str]] = {}
     reasons = []
     checks: Checks = ()
+
+    def add(reason: str, holds: str) -> None:
+        # A reason that several rules give is only told once.
+        earlier, holds = tests.setdefault(reason, []), sql.query.share(holds)
+        reasons.append(case([*((each, NULL) for each in earlier), (holds, text(reason))]))
+        earlier.append(holds)
+
     for rule in sql.tariff.declines:
         sql.query.where = f'decline "{rule.reason}"'
         test = sql.evaluate(rule.condition)
         sound = [f"{sql.errors.first(test.checks).sql} IS NULL"] if test.checks else []
         if test.of != FALSE:
-            # A reason that several rules give is only told once.
-            earlier, holds = (
-                tests.setdefault(rule.reason, []),
-                sql.query.share(all_of([test.of, *sound])),
-            )
-            reasons.append(case([*((each, NULL) for each in earlier), (holds, text(rule.reason))]))
-            earlier.append(holds)
+            add(rule.reason, all_of([test.of, *sound]))
         checks = merged(checks, test.checks)
+        read.append(test.checks)
+    for reason in dict.fromkeys(fault.message for fault in faults.decline_cells(sql.tariff)):
+        if firsts := [sql.errors.first(each).sql for each in read if each]:
+            add(reason, f"{text(DECLINED + reason)} IN ({', '.join(firsts)})")
     if len(reasons) > 1:
         joined = ",\n  ".join([text("; "), *reasons])
         reasons = [f"NULLIF(CONCAT_WS({joined}), '')"]

@@ -8,6 +8,7 @@ from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
+from operator import mul
 
 import numpy as np
 
@@ -16,14 +17,15 @@ from ...runtime import faults, model
 from ...runtime.columns import Scalar
 from ...runtime.comparisons import is_text
 from ...runtime.faults import Fault, subject_name
-from ...runtime.lookup import Lookup
+from ...runtime.lookup import Lookup, Piece
 from ...runtime.model.definitions import Input, Segment, Table
 from ...runtime.model.expressions import Expression, Name
 from ...runtime.model.levels import MISSING, Interval, Level, Special
+from ...runtime.model.rows import Declined, Row
 from ...runtime.model.tariff import Tariff
 from ...runtime.plan import plan
 from ...runtime.scalars import from_day_number
-from .decimals import ONE, Dec, places, written
+from .decimals import Dec, places, written
 from .normalising import MOST_BRANCHES
 from .numbers import SIGNS, Number, Numbers, edge_literal
 from .query import Query
@@ -39,7 +41,7 @@ from .syntax import (
     negation,
     text,
 )
-from .values import Checks, Errors, Value, beyond_sql, merged
+from .values import DECLINED, Check, Checks, Errors, Value, beyond_sql, merged
 
 
 class Translation(ABC):
@@ -210,39 +212,66 @@ def _numbers(
 
 def table(sql: Translation, table: Table) -> Value:
     pieces = sql.plan.pieces(table) if table.interpolated else None
-    rows = [row.levels for row in pieces or table.rows]
+    rows = [row.levels for row in pieces] if pieces else list(table.key_levels)
+    cells = [table.cells[x.rows[0]] for x in pieces] if pieces else list(table.cells)
     subjects = [Name(name=key) for key in table.keys]
     keys = [
         LookupKey(sql, sql.value(key), (row[at] for row in rows))
         for at, key in enumerate(table.keys)
     ]
-    values = (
-        [Fraction(it.start) for it in pieces]
-        if pieces
-        else [Fraction(it.value or 0) for it in table.rows]
-    )
-    positive, numbers = all(value >= 0 for value in values), sql.numbers
-    if pieces is None or not any(piece.slope for piece in pieces):
-        top = _numbers(sql, keys, rows, values)
-        number = Number(top, never_negative=positive)
+    if table.gives and sql.tariff.types[table.name].textual:
+        texts = [text(x.cell if isinstance(x.cell, str) else "") for x in cells]
+        value = found = sql.query.share(_found(sql, keys, rows, texts))
     else:
-        # (start × run + rise × (key − origin)) / run, so that every number is a decimal.
-        runs = [Fraction(1 if places(x.slope) is not None else x.slope.denominator) for x in pieces]
-        columns = [
-            [Fraction(piece.start) * run for piece, run in zip(pieces, runs, strict=True)],
-            [piece.slope * run for piece, run in zip(pieces, runs, strict=True)],
-            [Fraction(piece.origin) for piece in pieces],
+        value, found = _lines(sql, table, keys, pieces or _flat(rows, cells))
+    where = table.title if table.gives else sql.query.where
+    checks = _checks(sql, keys, subjects, table.keys, sql.plan.lookup(table), found, where)
+    if any(isinstance(cell.other, Declined) for cell in cells):
+        reasons = [
+            text(DECLINED + faults.declined(table, x.other).message)
+            if isinstance(x.other, Declined)
+            else text("")
+            for x in cells
         ]
-        start, rise, origin = (Number(_numbers(sql, keys, rows, each)) for each in columns)
-        run = _numbers(sql, keys, rows, runs) if set(runs) != {1} else ONE
-        along, top = keys[table.keys.index(table.interpolated or "")], start.top
+        reason = f"NULLIF({_found(sql, keys, rows, reasons)}, {text('')})"
+        checks = merged(checks, [Check(sql.query.name(reason, f"{sql.query.label} decline"))])
+    return Value(value, checks)
+
+
+def _flat(rows: Rows, cells: Sequence[Row]) -> list[Piece]:
+    return [Piece(tuple(x), (0, 0), cell.number) for x, cell in zip(rows, cells, strict=True)]
+
+
+def _lines(
+    sql: Translation, table: Table, keys: Sequence[LookupKey], pieces: Sequence[Piece]
+) -> tuple[Number, str]:
+    """The table's number, and an expression that is NULL where it has no row.
+
+    It is (start × run + rise × (key − origin)) / run, so that every number is a decimal.
+    """
+    numbers, rows = sql.numbers, [piece.levels for piece in pieces]
+    starts = [Fraction(piece.start) for piece in pieces]
+    positive = min(starts) >= 0 and not table.extended
+    runs = [
+        Fraction(math.lcm(*(x.denominator for x in (start, piece.slope) if places(x) is None)))
+        for start, piece in zip(starts, pieces, strict=True)
+    ]
+
+    def column(values: Iterable[Fraction]) -> Dec:
+        return _numbers(sql, keys, rows, list(values))
+
+    line = start = Number(column(map(mul, starts, runs)), never_negative=positive)
+    if any(piece.slope for piece in pieces):
+        rise = Number(column(map(mul, (piece.slope for piece in pieces), runs)))
+        origin = Number(column(Fraction(piece.origin) for piece in pieces))
+        along = keys[table.keys.index(table.interpolated or "")]
         climb = numbers.operation(rise, "*", numbers.operation(along.value, "-", origin))
         line = numbers.chosen(
             [f"{rise.top.sql} = 0"], [start, numbers.operation(start, "+", climb)]
         )
-        number = numbers.operation(line, "/", Number(run, never_negative=True))
-    lookup = sql.plan.lookup(table)
-    return Value(number, _checks(sql, keys, subjects, table.keys, lookup, top.sql))
+    if set(runs) != {1}:
+        line = numbers.operation(line, "/", Number(column(runs), never_negative=True))
+    return line, start.top.sql
 
 
 def segment(sql: Translation, segment: Segment, subject: Expression) -> Value:
@@ -251,7 +280,9 @@ def segment(sql: Translation, segment: Segment, subject: Expression) -> Value:
     keys = [LookupKey(sql, sql.evaluate(subject), (level for (level,) in rows))]
     found = sql.query.share(_found(sql, keys, rows, labels))
     lookup = sql.plan.bands(segment)[0]
-    return Value(found, _checks(sql, keys, [subject], subject_name(segment), lookup, found))
+    return Value(
+        found, _checks(sql, keys, [subject], subject_name(segment), lookup, found, sql.query.where)
+    )
 
 
 def _checks(
@@ -261,6 +292,7 @@ def _checks(
     names: tuple[str, ...],
     lookup: Lookup,
     found: str,
+    where: str,
 ) -> Checks:
     checks = sql.errors.gravest(key.all_checks() for key in keys)
     if found != NULL and _is_complete(sql.tariff, subjects, lookup):
@@ -269,7 +301,7 @@ def _checks(
         key.blank(quoted=not axis.ordered and is_text(sql.tariff, subject))
         for key, axis, subject in zip(keys, lookup.axes, subjects, strict=True)
     ]
-    fault = faults.no_row(sql.tariff, sql.query.where, names, blanks)
+    fault = faults.no_row(sql.tariff, where, names, blanks)
     return merged(checks, sql.errors.check((f"{found} IS NULL", fault)))
 
 
@@ -287,8 +319,8 @@ def _is_complete(tariff: Tariff, subjects: Sequence[Expression], lookup: Lookup)
 def _samples(tariff: Tariff, subject: Expression, edges: list[Decimal]) -> Sequence[Scalar] | None:
     """One value for each case that the edges tell apart, where the subject's are known."""
     source = tariff.by_name.get(subject.name) if isinstance(subject, Name) else None
-    if isinstance(source, Segment):
-        return source.labels
+    if isinstance(source, Segment | Table):
+        return tariff.types[source.name].levels
     if not isinstance(source, Input):
         return None
     kind, domain = source.type.kind, source.type.domain

@@ -10,6 +10,8 @@ from .syntax import COLUMN, FALSE, NULL, TRUE, among, case, coalesce, negation, 
 
 # Starts the reason of a row that `rate` would rate.
 BEYOND_SQL = "beyond SQL: "
+# Starts the text of a check on a table's cell that declines. Its reason follows.
+DECLINED = "declined: "
 _MOST_CHECKS = 12
 
 

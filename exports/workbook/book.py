@@ -25,6 +25,8 @@ from ...runtime.scalars import day_number
 
 # An optional input left empty is #N/A. Any other error of a policy is one of Excel's others.
 MISSING_VALUE, ERROR = "NA()", "#VALUE!"
+# What a table gives where its cell declines, and the number of that error for ERROR.TYPE.
+DECLINED, DECLINED_TYPE = "#NULL!", 1
 GREY = "#666666"
 LONGEST_FORMULA = 8_192
 _DAYS_TO_1970 = 25_569
@@ -218,7 +220,7 @@ def _lines(text: str, width: int) -> int:
 
 def _stored(value: Scalar | Fault) -> Any:
     if isinstance(value, Fault):
-        return "#N/A" if value.kind == "missing" else "#VALUE!"
+        return {"missing": "#N/A", "decline": DECLINED}.get(value.kind, ERROR)
     if isinstance(value, Fraction):
         return float(value) if abs(value) < 10**308 else "#NUM!"
     return serial(value) if isinstance(value, date) else value

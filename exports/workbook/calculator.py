@@ -1,16 +1,29 @@
 """The first sheet: the result, the cells to fill in, then every step between them."""
 
+from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
+
 from ...portfolio.writing.excel import number_format
 from ...runtime.columns import Scalar
-from ...runtime.faults import Fault
+from ...runtime.faults import Fault, decline_cells
 from ...runtime.model import Expression, Input, Name, names_in
 from ...runtime.plan import plan
 from ...runtime.rating import LARGEST_PREMIUM
 from ...runtime.related import inputs_needed
-from .book import ABOUT, ERROR, VALUE, WORKING, Book, Page
+from .book import ABOUT, DECLINED_TYPE, ERROR, VALUE, WORKING, Book, Page
 from .entries import entry
 from .scope import Scope
 from .steps import Steps
+
+
+class _Test(NamedTuple):
+    """A reason to decline, with its condition in words and as a formula, and its first value."""
+
+    reason: str
+    words: str
+    formula: str
+    holds: Scalar | Fault
 
 
 class Calculator:
@@ -79,22 +92,22 @@ class Calculator:
     def _declines(self) -> tuple[list[str], str, list[str]]:
         """Each rule's cell, the cell that gathers the reasons, and the first policy's reasons."""
         page, steps, rules = self._page, self._steps, self._tariff.declines
-        formulas = []
+        tests: list[_Test] = []
         for rule in rules:
-            steps.where = rule.reason
-            formulas.append(steps.writer.formula(rule.condition))
-        if rules:
+            steps.where, node = rule.reason, rule.condition
+            words, formula = self._book.words.expression(node), steps.writer.formula(node)
+            tests.append(_Test(rule.reason, words, formula, self._scope.value(node)))
+        if rules or steps.reasons:
             page.section("declines", "holds", "condition", "reasons")
         cells, gathered, reasons = [], "", []
         firsts: dict[str, list[str]] = {}
-        for rule, formula in zip(rules, formulas, strict=True):
-            line = page.add(rule.reason, self._book.words.expression(rule.condition))
-            holds = self._scope.value(rule.condition)
+        for reason, words, formula, holds in chain(tests, self._declining_cells(cells)):
+            line = page.add(reason, words)
             cells.append(page.formula(line, VALUE, formula, holds))
-            if holds is True and rule.reason not in reasons:
-                reasons.append(rule.reason)
+            if holds is True and reason not in reasons:
+                reasons.append(reason)
             # A reason that several rules give is only told once.
-            twins = firsts.setdefault(rule.reason, [])
+            twins = firsts.setdefault(reason, [])
             test = (
                 "".join(f"NOT(IFERROR({each},FALSE))*" for each in twins)
                 + f"IFERROR({cells[-1]},FALSE)"
@@ -105,6 +118,25 @@ class Calculator:
             text = f"IF({test},{before}A{line + 1},{so_far})"
             gathered = page.formula(line, WORKING, text, "; ".join(reasons), align="fill")
         return cells, gathered, reasons
+
+    def _declining_cells(self, rule_cells: list[str]) -> Iterator["_Test"]:
+        """Whether a premium or a rule reads each cell that declines, once the rules are written."""
+        tariff, steps = self._tariff, self._steps
+        readers: list[tuple[Expression, str]] = [
+            (node, steps.cells[node]) for node in (Name(name=x) for x in tariff.results)
+        ]
+        readers += zip((rule.condition for rule in tariff.declines), rule_cells, strict=False)
+        for fault in decline_cells(tariff):
+            name = fault.group or ""
+            own = [
+                x for x in readers if any(it.name == name for it in tariff.needed(names_in(x[0])))
+            ]
+            if own and name in steps.reasons:
+                read = "+".join(f"IFERROR(ERROR.TYPE({x})={DECLINED_TYPE},0)" for _, x in own)
+                met = f"EXACT({steps.reasons[name]},{self._book.text(fault.message)})"
+                holds = any(self._scope.value(node) == fault for node, _ in own)
+                words = self._book.say("declining_cell", name=name)
+                yield _Test(fault.message, words, f"IFERROR(AND({met},{read}>0),FALSE)", holds)
 
     def _results(
         self, lines: list[int], rules: list[str], gathered: str, reasons: list[str]

@@ -7,11 +7,24 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from ...base.diagnostics import TariffError
-from ...base.formats import places
+from ...base.formats import NOTHING, places
 from ...base.types import Value
 from ...portfolio.writing.excel import SHEET_ROWS, number_format
+from ...runtime.faults import declined
 from ...runtime.lookup import Piece
-from ...runtime.model import MISSING, OTHERWISE, Interval, Level, Special, Table
+from ...runtime.model import (
+    MISSING,
+    OTHERWISE,
+    Chain,
+    Declined,
+    Interval,
+    Level,
+    Number,
+    Row,
+    Special,
+    Table,
+    Text,
+)
 from .book import ERROR, GREY, Book, area, serial
 
 _HEADER = 3
@@ -193,16 +206,34 @@ def _first_found(before: str, run: Sequence[tuple[str, int]], otherwise: str) ->
     return "".join(heads) + otherwise + ")" * len(heads)
 
 
-def _format(values: Sequence[Decimal | None]) -> str:
-    return number_format(max((places(each) for each in set(values) if each is not None), default=0))
+def _format(values: Sequence[Decimal | Fraction]) -> str:
+    decimals = (places(each) if isinstance(each, Decimal) else 6 for each in values)
+    return number_format(max(decimals, default=0))
+
+
+def _cell(row: Row) -> Value:
+    match row.other:
+        case Chain(operands=(Number(value=above), Number(value=below))):
+            return Live(f"={above:f}/{below:f}", float(row.number))
+        case Declined():
+            return NOTHING
+    return row.cell
 
 
 def table_sheet(book: Book, name: str, table: Table, note: str) -> RowSheet:
-    values = [row.value for row in table.rows]
-    fields = [SheetColumn(book.say("value"), values, _format(values))]
+    """Its first field has the values. If some cells decline, the second has their reasons."""
+    cells = list(table.cells)
+    is_text = any(isinstance(row.other, Text) for row in cells)
+    format = "@" if is_text else _format([row.number for row in cells])
+    fields = [SheetColumn(book.say("value"), list(map(_cell, cells)), format)]
+    reasons = [
+        declined(table, x.other).message if isinstance(x.other, Declined) else "" for x in cells
+    ]
+    if any(reasons):
+        fields.append(SheetColumn(book.say("declined"), reasons))
     marks = [
         " ".join(filter(None, [book.say("reference") * (row.mark == "reference"), row.note]))
-        for row in table.rows
+        for row in cells
     ]
     if any(marks):
         fields.append(SheetColumn(book.say("note"), marks))
@@ -215,15 +246,15 @@ def piece_sheet(
     book: Book, name: str, table: Table, pieces: Sequence[Piece], rows: RowSheet
 ) -> RowSheet:
     """The straight lines of an interpolated table. They follow the values on its own sheet."""
-    along = table.keys.index(table.interpolated or "")
-    starts, slopes, origins = [], [], []
+    starts, slopes, origins, reasons = [], [], [], []
     for piece in pieces:
         first, second = (rows.cell(0, row) for row in piece.rows)
-        band, slope, origin = piece.levels[along], Fraction(0), None
-        if first != second and isinstance(band, Interval):
-            run = (band.high or 0) - (band.low or 0)
-            slope, origin = Live(f"=({second}-{first})/{run:f}", float(piece.slope)), band.low
-        starts.append(Live(f"={first}", float(piece.start)))
+        slope, origin, cell = Fraction(0), None, table.rows[piece.rows[0]].other
+        if first != second:
+            slope = Live(f"=({second}-{first})/{piece.run:f}", float(piece.slope))
+            origin = piece.origin
+        reasons.append(declined(table, cell).message if isinstance(cell, Declined) else "")
+        starts.append(Live(f"={first}", NOTHING if reasons[-1] else float(piece.start)))
         slopes.append(slope)
         origins.append(origin)
     fields = [
@@ -231,5 +262,7 @@ def piece_sheet(
         SheetColumn(book.say("slope"), slopes, "0.0#####"),
         SheetColumn(book.say("origin"), origins, "General"),
     ]
+    if any(reasons):
+        fields.append(SheetColumn(book.say("declined"), reasons))
     title, subtitle = book.say("lines", name=name), book.say("lines_note", name=table.interpolated)
     return RowSheet(book, title, subtitle, table.keys, [piece.levels for piece in pieces], fields)

@@ -15,9 +15,10 @@ from ...runtime.model.blocks import Block, Definition, tables_of
 from ...runtime.model.definitions import Cover, Glm, Input, Segment, Step, Table
 from ...runtime.model.expressions import Boolean, Call, Chain, Expression, Name, Number, Text
 from ...runtime.model.levels import Interval, Level
+from ...runtime.model.rows import Declined
 from ...runtime.plan import plan
 from ...runtime.scalars import ROUNDINGS
-from .book import MISSING_VALUE, VALUE, WORKING, Book, Page
+from .book import DECLINED, MISSING_VALUE, VALUE, WORKING, Book, Page
 from .entries import LevelList
 from .formulas import Writer, errors_first, finest
 from .scope import Scope
@@ -34,6 +35,8 @@ class Steps:
         self.where = ""
         # The tests for a postcode that has lost its zero, each with the first policy's answer.
         self.lost_zeros: dict[str, bool] = {}
+        # For each table with cells that decline, a formula for the reason: empty on other rows.
+        self.reasons: dict[str, str] = {}
         self._decimals: dict[str, int | None] = {}
         self._sheets: dict[int, RowSheet] = {}
         for definition in self._tariff.definitions:
@@ -216,22 +219,29 @@ class Steps:
         if table.interpolated:
             sheet = piece_sheet(book, name, table, self._plan.pieces(table), rows)
         keys = [
-            self._key(Name(name=key), [row.levels[at] for row in table.rows])
-            for at, key in enumerate(table.keys)
+            self._key(Name(name=key), column.items)
+            for key, column in zip(table.keys, table.key_levels.columns, strict=True)
         ]
         row: int | Fault
         value: Scalar | Fault
         try:
-            row, value = sheet.row_number(policy.row(table)), policy.look_up(table)
+            row = sheet.row_number(policy.row(table))
         except Fault as fault:
-            row = value = fault
+            row = fault
+        try:
+            value = policy.look_up(table)
+        except Fault as fault:
+            value = fault
         line, found = self._search(name, sheet, keys, row)
         formula, format = sheet.field(0, found), rows.formats[0]
         if table.interpolated:
             slope, along = sheet.field(1, found), self.cells[Name(name=table.interpolated)]
             formula += f"+IF({slope}=0,0,{slope}*({along}-{sheet.field(2, found)}))"
             format = "General"
-        return page.formula(line, VALUE, formula, value, format)
+        if any(isinstance(cell.other, Declined) for cell in table.cells.items):
+            self.reasons[name] = sheet.field(3 if table.interpolated else 1, found)
+            formula = f'IF({self.reasons[name]}="",{formula},{DECLINED})'
+        return page.formula(line, VALUE, formula, value, "General" if format == "@" else format)
 
     def _glm(self, glm: Glm) -> None:
         book, page, name = self._book, self._page, glm.name

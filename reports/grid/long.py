@@ -11,14 +11,14 @@ import pyarrow as pa
 
 from ...base.types import Value
 from ...portfolio.results import result_table
-from ...runtime.model import Block, Glm, Interval, Number, Table, Tariff, level_label
+from ...runtime.model import Block, Glm, Interval, Number, Step, Table, Tariff, level_label
 from ...runtime.plan import refuse_drafts
-from ...runtime.printer import source
+from ...runtime.printer import cell_source, source
 from ...runtime.scalars import format_value
 from .cells import GridCells
 from .question import GridRequest
 
-Entry = tuple[str, Sequence[str], Sequence[str], Decimal | None]
+Entry = tuple[str, Sequence[str], Sequence[str], Decimal | str | None]
 
 
 def cell_table(question: GridRequest, cells: GridCells) -> pa.Table:
@@ -58,14 +58,19 @@ def _array(values: Sequence[Value]) -> pa.Array:
 
 
 def tariff_table(tariff: Tariff) -> pa.Table:
-    """`table, level, value`, then each key and its level apart."""
+    """`table, level, value`, then each key and its level apart.
+
+    If some cells are no plain numbers, a column `text` has them, as the tariff file writes them.
+    """
     refuse_drafts(tariff.definitions)
     entries = list(_entries(tariff))
     columns = {
         "table": pa.array([entry[0] for entry in entries], pa.string()),
         "level": pa.array([" | ".join(entry[2]) for entry in entries], pa.string()),
-        "value": _array([entry[3] for entry in entries]),
+        "value": _array([None if isinstance(entry[3], str) else entry[3] for entry in entries]),
     }
+    if any(texts := [entry[3] if isinstance(entry[3], str) else None for entry in entries]):
+        columns["text"] = pa.array(texts, pa.string())
     for n in range(max((len(entry[1]) for entry in entries), default=0)):
         pairs = [(x[1][n], x[2][n]) if n < len(x[1]) else (None, None) for x in entries]
         for name, texts in zip(("key", "level"), zip(*pairs, strict=True), strict=True):
@@ -94,8 +99,12 @@ def _entries(tariff: Tariff) -> Iterator[Entry]:
                         yield f"{name}.{inner}", keys, levels, number
         elif isinstance(definition, Table):
             yield from _rows(name, definition)
+        elif isinstance(definition, Step) and definition.table:
+            number = definition.formula
+            yield name, (), (), number.value if isinstance(number, Number) else source(number)
 
 
 def _rows(name: str, table: Table) -> Iterator[Entry]:
     for row in table.rows:
-        yield name, table.keys, [level_label(level) for level in row.levels], row.value
+        cell = cell_source(row) if row.other else row.value
+        yield name, table.keys, [level_label(level) for level in row.levels], cell

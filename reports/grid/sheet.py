@@ -8,7 +8,7 @@ import numpy as np
 
 from ...base.report import Caution, DataTable, Field, Figure, Figures, Item, Paragraph
 from ...base.types import Format, Value
-from ...runtime.model import Interval
+from ...runtime.model import Interval, level_label
 from ...runtime.printer import Formulas
 from ...runtime.rating import DECLINED, ERROR, RATED, Shown
 from ...runtime.related import inputs_needed
@@ -27,19 +27,28 @@ _MOST_TOLD = 8
 class Sheet:
     def __init__(self, question: GridRequest, cells: GridCells, templates: Templates) -> None:
         self._question, self._cells, self._templates = question, cells, templates
-        self._formulas = Formulas(templates)
+        self._formulas, self._name = Formulas(templates), question.tariff.label
 
     def say(self, key: str, /, **values: object) -> str:
         return self._templates.say(f"grid.{key}", **values)
 
     def title(self) -> str:
-        keys = " × ".join(key.name for key in self._question.keys)
-        return self.say("title", show=", ".join(self._question.show), keys=keys)
+        keys = " × ".join(self._name(key.name) for key in self._question.keys)
+        return self.say("title", show=", ".join(map(self._name, self._question.show)), keys=keys)
 
     def items(self) -> list[Item]:
         return [*self._profile(), *self._tables(), *self._outcomes(), *self._caveats()]
 
-    def _label(self, value: Value) -> str:
+    def _labels(self, key: GridKey) -> list[str]:
+        return [self._label(level, key.name) for level in key.levels]
+
+    def _label(self, value: Value, name: str = "") -> str:
+        """A level of the value `name`."""
+        if (
+            isinstance(value, str | bool)
+            and f"{name}.{level_label(value)}" in self._question.tariff.labelled
+        ):
+            return self._name(name, level_label(value))
         if value is None or value == ANY_OTHER:
             return self._templates.say(f"formula.{'missing' if value is None else 'otherwise'}")
         if isinstance(value, Interval):
@@ -51,34 +60,34 @@ class Sheet:
     def _profile(self) -> list[Item]:
         """Everything that is the same in every cell, defaults included."""
         question = self._question
-        given = {name: self._label(value) for name, value in question.fixed.items()}
-        given |= {key.name: self._label(key.levels[0]) for key in question.held}
+        given = {name: self._label(value, name) for name, value in question.fixed.items()}
+        given |= {key.name: self._labels(key)[0] for key in question.held}
         varied = {key.subject.name for key in (*question.keys, *question.held)}
         for each in inputs_needed(question.tariff, question.names):
             if each.name not in (*given, *varied) and (each.default or each.type.optional):
                 text = self._label(each.default and constant(each.default))
                 given[each.name] = self.say("default", value=text) if each.default else text
-        figures = [Figure(name, name, text, "text") for name, text in given.items()]
+        figures = [Figure(name, self._name(name), text, "text") for name, text in given.items()]
         return [Figures(figures, listed=True)] if figures else []
 
     def _tables(self) -> list[DataTable]:
         keys, show = self._question.keys, self._question.show
         crossed = len(keys) > 1 and len(keys[-1].levels) <= _MOST_ACROSS
         down = list(product(*map(self._stub, keys[: len(keys) - crossed])))
-        heads = [Field(key.name, key.name) for key in keys[: len(keys) - crossed]]
+        heads = [Field(key.name, self._name(key.name)) for key in keys[: len(keys) - crossed]]
         if not crossed:
             fields = [self._field(name, shaded=len(show) == 1) for name in show]
             columns = zip(*map(self._values, show), strict=True)
             rows = [(*levels, *values) for levels, values in zip(down, columns, strict=True)]
             return [DataTable("grid", "", heads + fields, rows, remark=self._unit(*show))]
-        labels = list(map(self._label, keys[-1].levels))
+        labels = self._labels(keys[-1])
         tables, width = [], len(labels)
         for name in show:
             values, model = self._values(name), self._field(name, shaded=True)
             fields = [replace(model, key=label, label=label) for label in labels]
             rows = [(*x, *values[n * width : (n + 1) * width]) for n, x in enumerate(down)]
-            title = name if len(show) > 1 else ""
-            key, across, unit = title or "grid", keys[-1].name, self._unit(name)
+            key, title = (name, self._name(name)) if len(show) > 1 else ("grid", "")
+            across, unit = self._name(keys[-1].name), self._unit(name)
             tables.append(DataTable(key, title, heads + fields, rows, across=across, remark=unit))
         return tables
 
@@ -86,12 +95,14 @@ class Sheet:
         """A row's heading. Whole numbers stay numbers, so that a spreadsheet can look them up."""
         whole = [int(x) for x in key.levels if isinstance(x, Fraction) and x.denominator == 1]
         usable = len(whole) == len(key.levels) and max(map(abs, whole)) < 10**15
-        return [*whole] if usable else list(map(self._label, key.levels))
+        return [*whole] if usable else self._labels(key)
 
     def _field(self, name: str, *, shaded: bool) -> Field:
         column = self._cells.rated.values[name]
         format: Format = "number" if column.kind in ("number", "integer") else "text"
-        return Field(name, name, format, self._decimals(name), heat="scale" if shaded else None)
+        return Field(
+            name, self._name(name), format, self._decimals(name), heat="scale" if shaded else None
+        )
 
     def _decimals(self, name: str) -> int | None:
         """All of a value's decimals if it has few, else those of six significant digits."""

@@ -1,6 +1,7 @@
 """The order of calculation, with every rounding, then the tables and the worked examples."""
 
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 from ...base.report import DataTable, Item, Section
 from ...runtime.model import Call, Cover, Number, Step, Table, walk
@@ -8,7 +9,7 @@ from ...runtime.printer import Formulas
 from ...runtime.scalars import ROUNDINGS
 from . import examples
 from .context import Note, cell, quotes
-from .tables import table_items
+from .tables import column_items, table_items
 
 
 def items(note: Note) -> list[Item]:
@@ -25,7 +26,8 @@ def _order(note: Note) -> list[Item]:
         step.name
         for step in tariff.all(Step)
         # Laws, and the parts of a `losses` block, are shown among the models.
-        if tariff.types[step.name].kind != "law" and (step.cover or "." not in step.name)
+        if tariff.types[step.name].kind != "law"
+        and (step.cover or step.table or "." not in step.name)
     }
     tables: list[DataTable] = []
 
@@ -112,9 +114,17 @@ def _roundings(note: Note) -> list[Item]:
 
 def _tables(note: Note) -> list[Item]:
     found: list[Item] = []
-    for table in note.tariff.all(Table):
-        if table.kind == "table":
-            title = note.say("table.title", name=table.name, keys=note.listing(table.keys))
-            parts = table_items(note, table, f"table.{table.name}", "")
-            found.append(Section(title, [*quotes(table.note), *parts], key="table"))
+    tables = (each for each in note.tariff.all(Table) if each.kind == "table")
+    for name, group in groupby(tables, lambda each: each.title):
+        table, *others = group
+        title, key = (
+            note.say("table.title", name=name, keys=note.listing(table.keys)),
+            f"table.{name}",
+        )
+        parts = (
+            column_items(note, [table, *others], key)
+            if table.gives
+            else table_items(note, table, key, "")
+        )
+        found.append(Section(title, [*quotes(table.note), *parts], key="table"))
     return found

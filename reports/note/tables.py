@@ -1,14 +1,17 @@
 """A table of the tariff, with every digit that is charged."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
+from functools import cache
 
 from ...base.charts import Axis, Chart, Series
+from ...base.formats import NOTHING
 from ...base.report import DataTable, Field, Item
 from ...base.types import Value
 from ...calibration.results.statistics import Coefficient
-from ...runtime.model import OTHERWISE, Interval, Level, Row, Table
+from ...runtime.model import OTHERWISE, Chain, Declined, Interval, Level, Row, Table, written_rows
 from .context import Note, cell, flowed
 from .selection import Estimates, departs, indicated_of
 
@@ -28,43 +31,91 @@ def table_items(
     charted: str = "",
 ) -> list[Item]:
     """A table as items of the note. `charted` names its model, to have its relativities drawn."""
-    # A table that has a section of its own shows its note there.
-    remarks = [] if note.tariff.by_name.get(table.name) is table else flowed(table.note)
-    if table.trend:
-        remarks.append(note.say(f"table.{table.trend}"))
-    if table.interpolated:
-        remarks.append(note.say("table.interpolated", key=table.interpolated))
-    if len(table.keys) > 1 and any(
-        0 < x.levels.count(OTHERWISE) < len(x.levels) for x in table.rows
-    ):
-        remarks.append(note.say("table.precedence"))
-    if table.file:
-        remarks.append(note.say("table.file", file=table.file))
-    labels = _formatted(note, table)
-    listed = None if estimates else _crossed(table, labels, key, title, " ".join(remarks))
+    remarks = _remarks(note, [table])
+    table, labels = _as_written(note, table)
+    listed = None if estimates else _crossed(note, table, labels, key, title, " ".join(remarks))
     found: list[Item] = [listed or _listed(note, table, labels, key, title, estimates, remarks)]
     if len(table.keys) == 1 and len(table.rows) <= _MOST_CHARTED:
-        if table.interpolated and len(table.rows) > 2:
+        if table.interpolated and len(table.rows) > 2 and not any(x.other for x in table.rows):
             found.append(_curve(note, table))
         elif charted and len(table.rows) > 3:
             found.append(_relativities(note, table, labels, charted, estimates or Estimates()))
     return found
 
 
-def _formatted(note: Note, table: Table) -> list[tuple[str, ...]]:
-    def text_of(level: Level, key: str) -> str:
-        return level if isinstance(level, str) else note.formulas.level(level, key)
+def column_items(note: Note, tables: Sequence[Table], key: str) -> list[Item]:
+    """The columns of a table with `gives`, side by side as far as a page allows."""
+    first, labels = _as_written(note, tables[0])
+    starts = [each.positions[0] for each in written_rows(tables[0].rows)]
+    notes, found = [cell(row.note) for row in first.rows], []
+    count = math.ceil(len(tables) / max(_MOST_ACROSS - len(first.keys), 1))
+    width = math.ceil(len(tables) / count)
+    for start in range(0, len(tables), width):
+        shown = tables[start : start + width]
+        fields = [Field(name, name) for name in first.keys]
+        for table in shown:
+            is_text = note.tariff.types[table.name].textual
+            fields.append(Field(table.name, table.gives, "text" if is_text else "exact"))
+        columns = [[_shown(note, cells[at]) for at in starts] for cells in (x.cells for x in shown)]
+        rows = [(*levels, *rest) for levels, *rest in zip(labels, *columns, notes, strict=True)]
+        remark = " ".join(_remarks(note, shown))
+        part = f"{key}.{shown[0].gives}" if start else key
+        found.append(note.table(part, "", [*fields, note.field("note")], rows, remark=remark))
+    return found
 
-    return [tuple(map(text_of, row.levels, table.keys)) for row in table.rows]
+
+def _remarks(note: Note, tables: Sequence[Table]) -> list[str]:
+    """What a reader must know to use a table, or columns of one."""
+    table = tables[0]
+    # A table that has a section of its own shows its note there.
+    remarks = [] if note.tariff.by_name.get(table.name) is table else flowed(table.note)
+    if table.trend:
+        remarks.append(note.say(f"table.{table.trend}"))
+    if table.interpolated:
+        remarks.append(note.say("table.interpolated", key=table.interpolated))
+    if table.extended:
+        remarks.append(note.say("table.extended"))
+    if len(table.keys) > 1 and any(0 < x.count(OTHERWISE) < len(x) for x in table.key_levels):
+        remarks.append(note.say("table.precedence"))
+    declines = [
+        x.other for each in tables for x in each.cells.items if isinstance(x.other, Declined)
+    ]
+    if declines:
+        reasons = dict.fromkeys(each.reason for each in declines if each.reason)
+        remarks.append(note.say("table.declined", reasons=note.names(reasons)))
+    if table.file:
+        remarks.append(note.say("table.file", file=table.file))
+    return remarks
+
+
+def _as_written(note: Note, table: Table) -> tuple[Table, list[tuple[str, ...]]]:
+    """The table with one row for each that is written, even with `or`; and their levels in words."""
+    joint = f" {note.templates.say('formula.or')} "
+
+    @cache
+    def text_of(levels: tuple[Level, ...], key: str) -> str:
+        return joint.join(x if isinstance(x, str) else note.formulas.level(x, key) for x in levels)
+
+    written = list(written_rows(table.rows))
+    labels = [tuple(map(text_of, each.options, table.keys)) for each in written]
+    rows = tuple(table.rows[each.positions[0]] for each in written)
+    return table.model_copy(update={"rows": rows}), labels
+
+
+def _shown(note: Note, row: Row) -> Value:
+    """A cell for a reader. One that declines is a dash."""
+    if isinstance(row.other, Chain):
+        return note.formulas.expression(row.other)
+    return NOTHING if isinstance(row.other, Declined) else row.cell
 
 
 def _crossed(
-    table: Table, labels: Sequence[tuple[str, ...]], key: str, title: str, remark: str
+    note: Note, table: Table, labels: Sequence[tuple[str, ...]], key: str, title: str, remark: str
 ) -> DataTable | None:
     """The last key across the page, where that leaves no hole and hides no remark."""
     if len(table.keys) < 2 or any(row.note for row in table.rows):
         return None
-    values = {levels: row.value for levels, row in zip(labels, table.rows, strict=True)}
+    values = {levels: _shown(note, row) for levels, row in zip(labels, table.rows, strict=True)}
     down = list(dict.fromkeys(levels[:-1] for levels in values))
     across = list(dict.fromkeys(levels[-1] for levels in values))
     if not 1 < len(across) <= _MOST_ACROSS or len(down) * len(across) != len(table.rows):
@@ -90,7 +141,9 @@ def _listed(
         estimate = estimates.of(row) if estimates else None
         evidence = [getattr(estimate, name, None) for name in _EVIDENCE] if estimates else []
         compared = comparison(row.value, estimate) if estimates else []
-        rows.append((*levels, row.value, *compared, *evidence, _remark(note, row, estimate)))
+        rows.append(
+            (*levels, _shown(note, row), *compared, *evidence, _remark(note, row, estimate))
+        )
         if estimate and departs(row.value, estimate):
             stressed.append(position)
     if estimates:

@@ -31,6 +31,8 @@ class Step(Named):
     kind: Literal["step"] = "step"
     formula: Expression
     cover: str | None = None
+    # The table with no key whose one row it was read from.
+    table: str | None = None
 
     def expressions(self) -> Iterator[tuple[Scope, Expression]]:
         if self.cover:
