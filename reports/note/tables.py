@@ -89,7 +89,7 @@ def _remarks(note: Note, tables: Sequence[Table]) -> list[str]:
 
 
 def _as_written(note: Note, table: Table) -> tuple[Table, list[tuple[str, ...]]]:
-    """The table with one row for each that is written, even with `or`; and their levels in words."""
+    """The table with one row for each that is written, even with `or`; and their levels."""
     joint = f" {note.templates.say('formula.or')} "
 
     @cache
