@@ -13,3 +13,8 @@ _DECIMALS = {code: decimals for decimals, codes in _CODES.items() for code in co
 def currency_decimals(code: str) -> int:
     """3 for TND, 0 for JPY; 2 for most currencies, and for a code that ISO 4217 lacks."""
     return _DECIMALS.get(code.upper(), 2)
+
+
+def amount_text(amount: float, decimals: int) -> str:
+    """An amount in a sentence: 1,608.59."""
+    return f"{amount:,.{decimals}f}"

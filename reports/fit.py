@@ -53,7 +53,8 @@ def fit_report(outcome: Outcome, has_changed: bool) -> Report:
         items.append(Caution(f"`check` will fail until the examples follow: {failed[0].message}"))
     if not has_changed:
         items.append(Paragraph("No number has changed."))
-    return Report(f"Fit of {tariff.name}", items, footer=Templates("en").footer(tariff))
+    footer = Templates("en").footer(tariff)
+    return Report(f"Fit of {tariff.name}", items, footer=footer, decimals=tariff.decimals)
 
 
 def _fallbacks(found: Sequence[Fallback]) -> Section:
@@ -74,7 +75,7 @@ def _walk(entry: Reconciliation) -> DataTable:
     *rows, total = [(*x, x[1] / entry.actual if entry.actual else None) for x in lines]
     fields = [
         Field("step", "Step"),
-        Field("amount", "Amount" if is_cost else "Claims", "number", 2),
+        Field("amount", "Amount" if is_cost else "Claims", *entry.format),
         Field("share", "Share", "percent", 2),
     ]
     return DataTable(f"reconciliation_{entry.name}", entry.formula, fields, rows, total=total)

@@ -37,7 +37,8 @@ def timeline_report(found: Timeline) -> Report:
         Section("Premiums at the latest rates", _years(found), key="on_level"),
     ]
     subtitle = f"Versions {tariffs[0].version} to {tariffs[-1].version}, in {tariffs[-1].currency}"
-    return Report(f"Timeline of {tariffs[-1].name}", items, subtitle=subtitle)
+    title = f"Timeline of {tariffs[-1].name}"
+    return Report(title, items, subtitle=subtitle, decimals=tariffs[-1].decimals)
 
 
 def _versions(found: Timeline) -> DataTable:
@@ -47,7 +48,7 @@ def _versions(found: Timeline) -> DataTable:
         Field("effective", "From"),
         Field("last_day", "To"),
         Field("policies", "Policies rated", "integer"),
-        Field("premium", "Premium", "money", decimals),
+        Field("premium", "Premium", "money"),
         Field("change", "Change", "change", 2),
         Field("index", "Index", "factor"),
     ]
@@ -94,7 +95,7 @@ def _years(found: Timeline) -> list[Item]:
             before, after = premiums[basis].T
 
             def money(key: str, label: str, amounts: np.ndarray) -> dict[Field, list]:
-                return {Field(key, label, "money", decimals): amounts.round(decimals).tolist()}
+                return {Field(key, label, "money"): amounts.round(decimals).tolist()}
 
             with np.errstate(all="ignore"):
                 columns[Field("factor", "Factor, rated again", "factor")] = (

@@ -87,11 +87,13 @@ class ClaimDrawer:
         columns |= {given.name: Column(np.zeros(len(owner))) for given in roles.costs}
         self._describe(columns, peril, len(owner))
         self._date(columns, len(owner))
-        amounts = np.maximum(costs.draw(generator, owner), 0.01)
+        decimals = self._batch.tariff.decimals
+        amounts = np.maximum(costs.draw(generator, owner), 10.0**-decimals)
         self._record(columns, peril.cost, roles.costs, amounts)
         for given in roles.costs:
             total = np.bincount(owner, columns[given.name].values, len(counts))
-            self.columns[given.name] = Column(np.round(total + self.columns[given.name].values, 2))
+            total = total + self.columns[given.name].values
+            self.columns[given.name] = Column(np.round(total, decimals))
         return DrawnClaims(owner, columns)
 
     def value(self, expression: Expression | None, otherwise: float) -> np.ndarray:
@@ -184,7 +186,8 @@ class ClaimDrawer:
             # The setting may convert a unit, as from cents or from a yearly rate.
             unit = self._at(columns, setting, given, 1) - self._at(columns, setting, given, 0)
             values = own / np.where(unit > 0, unit, 1)
-            columns[given.name] = Column(fitted(given, values, 4 if split else 2))
+            decimals = 4 if split else self._batch.tariff.decimals
+            columns[given.name] = Column(fitted(given, values, decimals))
 
     def _at(
         self, columns: Columns, setting: Expression | None, given: Input, value: int

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ...base.currencies import amount_text
 from ...base.diagnostics import TariffError
 from ...runtime.claim_ids import same_claims
 from ...runtime.model import Configured, Expression, GraveBlock
@@ -76,8 +77,8 @@ class Claims(FindingLog):
     def without_negative(self) -> Self:
         negative = self.amount < 0
         kept, count = self.take(~negative), np.count_nonzero(negative)
-        total = self.amount[negative].sum()
-        message = f"{counted(count, 'negative amount')}, {total:,.2f} in all: left out of the costs"
+        total = amount_text(self.amount[negative].sum(), self.rows.tariff.decimals)
+        message = f"{counted(count, 'negative amount')}, {total} in all: left out of the costs"
         kept.note("negative_amounts", count, message, hint=self._hint(negative))
         return kept
 
@@ -107,10 +108,10 @@ class Claims(FindingLog):
         return summary.model_copy(update=changes)
 
 
-def note_recoveries(notes: FindingLog, amounts: np.ndarray) -> None:
+def note_recoveries(notes: FindingLog, amounts: np.ndarray, decimals: int) -> None:
     """Reports the negative amounts, for a method that keeps them."""
-    count, total = np.count_nonzero(amounts < 0), amounts[amounts < 0].sum()
-    message = f"{counted(count, 'negative amount')}, {total:,.2f} in all: netted with the rest"
+    count, total = np.count_nonzero(amounts < 0), amount_text(amounts[amounts < 0].sum(), decimals)
+    message = f"{counted(count, 'negative amount')}, {total} in all: netted with the rest"
     notes.note("negative_amounts", count, message, False)
 
 

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from ...base.currencies import amount_text
 from ...base.diagnostics import DataError, TariffError, listing
 from ...runtime.model import Glm
 from ..experience.cells import cells_of
@@ -69,9 +70,10 @@ def _usable(experience: Experience, family: Family) -> Claims:
         message = "`claims` is not set, so each row that has a cost counts for one claim"
         experience.note("claims_not_set", len(claims.amount), message, False)
     uncounted = (claims.count == 0) & (claims.amount != 0)
-    count, total = np.count_nonzero(uncounted), claims.amount[uncounted].sum()
+    count = np.count_nonzero(uncounted)
+    total = amount_text(claims.amount[uncounted].sum(), experience.tariff.decimals)
     claims = claims.take(claims.count > 0)
-    message = f"{counted(count, 'row')} with a cost but no claim, {total:,.2f} in all: left out"
+    message = f"{counted(count, 'row')} with a cost but no claim, {total} in all: left out"
     claims.note("cost_without_claim", count, message)
     if family.name == "lognormal":
         count = np.count_nonzero(claims.count > 1)
@@ -91,8 +93,9 @@ def _costs(experience: Experience, family: Family) -> np.ndarray:
         experience.refuse(cost <= 0, f"the family `{family.name}` needs a cost above 0", hint)
     if family.amounts == "any":
         return cost
-    count, total = np.count_nonzero(cost < 0), cost[cost < 0].sum()
-    message = f"{counted(count, 'row')} with a negative total, {total:,.2f} in all: taken as 0"
+    count = np.count_nonzero(cost < 0)
+    total = amount_text(cost[cost < 0].sum(), experience.tariff.decimals)
+    message = f"{counted(count, 'row')} with a negative total, {total} in all: taken as 0"
     experience.note("negative_totals", count, message, hint="`marginal_totals` keeps recoveries")
     return np.maximum(cost, 0)
 
@@ -102,7 +105,7 @@ def _note_kept(experience: Experience, amounts: np.ndarray, negative: bool) -> N
     message = f"{counted(count, 'claim')} with an amount of zero: kept"
     experience.note("zero_amounts", count, message, False)
     if negative:
-        note_recoveries(experience, amounts)
+        note_recoveries(experience, amounts, experience.tariff.decimals)
 
 
 _NEEDS = {

@@ -38,7 +38,7 @@ def fit_costs(
         return fit_mixture(amounts, fixed).parameters
     if name == "pareto":
         if fixed.get("minimum", 0) > amounts.min():
-            raise LawError(f"a claim of {amounts.min():,.2f} lies under `minimum`")
+            raise LawError(f"a claim of {amounts.min():,.15g} lies under `minimum`")
         if method == "likelihood":
             fixed.setdefault("minimum", float(amounts.min()))
     with np.errstate(all="ignore"):

@@ -6,6 +6,7 @@ from decimal import Decimal
 import numpy as np
 
 from ...base.charts import Axis, Chart, Series
+from ...base.currencies import amount_text
 from ...base.diagnostics import DataError, UsageError, listing, near_matches
 from ...base.report import (
     Caution,
@@ -134,11 +135,13 @@ def _against_claims(name: str, law: Law, data: Data) -> list[Item]:
     lowest = float(law.lowest())
     under = claims.amount < lowest
     claims, count = claims.take(~under), int(np.sum(under))
-    message = f"the law starts at {lowest:,.2f}, which leaves out {count:,} of the claims"
+    start = amount_text(lowest, data.tariff.decimals)
+    message = f"the law starts at {start}, which leaves out {count:,} of the claims"
     claims.note("outside_range", count, message, warning=False)
     amounts = np.sort(claims.amount)
     if len(amounts) < 2:
-        raise DataError(f"too few claims reach {max(lowest, 0):,.2f}, where `{name}` starts")
+        start = amount_text(max(lowest, 0), data.tariff.decimals)
+        raise DataError(f"too few claims reach {start}, where `{name}` starts")
     items = [
         Figures([Figure("observed_mean", "Observed mean", amounts.mean(), "money")]),
         qq_chart(amounts, {name: law}),

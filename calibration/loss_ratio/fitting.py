@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...base.currencies import amount_text
 from ...base.diagnostics import DataError, Diagnostic, TariffError
 from ...base.report import Figure, Figures
 from ...runtime.model import Table
@@ -162,13 +163,14 @@ def _groups(table: Tabulation, within: list[str]) -> np.ndarray:
 
 def _note_oddities(experience: Experience) -> None:
     premium = experience.premium
-    note_recoveries(experience, experience.amounts.amount)
+    note_recoveries(experience, experience.amounts.amount, experience.tariff.decimals)
     count = np.count_nonzero(premium < 0)
     message = f"{counted(count, 'negative premium')}: netted with the rest"
     experience.note("negative_premiums", count, message, False)
     unpaid = (premium == 0) & (experience.cost != 0)
-    count, total = np.count_nonzero(unpaid), experience.cost[unpaid].sum()
-    message = f"{counted(count, 'row')} with a cost but no premium, {total:,.2f} in all: kept"
+    count = np.count_nonzero(unpaid)
+    total = amount_text(experience.cost[unpaid].sum(), experience.tariff.decimals)
+    message = f"{counted(count, 'row')} with a cost but no premium, {total} in all: kept"
     experience.note("cost_without_premium", count, message, False)
 
 

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ...base.currencies import amount_text
 from ...base.diagnostics import BaremeError, DataError, TariffError
 from ...base.report import Figures
 from ...grammar.rewriter import SetSetting
@@ -57,7 +58,8 @@ def balanced(model: Glm, fitted: Fitted, data: Data, former: Decimal | None) -> 
     ledger = Ledger(costing, read)
     actual, modelled = ledger.actual.sum(), np.nansum(ledger.modelled(data.rows("policies").whole))
     if not (actual > 0 and modelled > 0):
-        message = f"`{model.name}` cannot be balanced: its claims' net cost is {actual:,.2f}"
+        cost = amount_text(actual, data.tariff.decimals)
+        message = f"`{model.name}` cannot be balanced: its claims' net cost is {cost}"
         raise DataError(message, "check `cost` and `where`, or drop `balance`")
     record = fitted.results
     assert isinstance(record, GlmResults) and model.base is not None
@@ -110,7 +112,7 @@ def reconcile(data: Data, blocks: Mapping[str, Fitted]) -> tuple[list[Reconcilia
                 f"the actual total of `{entries[-1].name}` leaves out the claims with no policy, "
                 "whose cost cannot be read without one"
             )
-        warnings += filter(None, [_warning(entries[-1], costing, blocks)])
+        warnings += filter(None, [_warning(entries[-1], costing, blocks, data)])
     return entries, warnings
 
 
@@ -118,19 +120,19 @@ def _entry(
     ledger: Ledger, written: Data, estimated: Data, blocks: Mapping[str, Fitted]
 ) -> Reconciliation:
     costing, exact = ledger.costing, estimated.rows("policies").whole
-    name = costing.models[-1].name
+    name, decimals = costing.models[-1].name, _decimals(costing, written)
     steps = {code: -total for code, total in ledger.unowned.items() if total}
-    actual = round(float(ledger.actual.sum() - sum(steps.values())), 2)
+    actual = round(float(ledger.actual.sum() - sum(steps.values())), decimals)
     steps |= ledger.steps(exact)
     if not all(each.name in blocks for each in costing.models):
         steps["not_fitted"] = steps.pop("family")
     record = blocks[name].results if name in blocks else None
     if isinstance(record, GlmResults) and record.balance:
         steps["balance"] = np.nansum(ledger.modelled(exact)) * (record.balance - 1)
-    modelled = round(float(np.nansum(ledger.modelled(written.rows("policies").whole))), 2)
-    steps = {code: round(float(amount), 2) for code, amount in steps.items()}
+    modelled = round(float(np.nansum(ledger.modelled(written.rows("policies").whole))), decimals)
+    steps = {code: round(float(amount), decimals) for code, amount in steps.items()}
     # That of the numbers to six digits, and of the other steps to the cent.
-    steps["rounding"] = round(modelled - actual - sum(steps.values()), 2)
+    steps["rounding"] = round(modelled - actual - sum(steps.values()), decimals)
     return Reconciliation(
         name=name,
         blocks=tuple(costing.names),
@@ -146,7 +148,14 @@ def _entry(
     )
 
 
-def _warning(entry: Reconciliation, costing: Costing, blocks: Mapping[str, Fitted]) -> str | None:
+def _decimals(costing: Costing, data: Data) -> int:
+    """Those of the currency, or two for a number of claims."""
+    return data.tariff.decimals if costing.cost else 2
+
+
+def _warning(
+    entry: Reconciliation, costing: Costing, blocks: Mapping[str, Fitted], data: Data
+) -> str | None:
     gap, limit = entry.modelled - entry.actual, _TOLERATED * abs(entry.actual)
     if abs(gap) <= limit:
         return None
@@ -167,10 +176,12 @@ def _warning(entry: Reconciliation, costing: Costing, blocks: Mapping[str, Fitte
         remedies.append("without `claims`, the frequency follows the claims file")
     share = f" ({gap / abs(entry.actual):+.1%})" if entry.actual else ""
     what = "the claims' net cost is" if costing.cost else "the claims number"
+    decimals = _decimals(costing, data)
+    modelled, actual = amount_text(entry.modelled, decimals), amount_text(entry.actual, decimals)
     return (
-        f"`{entry.formula}` gives {entry.modelled:,.2f} where {what} {entry.actual:,.2f}{share}. "
-        f"The main cause: {cause.label[0].lower()}{cause.label[1:]}, {cause.amount:+,.2f}"
-        + (f" ({'; '.join(remedies)})" if remedies else "")
+        f"`{entry.formula}` gives {modelled} where {what} {actual}{share}. "
+        f"The main cause: {cause.label[0].lower()}{cause.label[1:]}, "
+        f"{cause.amount:+,.{decimals}f}" + (f" ({'; '.join(remedies)})" if remedies else "")
     )
 
 

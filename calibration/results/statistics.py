@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ...base.diagnostics import DataError, Diagnostic
-from ...base.types import FilePath
+from ...base.types import FilePath, Format
 from ...runtime.model import ALL_SCOPES, Block, Configured, Glm, Table, Tariff
 from ...runtime.model.canonical import Canonical
 
@@ -91,6 +91,11 @@ class Reconciliation(Record):
     actual: float
     modelled: float
     steps: tuple[ReconciliationStep, ...]
+
+    @property
+    def format(self) -> tuple[Format, int | None]:
+        """How a report shows its amounts, and with how many decimals if not the currency's."""
+        return ("money", None) if self.unit == "cost" else ("number", 2)
 
 
 class Statistics(Record):

@@ -36,7 +36,7 @@ def _walk(note: Note, entry: Reconciliation) -> Item:
     *rows, total = [(*x, x[1] / entry.actual if entry.actual else None) for x in lines]
     fields = [
         Field("step", note.say("reconciliation.step")),
-        Field("amount", note.say("reconciliation.amount"), "number", 2),
+        Field("amount", note.say("reconciliation.amount"), *entry.format),
         Field("share", note.say("reconciliation.share"), "percent", 2),
     ]
     return note.table(f"reconciliation.{entry.name}", entry.formula, fields, rows, total=total)

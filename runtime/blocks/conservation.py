@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...base.currencies import amount_text
 from ..aggregate.measures import Contract, Measure, Terms
 from ..aggregate.total import Total
 from ..laws import LawError, Real
@@ -93,7 +94,9 @@ def explain(block: ConservationBlock, batch: Evaluator) -> list[str]:
     terms = Terms(*(float(column[0]) for column in columns))
     if terms.share == 0:
         return ["no conservation, so no loading"]
-    lines = [f"the client keeps {percent(terms.share)} of {terms.pure_premium:,.2f} a year"]
+    decimals = batch.tariff.decimals
+    yearly = amount_text(terms.pure_premium, decimals)
+    lines = [f"the client keeps {percent(terms.share)} of {yearly} a year"]
     if TABLE in block.tables:
         return lines
     losses, (levels, faults) = batch.value(block.losses[0]), levels_of(block, batch)
@@ -101,13 +104,13 @@ def explain(block: ConservationBlock, batch: Evaluator) -> list[str]:
         return lines
     measure = Measure(block.measure, float(levels[0]))
     try:
-        return lines + _reasoning(Contract(losses.law.take(0), terms), measure)
+        return lines + _reasoning(Contract(losses.law.take(0), terms), measure, decimals)
     except LawError:
         # The row's own error says why.
         return lines
 
 
-def _reasoning(contract: Contract, measure: Measure) -> list[str]:
+def _reasoning(contract: Contract, measure: Measure, decimals: int) -> list[str]:
     before, after = contract.at(0.0).risk(measure), contract.risk(measure)
     loading = contract.loading(measure)
     remark = ", which is negative, so 0 is used" if loading < 0 else ""
@@ -120,5 +123,5 @@ def _reasoning(contract: Contract, measure: Measure) -> list[str]:
         f"the loading that brings it back is {loading:.2%}{remark}",
         *[short] * _is_below_cost(contract, max(loading, 0)),
         f"it is not used up in {contract.chance_unspent():.2%} of years, "
-        f"and {contract.unspent():,.2f} is left unspent on average",
+        f"and {amount_text(contract.unspent(), decimals)} is left unspent on average",
     ]

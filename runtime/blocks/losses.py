@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...base.currencies import amount_text
 from ..aggregate import fourier
 from ..aggregate.distribution import SKEWNESS_RANGE, Part, Reading
 from ..aggregate.total import Total, total_of
@@ -61,19 +62,21 @@ def explain(block: LossesBlock, batch: Evaluator) -> list[str]:
     if not is_sound(vector.faults):
         return []
     total: Total = vector.law.take(0)
+    decimals = batch.tariff.decimals
     lines = [
         f"{name}: {part.count.cumulant(1):,.6g} claims expected, "
-        f"costing {part.cost.cumulant(1):,.2f} each"
+        f"costing {amount_text(part.cost.cumulant(1), decimals)} each"
         for name, part in zip(block.parts, total.parts, strict=True)
     ]
-    lines += [_moments(total), f"distribution: {method_text(total)}"]
+    lines += [_moments(total, decimals), f"distribution: {method_text(total)}"]
     if total.method == "monte_carlo":
         for label, reading in _readings(batch.tariff, block.name).items():
             try:
                 value, error = total.estimate(reading)
             except LawError:
                 continue
-            lines.append(f"{label}: {value:,.2f}, standard error {error:,.2f}")
+            value, error = amount_text(value, decimals), amount_text(error or 0, decimals)
+            lines.append(f"{label}: {value}, standard error {error}")
     return lines
 
 
@@ -85,10 +88,11 @@ def method_text(total: Total) -> str:
     return METHOD_NAMES[total.method]
 
 
-def _moments(total: Total) -> str:
-    sd = f"{total.sd():,.2f}" if np.isfinite(total.cumulant(2)) else "infinite"
+def _moments(total: Total, decimals: int) -> str:
+    sd = amount_text(total.sd(), decimals) if np.isfinite(total.cumulant(2)) else "infinite"
     skewness = f"{total.skewness():,.4g}" if np.isfinite(total.cumulant(3)) else "infinite"
-    return f"exact moments: mean {total.mean():,.2f}, sd {sd}, skewness {skewness}"
+    mean = amount_text(total.mean(), decimals)
+    return f"exact moments: mean {mean}, sd {sd}, skewness {skewness}"
 
 
 def _readings(tariff: Tariff, name: str) -> dict[str, Reading]:
