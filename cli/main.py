@@ -12,6 +12,7 @@ import typer
 
 from ..base.diagnostics import BaremeError, UsageError
 from ..portfolio.writing import is_closed_pipe
+from .memory import is_capped, is_shortage, reserve_little
 
 COMMANDS = (
     "demo",
@@ -79,7 +80,9 @@ def run(arguments: Sequence[str]) -> int:
     except BaremeError as error:
         print(error, file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1
-    except MemoryError:
+    except Exception as error:
+        if not is_shortage(error):
+            raise
         print("error: this needs more memory than the machine has free", file=sys.stderr)
         return 1
     return 0
@@ -93,6 +96,8 @@ def main() -> None:
             # A message must never fail on a console that lacks some too.
             saved = stream is sys.stdout and not stream.isatty()
             stream.reconfigure(encoding="utf-8" if saved else None, errors="replace")
+    if is_capped():
+        reserve_little()
     if arguments and arguments[0] in _QUICK:
         # Imports and compiling make many objects and no garbage: searching it is time lost.
         gc.set_threshold(50_000)

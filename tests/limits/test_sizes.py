@@ -169,3 +169,13 @@ def test_a_stray_cell_in_the_last_corner_of_a_sheet(tmp_path, capped):
     book.active["A1"], book.active["A2"], book.active["XFD1048576"] = "x", 1, "stray"
     book.save(tmp_path / "far.xlsx")
     refused(capped("rate", "t.tariff", "far.xlsx"), "50,000,000")
+
+
+def test_a_thousand_columns_within_a_gigabyte(tmp_path, capped):
+    write(tmp_path, "inputs {\n  c0: number\n}\npremium = round(c0, 1)")
+    header, row = ",".join(f"c{n}" for n in range(1000)), ",".join(["12345"] * 1000)
+    saved(tmp_path, header + f"\n{row}" * 2000)
+    done = capped(
+        "rate", "t.tariff", "table.csv", "-o", "out.parquet", megabytes=1000, limit="RLIMIT_AS"
+    )
+    assert "2,000 rated" in done.stderr, done.stderr

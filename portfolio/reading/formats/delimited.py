@@ -58,7 +58,7 @@ class DelimitedSource(Source):
             return self._regular(block, wanted) or self._irregular(block, wanted), progress
 
         first, given = self._format.layout.row + 2 + self._format.ruled, False
-        for (columns, count, kept, fault), progress in ahead(parse, self._blocks()):
+        for (columns, count, kept, fault), progress in ahead(parse, self._blocks(len(wanted))):
             if fault:
                 raise self._file.error(*fault.args, row=first + count)
             if size := count if kept is None else len(kept):
@@ -74,14 +74,16 @@ class DelimitedSource(Source):
                 0, columns, counting_from(first), 1.0, pa.table(columns) if keep else None
             )
 
-    def _blocks(self) -> Iterator[tuple[bytes | TextFaultError, float]]:
+    def _blocks(self, columns: int) -> Iterator[tuple[bytes | TextFaultError, float]]:
         """The text under the header. A fault is passed on in its turn, to learn its row."""
         separator, skip = (
             self._format.separator,
             self._format.layout.row + 1 + self._format.declared + self._format.ruled,
         )
-        # Arrow reserves a whole block's room for each column, so a wide file takes smaller ones.
-        size = min(decoding.BLOCK_BYTES, max(1 << 16, (256 << 20) // self._format.widths[2]))
+        size = decoding.BLOCK_BYTES
+        if pa.default_memory_pool().backend_name == "system":
+            # Arrow reserves a block's room for each column, and only its own allocators reuse it.
+            size = min(size, max(1 << 16, (64 << 20) // columns))
         blocks = utf8_blocks(self._file, self.options.encoding, size)
         # The last rows are held back, since they may be a footer.
         held, blank = b"", f"{separator} \r\n".encode()

@@ -23,7 +23,7 @@ from .footers import refuse_totals
 from .labels import is_labelled, labelled
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
-_BATCH_CELLS = 4_000_000
+_BATCH_CELLS = 1_500_000
 
 
 class _Part(NamedTuple):
