@@ -127,10 +127,9 @@ def _touched(batches: Sequence[Batch], hybrids: list[Hybrid | None], parts: list
             or (old.levels is None) != (new.levels is None)
         ):
             return np.True_
-        differs = (
-            old.values != new.values if old.levels is None else texts.compare("!=", old, new).values
-        )
-        touched = touched | differs
+        if old.levels is not None:
+            _, (old, new) = texts.on_same_levels([old, new])
+        touched = touched | (old.values != new.values)
         for faults in (old.faults, new.faults):
             touched = touched if faults is None else touched | (faults != 0)
     return touched
