@@ -123,7 +123,7 @@ def _deviances(
         Field("expected", "Expected claims", "number", 1),
         Field("claims", "Claims", "number", 1),
         Field("deviance", "Deviance", "number", 1),
-        Field("change", "Against the prior", "change", 2),
+        Field("change", "Change from the prior's", "change", 2),
     ]
     remark = (
         f"Poisson deviance on {len(claims):,} rows: lower is better. {how} The numbers that "

@@ -59,8 +59,8 @@ _LABELS = {
     "collective": "Collective",
     "variance_between": "Variance between policies",
     "variance_within": "Variance within a policy",
-    "variance_by_moments": "Variance by moments",
-    "variance_by_likelihood": "Variance by likelihood",
+    "variance_by_moments": "Variance of the hidden risk, by moments",
+    "variance_by_likelihood": "Variance of the hidden risk, by likelihood",
     "variance_by_period": "Variance by period",
     "variance_by_policy": "Variance by policy",
 }
@@ -92,7 +92,7 @@ def _correlogram(sums: Moments, kept: np.ndarray) -> list[Item]:
         Field("pairs", "Pairs", "integer"),
         Field("estimated", "Estimated", "factor"),
         Field("standard_error", "Std error", "factor"),
-        Field("retained", "Retained", "factor"),
+        Field("retained", "Used", "factor"),
         Field("partial", "Partial", "factor"),
         Field("partial_error", "Std error", "factor"),
     ]
@@ -106,7 +106,7 @@ def _correlogram(sums: Moments, kept: np.ndarray) -> list[Item]:
     low, high = list(estimated - _Z * errors), list(estimated + _Z * errors)
     series = [
         Series("Estimated, with 95% interval", lags, list(estimated), "points", low=low, high=high),
-        Series("Retained", lags, list(kept), "line"),
+        Series("Used", lags, list(kept), "line"),
     ]
     title = "Correlation of the hidden risk"
     axes = Axis("Lag, in periods", "integer"), Axis("Correlation")

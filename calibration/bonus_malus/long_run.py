@@ -103,14 +103,19 @@ def _drift(people: Outlook, driver: Outlook, labels: list[str], bands: np.ndarra
     years = list(range(len(people.shares) - 1))
     means, income = people.mean_coefficient, ratio(people.income, people.income[0]) - 1
     figures = [
-        Figure("portfolio_mean_coefficient", "Long-run mean coefficient", means[-1], "factor"),
-        Figure("portfolio_rsal", "RSAL", people.rsal),
-        Figure("income_change", "Premium income in the long run", income[-1], "change"),
+        Figure(
+            "portfolio_mean_coefficient",
+            "Portfolio's long-run mean coefficient",
+            means[-1],
+            "factor",
+        ),
+        Figure("portfolio_rsal", "Portfolio's RSAL", people.rsal),
+        Figure("income_change", "Change in income, in the long run", income[-1], "change"),
     ]
     fields = [
         Field("year", "Year", "integer"),
         Field("mean_coefficient", "Mean coefficient", "factor"),
-        Field("income", "Premium income", "change"),
+        Field("income", "Change in income", "change"),
         Field("driver", "Driver of known frequency", "factor"),
     ]
     rows = list(zip([*years, "Long run"], means, income, driver.mean_coefficient, strict=True))
@@ -157,7 +162,7 @@ def _levels(people: Outlook, driver: Outlook, labels: list[str], bands: np.ndarr
         Field("share", "Portfolio", "percent", 2),
         Field("relativity", "Relativity", "percent", 1),
         Field("optimal_relativity", "Norberg", "percent", 1),
-        Field("loss_ratio", "Loss ratio", "percent", 1),
+        Field("loss_ratio", "Relative loss ratio", "percent", 1),
     ]
     columns = (
         coefficients,
@@ -214,22 +219,22 @@ def _in_force(
         Figure("policies_in_force", "Policies", len(state), "integer"),
         Figure("with_history", "With a history", np.count_nonzero(seen), "integer"),
         Figure("current_coefficient", "Mean coefficient now", means[0], "factor"),
-        Figure("next_income_change", "Premium income a year later", income[1], "change", 2),
+        Figure("next_income_change", "Change in income, a year later", income[1], "change", 2),
     ]
     fields = [
         Field("year", "Year", "integer"),
         Field("mean_coefficient", "Mean coefficient", "factor"),
-        Field("income", "Premium income", "change"),
+        Field("income", "Change in income", "change"),
     ]
     remark = (
         "Each policy starts from its own coefficient, with the risk that its own claims suggest. "
         "None joins or leaves."
     )
     title, rows = "Drift of the policies in force", list(zip(periods, means, income, strict=True))
-    series = [Series("Premium income", periods, list(income), "line")]
+    series = [Series("Change in income", periods, list(income), "line")]
     items = [
         Figures(figures),
-        Chart(title, series, Axis("Year", "integer"), Axis("Premium income", "change")),
+        Chart(title, series, Axis("Year", "integer"), Axis("Change in income", "change")),
         DataTable("in_force", title, fields, rows, remark=remark),
     ]
     return Section("The policies in force", items, key="in_force")

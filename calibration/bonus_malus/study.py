@@ -50,7 +50,7 @@ def study(block: BonusMalusBlock, data: Data) -> Report:
     estimates = [] if stepwise or case.observed is None else [_estimates(case, case.observed)]
     refuse_drafts([case.block])
     case.find_priors()
-    figures = [Figure("frequency", "Frequency", case.frequency)]
+    figures = [Figure("frequency", "A priori frequency", case.frequency)]
     words = f"The frequency is {case.source}."
     items = paths.sections(case, years or 10)
     if stepwise:

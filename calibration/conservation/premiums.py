@@ -23,8 +23,8 @@ def premiums(contracts: Contracts, order: tuple[float, float] | None) -> Section
     fleets, own = contracts.fleets, contracts.terms.pure_premium
     modelled = np.broadcast_to(contracts.totals.mean(), fleets.size)
     columns: list[Column] = [
-        ("own", "Own premium", "integer", own),
-        ("modelled", "Modelled premium", "integer", modelled),
+        ("own", "Own pure premium", "integer", own),
+        ("modelled", "Modelled pure premium", "integer", modelled),
         ("gap", "Gap", "change", modelled / own - 1),
     ]
     total = {"own": own.sum(), "modelled": modelled.sum(), "gap": modelled.sum() / own.sum() - 1}
@@ -42,7 +42,7 @@ def premiums(contracts: Contracts, order: tuple[float, float] | None) -> Section
     behind = fleets.tariff.needed(contracts.block.names("pure_premium") or contracts.block.reads())
     if found and not any(each in behind for each in blocks):
         credible = found.weight * own + (1 - found.weight) * modelled
-        columns.append(("credible", "Credible premium", "integer", credible))
+        columns.append(("credible", "Credible pure premium", "integer", credible))
         total["credible"] = credible.sum()
     items: list[Item] = [
         Paragraph(
@@ -58,8 +58,8 @@ def premiums(contracts: Contracts, order: tuple[float, float] | None) -> Section
             Chart(
                 "Modelled premium against own premium",
                 [Series("", own, list(modelled), "points", names=names)],
-                Axis("Own premium", "integer", wide),
-                Axis("Modelled premium", "integer", wide),
+                Axis("Own pure premium", "integer", wide),
+                Axis("Modelled pure premium", "integer", wide),
                 guides=[Guide("diagonal")],
             )
         )

@@ -87,10 +87,10 @@ def _headline(contracts: Contracts, survey: Survey) -> list[Figure]:
     modelled = np.broadcast_to(contracts.totals.mean(), survey.fleets.size).sum()
     _, remaining, loaded = survey.premiums
     return [
-        Figure("own_premium", "Own premium", survey.terms.pure_premium.sum(), "integer"),
-        Figure("modelled_premium", "Modelled premium", modelled, "integer"),
+        Figure("own_premium", "Own pure premium", survey.terms.pure_premium.sum(), "integer"),
+        Figure("modelled_premium", "Modelled pure premium", modelled, "integer"),
         Figure("conservation", "Conservation", survey.terms.amount.sum(), "integer"),
-        Figure("loading", "Loading", loaded / remaining - 1, "percent", 2),
+        Figure("loading", "Loading of the whole premium", loaded / remaining - 1, "percent", 2),
     ]
 
 
@@ -104,19 +104,22 @@ def _loadings(
         named, columns = [("table", "The tariff's table"), *named], [table.mean(axis=1), *columns]
     series = [Series(name[1], shares, y, "line") for name, y in zip(named, columns, strict=True)]
     if largest is not None:
-        label = "Largest that saves"
+        label = "Largest loading that saves"
         named, columns = [*named, ("largest", label)], [*columns, largest.min(axis=1)]
         series.append(Series(label, shares, columns[-1], "line", dashed=True))
-    fields = [Field("share", "Share", "percent"), *(Field(*name, "percent", 2) for name in named)]
+    fields = [
+        Field("share", "Share kept", "percent"),
+        *(Field(*name, "percent", 2) for name in named),
+    ]
     title = "Loadings by share and measure"
-    remark = f"Means over {counted(fleets.size, 'fleet')}. " * (fleets.size > 1)
+    remark = f"Unweighted means over {counted(fleets.size, 'fleet')}. " * (fleets.size > 1)
     remark += "A negative loading is shown here, and a premium uses 0."
     items: list[Item] = [
         Paragraph("The loading brings the measure of S/P back to its value with no conservation."),
         DataTable(
             "loadings", title, fields, list(zip(shares, *columns, strict=True)), remark=remark
         ),
-        Chart(title, series, Axis("Share", "percent"), Axis("Loading", "percent")),
+        Chart(title, series, Axis("Share kept", "percent"), Axis("Loading", "percent")),
     ]
     if fleets.size > 1:
         by_share: list[Column] = [
@@ -128,7 +131,7 @@ def _loadings(
     by_measure: list[Column] = [
         (each.key, each.label, "percent", loadings[:, at, -1]) for at, each in enumerate(measures)
     ]
-    by_measure.insert(0, ("share", "Share", "percent", survey.terms.share))
+    by_measure.insert(0, ("share", "Share kept", "percent", survey.terms.share))
     items.append(
         fleets.table("loadings_by_measure", "Each fleet's loading, by measure", by_measure)
     )
@@ -151,9 +154,9 @@ def _budgets(
         ("with", "Not loaded", "integer", unloaded),
         ("loaded", "Loaded", "integer", loaded),
         ("saving", "Saving", "integer", before - loaded),
-        ("saving_rate", "Of the budget", "percent", 1 - loaded / before),
+        ("saving_rate", "Share saved", "percent", 1 - loaded / before),
         ("loading", "Loading", "percent", survey.charged),
-        ("largest", "Largest that saves", "percent", budget.largest_loading(kept)),
+        ("largest", "Largest loading that saves", "percent", budget.largest_loading(kept)),
     ]
     total = {key: values.sum() for key, _, _, values in columns[:4]}
     total["saving_rate"] = total["saving"] / total["without"]
@@ -165,7 +168,7 @@ def _budgets(
             (share, budget.at(share, 0.0).sum(), after, saving, saving / before.sum(), limit.min())
         )
     fields = [
-        Field("share", "Share", "percent"),
+        Field("share", "Share kept", "percent"),
         *(Field(*column[:3]) for column in columns[1:5]),
         Field("largest", "Largest loading that saves", "percent", 2),
     ]
@@ -198,7 +201,7 @@ _CASES = ("No conservation", "Conservation, not loaded", "Conservation, loaded")
 def ratios(survey: Survey) -> Section:
     fleets, figures, terms = survey.fleets, survey.figures, survey.terms
     kept: list[Column] = [
-        ("share", "Share", "percent", terms.share),
+        ("share", "Share kept", "percent", terms.share),
         ("amount", "Conservation", "integer", terms.amount),
         ("chance_unspent", "Chance that it is not used up", "percent", figures["chance_unspent"]),
         ("unspent", "Expected unspent", "integer", figures["unspent"]),

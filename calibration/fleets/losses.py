@@ -86,9 +86,9 @@ def _parts(block: LossesBlock, total: Total) -> DataTable:
     fields = [
         Field("part", "Part", "code"),
         Field("claims", "Expected claims", "number"),
-        Field("cost", "Mean cost", "money"),
+        Field("cost", "Mean cost of a claim", "money"),
         Field("mean", "Expected total", "money"),
-        Field("sd", "Sd", "money"),
+        Field("sd", "Sd of the total", "money"),
     ]
     rows = [
         (name, part.count.mean(), part.cost.mean(), part.cumulant(1), np.sqrt(part.cumulant(2)))

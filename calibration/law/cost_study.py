@@ -126,8 +126,8 @@ def _tests(
     ]
     cells = f"χ² has {cost_cells(size)} equally likely cells. Anderson-Darling stresses the tails."
     how = (
-        "Under 0.05, the family is rejected. The first three come from a parametric bootstrap, "
-        "which is skipped where even the p-values of a known law are under one in a million. "
+        "At 0.05 or under, the family is rejected. The first three come from a parametric "
+        "bootstrap, which is skipped where even a known law's p-values are under one in a million. "
         f"The half-sample method fits on a random half (seed {data.seed}) and tests on all; it "
         f"needs {FEWEST_FOR_HALF} claims, and changes with the seed."
     )

@@ -184,8 +184,8 @@ def compare_counts(block: LawBlock, data: Data, families: Sequence[str], draws: 
         fixed = fixed_parameters(block, block.family) if own.is_fitted else own.parameters
         rows.append((OWN, *count_test(block.family, tally, fixed, data.seed, draws, block.method)))
     remark = (
-        "Under 0.05, the family is rejected. Cells are merged until each expects five rows; with "
-        "no degree of freedom left there is no test."
+        "At 0.05 or under, the family is rejected. Cells are merged until each expects five rows; "
+        "with no degree of freedom left there is no test."
     )
     tests = DataTable("p_values", "χ² test", fields, rows, remark=remark)
     section = Section("Tests of fit", [tests, *_cells(tally, laws)], key="tests")
