@@ -4,6 +4,7 @@ import gzip
 import io
 import random
 import re
+import struct
 import subprocess
 import zipfile
 from datetime import date, datetime
@@ -127,6 +128,71 @@ def test_an_error_saved_as_text_is_no_level(tmp_path, error):
     assert column([error], Type(kind="text", levels=(error,))) == [error]
 
 
+def binary_book(path):
+    """An .xlsb workbook, record by record, since no free program writes one."""
+
+    def records(*pairs):
+        kinds = [bytes([k] if k < 128 else [k & 127 | 128, k >> 7]) for k, _ in pairs]
+        return b"".join(k + bytes([len(x)]) + x for k, (_, x) in zip(kinds, pairs, strict=True))
+
+    def wide(text):
+        return struct.pack("<I", len(text)) + text.encode("utf-16-le")
+
+    def cell(kind, column, data, style=0):
+        return kind, struct.pack("<II", column, style) + data
+
+    def links(kind, target):
+        site = "http://schemas.openxmlformats.org"
+        return (
+            f'<Relationships xmlns="{site}/package/2006/relationships"><Relationship Id="rId1" '
+            f'Type="{site}/officeDocument/2006/relationships/{kind}" Target="{target}"/>'
+            "</Relationships>"
+        )
+
+    rows = [
+        [cell(6, at, wide(name)) for at, name in enumerate(["crm", "code", "zone"])],
+        [cell(5, 0, struct.pack("<d", 0.5)), cell(5, 1, struct.pack("<d", 6100), 1),
+         cell(6, 2, wide("B"))],
+        [cell(11, 0, b"\x07" + bytes(10)), cell(3, 1, b"\x2a")],
+    ]  # fmt: skip
+    cells = [x for at, row in enumerate(rows) for x in [(0, struct.pack("<I13x", at)), *row]]
+    one, end = struct.pack("<I", 1), b""
+    members = {
+        "_rels/.rels": links("officeDocument", "xl/workbook.bin"),
+        "xl/_rels/workbook.bin.rels": links("worksheet", "worksheets/sheet1.bin"),
+        "xl/workbook.bin": records(
+            (131, end), (143, end), (156, bytes(4) + one + wide("rId1") + wide("S")), (144, end),
+            (157, bytes(26)), (132, end),
+        ),
+        "xl/styles.bin": records(
+            (615, one), (44, b"\xa4\0" + wide("00000")), (616, end), (617, struct.pack("<I", 2)),
+            (47, bytes(16)), (47, b"\0\0\xa4\0" + bytes(12)), (618, end),
+        ),
+        "xl/worksheets/sheet1.bin": records(
+            (129, end), (148, struct.pack("<4I", 0, 2, 0, 2)), (145, end), *cells, (146, end),
+            (177, one), (176, struct.pack("<4I", 1, 2, 2, 2)), (178, end), (130, end),
+        ),
+    }  # fmt: skip
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return path
+
+
+def test_a_binary_workbook(tmp_path):
+    cells = read(
+        binary_book(tmp_path / "p.xlsb"), {"crm": "number", "code": "text", "zone": "text"}
+    )
+    assert failed(cells["crm"]) == [0.5, '"#DIV/0!" is not a number']
+    assert cells["code"][0] == "06100" and '"#N/A" is a spreadsheet' in str(cells["code"][1])
+    assert cells["zone"] == ["B", "B"]
+
+
+def test_nuls_that_pad_a_field(tmp_path):
+    path = saved(tmp_path, "zone;n\nA\0\0;1\0\n\0\0\0;２\n")
+    assert read(path, {"zone": "text", "n": "integer"}) == {"zone": ["A", None], "n": [1, 2]}
+
+
 def test_placeholder_zeros_are_not_results(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
         sheet = book.add_worksheet()
@@ -213,7 +279,8 @@ def test_periods_and_bands(tmp_path):
 def test_totals_that_cannot_be_left_out_are_refused(tmp_path):
     frame = pd.DataFrame({"id": ["a", "b", "Total"], "base": [500, 400, 900]})
     frame.to_parquet(tmp_path / "p.parquet")
-    for table in (frame, frame.set_index("id").rename_axis(None), tmp_path / "p.parquet"):
+    indexed = frame.set_index("id").rename_axis(None)
+    for table in (frame, indexed, pa.table(frame), frame.to_dict("list"), tmp_path / "p.parquet"):
         with pytest.raises(DataError, match="last row holds totals"):
             read(table, {"id": "text", "base": "number"})
 

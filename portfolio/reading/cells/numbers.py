@@ -33,7 +33,7 @@ _DIGITS = {
     )
     for mark, other in (",.", ".,")
 }
-_LOOKALIKES = str.maketrans("−–’", "--'")
+_LOOKALIKES = str.maketrans("−–’－．，０１２３４５６７８９", "--'-.,0123456789")
 
 
 def read_number(text: str, decimal: str | None = None) -> Fraction | Readings:

@@ -87,7 +87,7 @@ def text_column(cells: pa.Array | list, wanted: Type) -> Column:
         }
         rows = np.flatnonzero(np.isin(codes, list(flaws))).tolist() if flaws else []
         unreadable = {row: flaws[int(codes[row])] for row in rows}
-    if letters is None or '="' in letters:
+    if letters is None or '="' in letters or "\0" in letters:
         positions: dict[str, int] = {}
         texts = (unguarded(cell_text(each)) for each in levels)
         merged = [positions.setdefault(text, len(positions)) for text in texts]

@@ -134,7 +134,8 @@ def _denoised(number: Scalar) -> Scalar:
 
 
 def unguarded(text: str) -> str:
-    """Removes the guard that keeps a spreadsheet from altering a code: ="01000" gives 01000."""
+    """Removes the NULs that pad a field, and what guards a code in Excel: ="01000" gives 01000."""
+    text = text.strip("\0")
     match = _GUARDED.fullmatch(text) if text.startswith("=") else None
     return match[1] if match else text
 

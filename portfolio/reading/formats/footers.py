@@ -7,10 +7,13 @@ from contextlib import suppress
 from typing import Literal
 
 import numpy as np
+import pyarrow as pa
 
 from ....base.diagnostics import DataError, Diagnostic
 from ....base.texts import fold, shown
 from ....runtime.model import Input, Type
+from ...arrays import is_text
+from ..cells.values import cell_text
 from ..source import Source
 from .layout import is_figure
 
@@ -22,6 +25,7 @@ Verdict = Literal["data", "totals", "doubtful", "subtotal"]
 FOOTER_ROWS = 5
 
 _TAIL_ROWS = 100_000
+_NUMERIC = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
 _SUM = re.compile(
     r"(grand |sous[- ]?|sub[- ]?)?(total|totals|totaux|sum|somme|ensemble|cumul)\b.*|.* total"
 )
@@ -79,6 +83,16 @@ def rows_of_totals(last: Sequence[Cells], table: Source, hidden: Collection[int]
                 raise DataError(Diagnostic(message, hint, file=table.name, row=number))
         return count
     return 0
+
+
+def last_row(table: pa.Table) -> Cells:
+    """Its texts and numbers, which are all that tell a row of totals."""
+    cells = {}
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+        if is_text(kind) or any(test(kind) for test in _NUMERIC):
+            cells[name] = cell_text(column[-1].as_py())
+    return cells
 
 
 def refuse_totals(last: Cells, table: Source, hint: str) -> None:

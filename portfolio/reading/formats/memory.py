@@ -15,7 +15,7 @@ from ..cells.stored import Cells
 from ..cells.values import cell_text
 from ..options import ReadOptions
 from ..source import CHUNK_ROWS, CellBatch, Chunk, Source, counting_from, spans
-from .footers import refuse_totals
+from .footers import last_row, refuse_totals
 from .labels import labelled
 from .layout import is_figure
 
@@ -55,7 +55,7 @@ def open_in_memory(table: Any, options: ReadOptions) -> Source:
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(table, pandas.DataFrame):
         source = open_frame(table, options)
-        _refuse_totals(table, source)
+        refuse_frame_totals(table, source, "leave it out with `.iloc[:-1]`")
         return source
     if not (isinstance(table, Mapping) or hasattr(table, "__arrow_c_stream__")):
         raise UsageError(
@@ -66,10 +66,13 @@ def open_in_memory(table: Any, options: ReadOptions) -> Source:
         arrow: Any = pa.table(table)
     except (pa.ArrowException, TypeError, ValueError) as error:
         raise DataError(f"cannot read the table: {error}") from None
-    return MemorySource(arrow.column_names, arrow.num_rows, arrow.column, options)
+    source = MemorySource(arrow.column_names, arrow.num_rows, arrow.column, options)
+    if arrow.num_rows > 2:
+        refuse_totals(last_row(arrow), source, "leave it out")
+    return source
 
 
-def _refuse_totals(frame: Any, source: Source) -> None:
+def refuse_frame_totals(frame: Any, source: Source, hint: str) -> None:
     """A frame's results line up with its rows, so a row of totals cannot be left out."""
     if len(frame) < 3:
         return
@@ -78,7 +81,7 @@ def _refuse_totals(frame: Any, source: Source) -> None:
     label = frame.index[-1]
     named = [{"\0": label} | row] if isinstance(label, str) and not is_figure(label) else []
     for each in [*named, row]:
-        refuse_totals(each, source, "leave it out with `.iloc[:-1]`")
+        refuse_totals(each, source, hint)
 
 
 def open_frame(frame: Any, options: ReadOptions) -> Source:

@@ -14,12 +14,11 @@ import pyarrow.parquet as parquet
 
 from ....base.diagnostics import DataError, Diagnostic, listing
 from ....base.texts import shown
-from ...arrays import from_numpy, from_texts, is_text
-from ..cells.values import cell_text
+from ...arrays import from_numpy, from_texts
 from ..options import ReadOptions
 from ..source import CHUNK_ROWS, CellBatch, Source, counting_from
 from .files import InputFile
-from .footers import refuse_totals
+from .footers import last_row, refuse_totals
 from .labels import is_labelled, labelled
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
@@ -83,14 +82,7 @@ class ParquetSource(Source):
         if not self._checking:
             other = copy.copy(self)
             other._checking, other.readers = True, {}
-            last = {
-                name: cell_text(column[-1].as_py())
-                for name, column in zip(table.column_names, table.columns, strict=True)
-                if is_text(kind := column.type)
-                or pa.types.is_integer(kind)
-                or pa.types.is_floating(kind)
-            }
-            refuse_totals(last, other, "write the file again without it")
+            refuse_totals(last_row(table), other, "write the file again without it")
 
     def _completed(self, table: pa.Table, part: _Part, wanted: Sequence[str]) -> pa.Table:
         """The rows in the types of the whole table, with the columns that folders give."""

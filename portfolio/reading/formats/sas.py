@@ -7,7 +7,7 @@ import pyreadstat
 from ..options import ReadOptions
 from ..source import Source
 from .files import InputFile
-from .memory import open_frame
+from .memory import open_frame, refuse_frame_totals
 
 
 def open_sas(file: InputFile, options: ReadOptions) -> Source:
@@ -24,4 +24,5 @@ def open_sas(file: InputFile, options: ReadOptions) -> Source:
             ) from None
     source = open_frame(frame, options)
     source.name, source.path = file.name, file.path
+    refuse_frame_totals(frame, source, "write the data set again without it")
     return source

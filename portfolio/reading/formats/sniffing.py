@@ -113,7 +113,8 @@ def _sample(file: InputFile, options: ReadOptions) -> str:
                 break
     except TextFaultError as fault:
         raise file.error(*fault.args, row=len(sample.splitlines()) + 1) from None
-    if b"\0" in sample[:1000]:
+    # Further down, and with no other control character, NULs are a mainframe's padding.
+    if b"\0" in sample[:1000] and re.search(rb"^[^\r\n]*\0|[\x01-\x08\x0e-\x1a]", sample[:1000]):
         hint = "Barème reads CSV, Excel and Parquet; if it is text, give --encoding"
         raise file.error("this is not a text file, nor a table in a known format", hint)
     return sample.decode()

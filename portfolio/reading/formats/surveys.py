@@ -1,4 +1,4 @@
-"""What calamine does not tell of a sheet, for .xlsx, .ods and .xls.
+"""What calamine does not tell of a sheet, for .xlsx, .xlsb, .ods and .xls.
 
 It gives a failed formula as an empty cell, and a postcode that is shown as 06100 as 6100.
 """
@@ -6,6 +6,7 @@ It gives a failed formula as an empty cell, and a postcode that is shown as 0610
 import io
 import posixpath
 import re
+import struct
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,12 +17,14 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 
 from ..cells.flaws import UNCALCULATED
+from . import binary
 
 # A row and a column, from 0.
 Place = tuple[int, int]
 
 _BLOCK_BYTES = 1 << 22
 _WORKBOOK, _LINKS, _STYLES = "xl/workbook.xml", "xl/_rels/workbook.xml.rels", "xl/styles.xml"
+_BINARY_WORKBOOK, _BINARY_LINKS = "xl/workbook.bin", "xl/_rels/workbook.bin.rels"
 _FAR_RIGHT = re.compile(rb' r="([A-Z]{2,})[0-9]+"[^>/]*>')
 _FAR_DOWN = re.compile(rb' r="[A-Z]+([0-9]{4,})"[^>/]*>')
 _FORMULA_OR_ERROR = (b"<f", b":f>", b":f ", b'"e"', b"'e'")
@@ -71,6 +74,8 @@ class Surveyor:
         members = set(self._archive.namelist())
         if {_WORKBOOK, _LINKS} <= members:
             return _xlsx(self._archive, sheet, self._most)
+        if {_BINARY_WORKBOOK, _BINARY_LINKS} <= members:
+            return _xlsb(self._archive, sheet)
         if "content.xml" not in members:
             return Survey()
         with self._archive.open("content.xml") as stream:
@@ -97,6 +102,39 @@ def _xls(book: Any, name: str) -> Survey:
                 if width := widths.get(style.format_key):
                     survey.padded[row, column] = width
     survey.hidden_rows = {row for row, about in sheet.rowinfo_map.items() if about.hidden}
+    return survey
+
+
+def _xlsb(archive: zipfile.ZipFile, sheet: str) -> Survey:
+    from xlrd import error_text_from_code
+
+    survey, links = Survey(), []
+    for kind, data in binary.records(archive.read(_BINARY_WORKBOOK)):
+        if kind == binary.PROPERTIES:
+            survey.from_1904 = bool(data[0] & 1)
+        elif kind == binary.SHEET:
+            link, end = binary.text(data, 8)
+            links += [link] * (binary.text(data, end)[0] == sheet)
+    if (member := _linked(archive, _BINARY_LINKS, links)) is None:
+        return survey
+    styles = archive.read("xl/styles.bin") if "xl/styles.bin" in archive.namelist() else b""
+    widths = {rank: _width(code) for rank, code in enumerate(binary.number_formats(styles))}
+    row, padded = 0, any(widths.values())
+    for kind, data in binary.records(archive.read(member)):
+        if kind == binary.ROW:
+            row = int.from_bytes(data[:4], "little")
+            if data[11] & binary.HIDDEN:
+                survey.hidden_rows.add(row)
+        elif kind in binary.ERRORS:
+            column, _, code = struct.unpack_from("<IIB", data)
+            survey.failed[row, column] = error_text_from_code.get(code, "#VALUE!")
+        elif padded and kind in binary.NUMBERS:
+            column, style = struct.unpack_from("<II", data)
+            if width := widths.get(style & 0xFFFFFF):
+                survey.padded[row, column] = width
+        elif kind == binary.MERGED:
+            top, bottom, left, right = struct.unpack_from("<4I", data)
+            survey.merged.append(((top, left), (bottom, right)))
     return survey
 
 
@@ -131,7 +169,11 @@ def _member(archive: zipfile.ZipFile, book: ElementTree.Element, sheet: str) -> 
         for key, value in each.items()
         if each.get("name") == sheet and key.endswith("}id")
     ]
-    for each in ElementTree.fromstring(archive.read(_LINKS)):
+    return _linked(archive, _LINKS, links)
+
+
+def _linked(archive: zipfile.ZipFile, index: str, links: list[str]) -> str | None:
+    for each in ElementTree.fromstring(archive.read(index)):
         member = posixpath.normpath(posixpath.join("xl", each.get("Target", ""))).lstrip("/")
         if each.get("Id") in links and member in archive.namelist():
             return member
