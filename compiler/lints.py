@@ -7,7 +7,7 @@ from ..base.diagnostics import listing
 from ..base.texts import fold
 from ..base.types import Span
 from ..grammar import tree
-from ..runtime.comparisons import LEFT, sources, texts_compared
+from ..runtime.comparisons import CUTS, LEFT, sources, texts_compared
 from ..runtime.model import (
     Call,
     Cover,
@@ -77,14 +77,14 @@ def no_premium(names: Names, tariff: Tariff) -> None:
 
 
 def unmatched_starts(names: Names, tariff: Tariff) -> None:
-    """Texts that a `left(…)` cannot give: their policies would fall to `otherwise`."""
+    """Texts that `left` or `right` cannot give: their policies would fall to `otherwise`."""
     for subject, texts in texts_compared(tariff):
         owner, length = _start(tariff, subject)
         wrong = [x for x in sorted(texts) if len(x) > length or (len(x) < length and x.isdigit())]
         if length and wrong:
             span = names.units[owner].span if owner else _place_of(names, tariff, subject)
             message = (
-                f"{f'`{owner}`' if owner else 'a `left(…)`'} has {length} "
+                f"{f'`{owner}`' if owner else 'a part of a text'} has {length} "
                 f"character{'s' * (length > 1)}, so it is never {listing(map(quoted, wrong))}"
             )
             hint = "write each code at that length, with its leading zeros"
@@ -100,7 +100,7 @@ def two_spellings(names: Names, tariff: Tariff) -> None:
         if isinstance(subject, Name) and tariff.types[subject.name].levels is not None:
             continue
         for source, _, route in sources(tariff, subject):
-            if route != "left" and (source == LEFT or tariff.types[source].levels is None):
+            if route not in CUTS and (source == LEFT or tariff.types[source].levels is None):
                 found[source].append(texts)
                 subjects[source] = subject if source == LEFT else Name(name=source)
         if written := _written(tariff, subject):
@@ -148,12 +148,12 @@ def _written(tariff: Tariff, subject: Expression) -> list[set[str]]:
 
 
 def _start(tariff: Tariff, subject: Expression) -> tuple[str, int]:
-    """The step that takes the start of a text, if any, and the length: 0 for any other value."""
+    """The step that takes a part of a text, if any, and the length: 0 for any other value."""
     owner = ""
     while isinstance(subject, Name) and isinstance(step := tariff.by_name.get(subject.name), Step):
         owner, subject = step.name, step.formula
     match subject:
-        case Call(function="left", operands=(_, Number() as length)):
+        case Call(function="left" | "right", operands=(_, Number() as length)):
             return owner, int(length.value)
     return "", 0
 

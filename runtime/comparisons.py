@@ -26,11 +26,12 @@ from .model.levels import MISSING, OTHERWISE, Interval, Level
 from .model.tariff import Tariff
 from .scalars import COMPARISONS, day_number
 
-# The source of any text that `left` has cut.
+# The source of any text that `left` or `right` has cut.
 LEFT = "left()"
+CUTS = ("left", "right")
 DAYS_IN = {"years": 365.25, "months": 30.4375, "days": 1.0}
-# How an input reaches a subject: always, on some rows, through `left`, or as a length of time.
-Route = Literal["same", "some", "left", "elapsed"]
+# How an input reaches a subject: always, on some rows, through a cut, or as a length of time.
+Route = Literal["same", "some", "left", "right", "elapsed"]
 
 
 class Compared(NamedTuple):
@@ -104,9 +105,11 @@ def sources(tariff: Tariff, subject: Expression) -> Iterator[tuple[str, float, R
             if isinstance(by, Number) and by.value:
                 unit = float(by.value) ** (1 if node.operators == "/" else -1)
                 pending.append((first, scale * unit, route))
-        elif isinstance(node, Call) and node.function == "left":
+        elif isinstance(node, Call) and node.function in CUTS:
             yield LEFT, scale, route
-            pending.append((node.operands[0], scale, "left"))
+            pending.append(
+                (node.operands[0], scale, "left" if node.function == "left" else "right")
+            )
         elif isinstance(node, Call) and node.function in DAYS_IN:
             pending.append((node.operands[0], scale * DAYS_IN[node.function], "elapsed"))
         elif isinstance(node, Call) and node.function in ("if", "min", "max"):
@@ -121,7 +124,7 @@ def is_text(tariff: Tariff, node: Expression) -> bool:
         return is_text(tariff, node.operands[-1])
     if isinstance(node, Name):
         return node.name in tariff.types and tariff.types[node.name].textual
-    return isinstance(node, Text) or (isinstance(node, Call) and node.function == "left")
+    return isinstance(node, Text) or (isinstance(node, Call) and node.function in CUTS)
 
 
 def kept_apart(tariff: Tariff, node: Expression) -> frozenset[str] | None:

@@ -148,16 +148,24 @@ def after_rounding(function: str, x: Domain, step: Decimal) -> Domain:
     return union(_between(end(low), end(high)) for low, high in _parts(x))
 
 
+def _first_and_last(kind: Type) -> list[date | None]:
+    whole = _hull([x for part in within(ANYWHERE, kind) or [ANYWHERE] for x in _ends(part)])
+    known = range(day_number(date.min), day_number(date.max) + 1)
+    days = [None if x is None else int(x) for x in (whole.low, whole.high)]
+    return [from_day_number(x) if x is not None and x in known else None for x in days]
+
+
+def calendar(unit: str, kind: Type) -> Domain:
+    """The domain of the `year`, the `month` or the `day` of a date."""
+    if unit != "year":
+        return (Interval(Decimal(1), Decimal(12 if unit == "month" else 31), True, True),)
+    low, high = (day and Decimal(day.year) for day in _first_and_last(kind))
+    return union([Interval(low, high, low is not None, high is not None)])
+
+
 def between(function: str, start: Type, end: Type) -> Domain:
     """The domain of `years`, `months` or `days` between two dates."""
-
-    def bounds(kind: Type) -> list[date | None]:
-        whole = _hull([x for part in within(ANYWHERE, kind) or [ANYWHERE] for x in _ends(part)])
-        known = range(day_number(date.min), day_number(date.max) + 1)
-        days = [None if x is None else int(x) for x in (whole.low, whole.high)]
-        return [from_day_number(x) if x is not None and x in known else None for x in days]
-
-    pairs = zip(reversed(bounds(start)), bounds(end), strict=True)
+    pairs = zip(reversed(_first_and_last(start)), _first_and_last(end), strict=True)
     low, high = (Decimal(elapsed(function, x, y)) if x and y else None for x, y in pairs)
     return union([Interval(low, high, low is not None, high is not None)])
 

@@ -142,6 +142,7 @@ LOG_OF_NON_POSITIVE = "the log of zero or of a negative number"
 ROOT_OF_NEGATIVE = "the square root of a negative number"
 UNDEFINED_POWER = "an undefined power"
 TOO_LARGE = "a number too large to compute"
+DATE_OUT_OF_RANGE = "a date outside the years 1 to 9999"
 STEP_NOT_POSITIVE = "a rounding step that is not positive"
 
 

@@ -6,6 +6,7 @@ The compiler and both evaluators read this table. SQL and Excel each have a tabl
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 from fractions import Fraction
 from functools import partial, reduce
 from typing import Protocol
@@ -15,7 +16,7 @@ from .columns import Scalar
 from .comparisons import LEFT
 from .model import Call, Interval, Number, Typed
 from .model.levels import Kind
-from .normalising import start_of
+from .normalising import cut
 from .plan import Plan
 from .vector import edges, functions, texts
 from .vector.evaluator import Evaluator
@@ -99,6 +100,30 @@ def _elapsed(unit: str) -> Function:
     )
 
 
+def _calendar(unit: str) -> Function:
+    return Function(
+        f"{unit}(start)",
+        f"The number of a date's {unit}.",
+        ("date",),
+        "integer",
+        lambda _, day: getattr(day, unit),
+        functions.calendar,
+        lambda day: domains.calendar(unit, day.type),
+    )
+
+
+def _shift(name: str, meaning: str) -> Function:
+    def exact(context: Context, day: date, count: Fraction) -> date:
+        try:
+            return scalars.shifted(name, day, int(count))
+        except (OverflowError, ValueError):
+            raise faults.arithmetic(faults.DATE_OUT_OF_RANGE, context.where) from None
+
+    return Function(
+        f"{name}(start, 6)", meaning, ("date", "integer"), "date", exact, functions.shift
+    )
+
+
 def _extreme(pick: Callable[..., Scalar], meaning: str) -> Function:
     name = pick.__name__
     return Function(
@@ -112,11 +137,11 @@ def _extreme(pick: Callable[..., Scalar], meaning: str) -> Function:
     )
 
 
-def _left(context: Context, code: str, length: Fraction) -> str:
+def _part(side: str, context: Context, code: str, length: Fraction) -> str:
     normaliser = context.plan.normalisers[LEFT]
-    if normaliser.may_lack_a_zero(code, int(length)):
+    if side == "left" and normaliser.may_lack_a_zero(code, int(length)):
         context.warnings.append(faults.lost_zero(context.where))
-    start, doubt = normaliser(start_of(code, int(length)))
+    start, doubt = normaliser(cut(side, code, int(length)))
     if doubt:
         raise faults.ambiguous_text(None, start, doubt)
     return start
@@ -148,8 +173,19 @@ _ALL = (
         "The first characters of a text.",
         ("text", "length"),
         "text",
-        _left,
-        texts.left,
+        partial(_part, "left"),
+        texts.part,
     ),
+    Function(
+        "right(plate, 2)",
+        "The last characters of a text.",
+        ("text", "length"),
+        "text",
+        partial(_part, "right"),
+        texts.part,
+    ),
+    *map(_calendar, ("year", "month", "day")),
+    _shift("add_days", "A date so many days later, or earlier."),
+    _shift("add_months", "The same day so many months later or earlier, or that month's last."),
 )
 FUNCTIONS = {function.name: function for function in _ALL}

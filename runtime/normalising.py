@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import cached_property
 
 from ..base.texts import fold, tidy
-from .comparisons import LEFT, kept_apart, sources, texts_compared
+from .comparisons import CUTS, LEFT, kept_apart, sources, texts_compared
 from .model import Call, Input, Number, Tariff, walk
 
 # A code saved as a decimal or with Excel's apostrophe; accents that were misread or lost.
@@ -50,9 +50,10 @@ def comparable(text: str, apart: Container[str]) -> str:
     return f"\0{text}" if text in apart else fold(text)
 
 
-def start_of(text: str, length: int) -> str:
-    """The first characters, of which extra spaces are none."""
-    return (text if text.isascii() and text.isalnum() else tidy(text))[:length]
+def cut(side: str, text: str, length: int) -> str:
+    """The characters on the `left` or on the `right`, of which extra spaces are none."""
+    text = text if text.isascii() and text.isalnum() else tidy(text)
+    return text[:length] if side == "left" else text[-length:]
 
 
 class Normaliser:
@@ -171,8 +172,8 @@ def normalisers(tariff: Tariff) -> dict[str, Normaliser]:
     twins = [(x, apart) for it in calls if (apart := kept_apart(tariff, it)) for x in it.operands]
     for subject, texts in [*texts_compared(tariff), *twins]:
         for source, _, route in sources(tariff, subject):
-            known[source].update(texts if route != "left" else ())
-    lengths = [call.operands[1] for call in calls if call.function == "left"]
+            known[source].update(texts if route not in CUTS else ())
+    lengths = [call.operands[1] for call in calls if call.function in CUTS]
     starts = {int(length.value) for length in lengths if isinstance(length, Number)}
     found = {LEFT: Normaliser(known[LEFT], starts)}
     for given in tariff.all(Input):

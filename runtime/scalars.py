@@ -2,6 +2,7 @@
 
 import operator
 import sys
+from calendar import monthrange
 from collections.abc import Mapping
 from datetime import date, timedelta
 from decimal import Context, Decimal
@@ -62,6 +63,18 @@ def elapsed(function: str, start: date, end: date) -> int:
         return -elapsed(function, end, start)
     months = (end.year - start.year) * 12 + end.month - start.month - (end.day < start.day)
     return months if function == "months" else months // 12
+
+
+def shifted(function: str, day: date, count: int) -> date:
+    """`add_days` or `add_months`. A day that the month lacks becomes its last, as in Excel's EDATE.
+
+    Raises OverflowError or ValueError outside the years 1 to 9999.
+    """
+    if function == "add_days":
+        return day + timedelta(days=count)
+    year, month = divmod(day.year * 12 + day.month - 1 + count, 12)
+    first = date(year, month + 1, 1)
+    return first.replace(day=min(day.day, monthrange(year, month + 1)[1]))
 
 
 def day_number(day: date) -> int:

@@ -44,6 +44,55 @@ def rows(lines):
 
 
 CASES = {
+    "calendar": Case(
+        """
+        inputs {
+          d:     date
+          n:     integer
+          plate: text
+        }
+        later   = add_months(d, n)
+        shifted = add_days(d, n)
+        ending  = right(plate, 2)
+        table by_ending by ending {
+          "75" or "2A": 2
+          otherwise:    1
+        }
+        written = year(later) * 10_000 + month(later) * 100 + day(later)
+        premium = written * by_ending + day(shifted)
+        """,
+        {
+            "d": [date(2024, 1, 31), date(2024, 2, 29), date(2023, 3, 31), date(2023, 2, 28)] * 2,
+            "n": [1, 12, -13, 1, 0, -1, 10**6, -(10**12)],
+            "plate": ["AB 75", "12 2a ", "5", "75 A"] * 2,
+        },
+        ("later", "shifted"),
+    ),
+    "cells of every kind": Case(
+        """
+        inputs {
+          age:  integer [18, 100]
+          zone: text "A", "B", "C"
+        }
+        table risk by zone, age gives bi, pd, tier {
+          A or B, < 25:  115% / 3, 2,      high
+          A or B, >= 25: 1,        1 / 7,  low
+          C, otherwise:  0.5,      -1 / 4, "very low"
+        }
+        table curve by age interpolated extended {
+          30: 1 / 3
+          40: 1
+          70: 0.25
+        }
+        table base gives bi, pd { 300, 200 }
+        cover bi, pd when this == bi or risk.tier != high {
+          premium = round(base * risk * curve, 0.01)
+        }
+        premium = bi.premium + pd.premium
+        """,
+        crossed(age=[18, 30, 35, 100], zone=["A", "B", "C"]),
+        ("risk.tier", "curve"),
+    ),
     "ties": Case(
         """
         inputs {

@@ -3,6 +3,7 @@
 import io
 import re
 from dataclasses import replace
+from datetime import date
 from decimal import Decimal
 from typing import get_args
 
@@ -36,6 +37,7 @@ ARGUMENTS = {
     "text": ("code", '"A"'),
     "step": ("0.1", "0.1"),
     "length": ("2", "2"),
+    "integer": ("12", "12"),
 }
 # One tariff with a block of every kind.
 EVERY_KIND = ROOT / "tests" / "examples" / "every_kind.tariff"
@@ -58,6 +60,8 @@ def test_a_function_gives_one_result_everywhere(name):
     rated = bareme.rate(loaded, policies, show="result")["result"][0]
     queried = duckdb.sql(bareme.export_sql(loaded, "duckdb", show="result")).df()["result"][0]
     expected = pytest.approx(float(exact), rel=1e-12) if isinstance(exact, Decimal) else exact
+    if isinstance(exact, date):
+        rated, queried = (pd.Timestamp(each).date() for each in (rated, queried))
     assert (rated, queried) == (expected, expected)
     sheet = openpyxl.load_workbook(io.BytesIO(workbook_bytes(loaded))).worksheets[0]
     [line] = (row for row in sheet.iter_rows(values_only=True) if row[0] == "result")

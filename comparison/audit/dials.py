@@ -13,6 +13,7 @@ import numpy as np
 
 from ...runtime.batch import Batch
 from ...runtime.columns import Column, Taken
+from ...runtime.comparisons import CUTS
 from ...runtime.functions import FUNCTIONS
 from ...runtime.model import (
     Block,
@@ -273,9 +274,7 @@ class Dialled:
             return node.model_copy(update={"subject": subject})
         if isinstance(node, Call) and node.function in ROUNDINGS:
             return self._rounding(node, owner)
-        if not isinstance(node, Chain | Call) or (
-            isinstance(node, Call) and node.function == "left"
-        ):
+        if not isinstance(node, Chain | Call) or (isinstance(node, Call) and node.function in CUTS):
             return node
         function = node.function if isinstance(node, Call) else ""
         roles = {

@@ -69,6 +69,9 @@ class Dialect:
     def days(self, start: str, end: str) -> str:
         return f"{end} - {start}"
 
+    def add_months(self, day: str, count: str) -> str:
+        return f"CAST({day} + {count} * INTERVAL '1 month' AS DATE)"
+
     def row(self, alias: str, results: list[str]) -> str:
         """All the table's columns as one, so that none can be mistaken for a step."""
         raise NotImplementedError
@@ -161,6 +164,9 @@ class Spark(Dialect):
 
     def days(self, start: str, end: str) -> str:
         return f"DATEDIFF({end}, {start})"
+
+    def add_months(self, day: str, count: str) -> str:
+        return f"ADD_MONTHS({day}, {count})"
 
     def row(self, alias: str, results: list[str]) -> str:
         return f"STRUCT({alias}.*)"

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from fractions import Fraction
 from functools import partial, reduce
 from typing import Any, ClassVar, assert_never
 
 from ...base.diagnostics import TariffError
 from ...runtime import faults, model
-from ...runtime.comparisons import LEFT
+from ...runtime.comparisons import CUTS, LEFT
 from ...runtime.faults import UNDEFINED
 from ...runtime.model import Block, Call, Chain, Cover, Expression, Glm, Input, Segment, Step, Table
 from ...runtime.scalars import ROUNDINGS
@@ -228,11 +229,12 @@ class Translator(Translation):
         name = "LEAST" if function == "min" else "GREATEST"
         return Value(self._share(f"{name}({', '.join(values)})"))
 
-    def _left(self, function: str, code: str, count: Number) -> Value:
+    def _part(self, function: str, code: str, count: Number) -> Value:
         length, normaliser = min(int(count.constant or 0), 10**9), self.plan.normalisers[LEFT]
-        start = self._share(trimmed(f"LEFT({spaced(self.query, code)}, {length})"))
+        start = self._share(trimmed(f"{function.upper()}({spaced(self.query, code)}, {length})"))
         found, doubts = normalised(self.query, start, normaliser, None)
-        doubts += lost_zero(self.query, code, normaliser, length)
+        if function == "left":
+            doubts += lost_zero(self.query, code, normaliser, length)
         return Value(self._share(found), self.errors.check(*doubts))
 
     def _transcendental(self, function: str, *operands: Number) -> Value:
@@ -265,6 +267,25 @@ class Translator(Translation):
             sql = case([(f"{end} < {start}", f"- {months(end, start)}")], months(start, end))
         return Value(Number(self.numbers.decimals.typed(sql, 0, Fraction(3_700_000))))
 
+    def _calendar(self, function: str, day: str) -> Value:
+        sql = f"EXTRACT({function.upper()} FROM {day})"
+        return Value(
+            Number(self.numbers.decimals.typed(sql, 0, Fraction(9_999)), never_negative=True)
+        )
+
+    def _shift(self, function: str, day: str, count: Number) -> Value:
+        dialect, steps = self.query.dialect, self._share(self.numbers.shown(count))
+        if function == "add_days":
+            low, high = (dialect.days(day, literal(end)) for end in (date.min, date.max))
+        else:
+            month = f"EXTRACT(YEAR FROM {day}) * 12 + EXTRACT(MONTH FROM {day})"
+            low, high = (f"{end.year * 12 + end.month} - ({month})" for end in (date.min, date.max))
+        inside = self._share(f"{steps} >= {low} AND {steps} <= {high}")
+        # The database must never be asked for a date that it would stop the whole query for.
+        whole = self._share(f"CAST(ROUND({case([(inside, steps)], '0')}) AS INTEGER)")
+        sql = f"{day} + {whole}" if function == "add_days" else dialect.add_months(day, whole)
+        return Value(self._share(sql), self._fault(negation(inside), faults.DATE_OUT_OF_RANGE))
+
     # Each takes the translator, the function's name, and its arguments as SQL.
     FUNCTIONS: ClassVar[dict[str, Callable[..., Value]]] = {
         "abs": _signed,
@@ -273,5 +294,7 @@ class Translator(Translation):
         **dict.fromkeys(ROUNDINGS, _rounded),
         **dict.fromkeys(("years", "months", "days"), _elapsed),
         **dict.fromkeys(("min", "max"), _extreme),
-        "left": _left,
+        **dict.fromkeys(CUTS, _part),
+        **dict.fromkeys(("year", "month", "day"), _calendar),
+        **dict.fromkeys(("add_days", "add_months"), _shift),
     }

@@ -1,13 +1,14 @@
 """Expressions as Excel formulas. An error value spreads as a row's fault does in the engine."""
 
 from collections.abc import Callable, Iterable, Iterator
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from itertools import accumulate
 from typing import ClassVar, Protocol, assert_never
 
 from ...base.formats import places, trimmed
-from ...runtime.comparisons import comparisons
+from ...runtime.comparisons import CUTS, comparisons
 from ...runtime.functions import FUNCTIONS
 from ...runtime.model.definitions import Input, Step
 from ...runtime.model.expressions import (
@@ -31,6 +32,7 @@ from .folding import Folding
 _ROUNDINGS = {"round": "ROUND", "round_down": "ROUNDDOWN", "round_up": "ROUNDUP"}
 # Binary noise is rounded off this many decimals past a rounding step, or past the cents.
 _GUARD = 7
+_CALENDAR = date(1900, 3, 1), date.max
 # These keep a formula within Excel's 8,192 characters and 64 levels.
 _MOST_OPERANDS, _LONGEST, _DEEPEST = 20, 3_000, 20
 
@@ -235,8 +237,9 @@ class Writer:
             self._written[node] = [self._operand(node, operand) for operand in node.operands]
         return self._written[node]
 
-    def _left(self, node: Call) -> str:
-        start = f"LEFT({self.repeated(node.operands[0])},{self.formula(node.operands[1])})"
+    def _part(self, node: Call) -> str:
+        text, length = self.repeated(node.operands[0]), self.formula(node.operands[1])
+        start = f"{node.function.upper()}({text},{length})"
         return self._cells.normalised(node, start)
 
     def _power(self, node: Call) -> str:
@@ -310,6 +313,17 @@ class Writer:
         start, end = map(self.repeated, node.operands)
         return f"IF({end}<{start},-{months(end, start)},{months(start, end)})"
 
+    def _shift(self, node: Call) -> str:
+        """Excel's own calendar starts in March 1900, so an earlier result is an error."""
+        day, count = map(self.repeated, node.operands)
+        if node.function == "add_days":
+            place, result, ends = f"{day}+{count}", f"{day}+{count}", map(serial, _CALENDAR)
+        else:
+            place, result = f"YEAR({day})*12+MONTH({day})+{count}", f"EDATE({day},{count})"
+            ends = (end.year * 12 + end.month for end in _CALENDAR)
+        low, high = ends
+        return f"IF(AND({place}>={low},{place}<={high}),{result},{ERROR})"
+
     # A pattern, in which {0} is the first argument and {all} is all of them; or a method.
     FUNCTIONS: ClassVar[dict[str, "str | Callable[[Writer, Call], str]"]] = {
         "abs": "ABS({0})",
@@ -322,7 +336,11 @@ class Writer:
         **dict.fromkeys(("years", "months"), _elapsed),
         **dict.fromkeys(ROUNDINGS, _rounding),
         "pow": _power,
-        "left": _left,
+        **dict.fromkeys(CUTS, _part),
+        "year": "YEAR({0})",
+        "month": "MONTH({0})",
+        "day": "DAY({0})",
+        **dict.fromkeys(("add_days", "add_months"), _shift),
     }
 
 

@@ -78,7 +78,8 @@ class Steps:
     def normalised(self, node: Call, cell: str) -> str:
         if self._starts is None:
             return f"TRIM({cell})"
-        self._watch_zero(*node.operands)
+        if node.function == "left":
+            self._watch_zero(*node.operands)
         return self.part(node, f"IF(ISERROR({cell}),{cell},{self._starts.normalised(cell, False)})")
 
     def _watch_zero(self, code: Expression, length: Expression) -> None:

@@ -1,5 +1,6 @@
 """The vector forms of the functions that runtime/functions.py declares."""
 
+from datetime import date
 from functools import reduce
 from math import inf
 
@@ -8,8 +9,8 @@ import numpy as np
 from ...base.types import PerRow
 from .. import faults
 from ..faults import UNDEFINED
-from ..model import Call
-from ..scalars import SAFE_EXPONENT
+from ..model import EPOCH, Call
+from ..scalars import SAFE_EXPONENT, day_number
 from . import edges
 from .evaluator import Evaluator
 from .values import EPSILON, Vector, either, first_faults
@@ -105,6 +106,36 @@ def elapsed(batch: Evaluator, node: Call, operands: list[Vector]) -> Vector:
         count = count // 12 if function == "years" else count
     values = np.where(end.values < start.values, -count, count)
     return Vector(values, first_faults(start.faults, end.faults), spread=1, faithful=True)
+
+
+def calendar(batch: Evaluator, node: Call, operands: list[Vector]) -> Vector:
+    months, days = _month_and_day(operands[0].values)
+    values = {"year": months // 12 + EPOCH.year, "month": months % 12 + 1, "day": days + 1}
+    return Vector(
+        values[node.function], operands[0].faults, spread=1, faithful=True, never_negative=True
+    )
+
+
+def shift(batch: Evaluator, node: Call, operands: list[Vector]) -> Vector:
+    day, count = operands[0], edges.sharpen(batch, node.operands[1], operands[1])
+    # More than the calendar holds, and few enough for its arithmetic.
+    steps = np.rint(np.clip(np.nan_to_num(count.floats), -1e7, 1e7)).astype(np.int64)
+    if node.function == "add_days":
+        values = day.values + steps
+    else:
+        months, days = _month_and_day(day.values)
+        first, following = (_first_day(months + steps + more) for more in (0, 1))
+        values = np.minimum(first + days, following - 1)
+    outside = (values < day_number(date.min)) | (values > day_number(date.max))
+    row_faults = first_faults(
+        batch.gravest(day.faults, count.faults),
+        batch.fail(outside, faults.arithmetic(faults.DATE_OUT_OF_RANGE, batch.where)),
+    )
+    return Vector(np.where(outside, 0, values), row_faults, spread=1, faithful=True)
+
+
+def _first_day(months: PerRow) -> np.ndarray:
+    return np.asarray(months).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
 
 
 def _month_and_day(day_numbers: PerRow) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ import numpy as np
 from .. import faults
 from ..comparisons import LEFT
 from ..model import Call, Input
-from ..normalising import comparable, start_of
+from ..normalising import comparable, cut
 from .evaluator import Evaluator
 from .values import Vector, first_faults
 
@@ -30,11 +30,12 @@ def compare(batch: Evaluator, node: Call, x: Vector, y: Vector) -> Vector:
     return Vector(values, first_faults(x.faults, y.faults), faithful=True)
 
 
-def left(batch: Evaluator, node: Call, operands: list[Vector]) -> Vector:
+def part(batch: Evaluator, node: Call, operands: list[Vector]) -> Vector:
     text, length = operands
-    starts = [start_of(level, int(length.values)) for level in text.levels or ()]
+    starts = [cut(node.function, level, int(length.values)) for level in text.levels or ()]
     normaliser = batch.plan.normalisers[LEFT]
-    if any(normaliser.may_lack_a_zero(code, int(length.values)) for code in text.levels or ()):
+    codes = text.levels or () if node.function == "left" else ()
+    if any(normaliser.may_lack_a_zero(code, int(length.values)) for code in codes):
         batch.warn(faults.lost_zero(batch.where))
     return normalise(batch, text, starts, None)
 
