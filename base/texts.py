@@ -3,7 +3,7 @@
 import codecs
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -82,3 +82,12 @@ def listed_names(given: str | Iterable[str] | None) -> list[str]:
     """Names given as "a,b" or as a list: trimmed, in order, and each once."""
     names = given.split(",") if isinstance(given, str) else given or ()
     return list(dict.fromkeys(filter(None, (str(name).strip() for name in names))))
+
+
+def fold_all(texts: Sequence[str]) -> list[str]:
+    """Each text folded. A million plain codes, such as number plates, take no loop."""
+    joined = "\0".join(texts)
+    plain = joined.isascii() and " " not in joined and joined.replace("\0", "").isprintable()
+    if plain and texts and joined.count("\0") == len(texts) - 1:
+        return joined.lower().split("\0")
+    return list(map(fold, texts))

@@ -42,7 +42,7 @@ def studier(tariff: Tariff, definition: Definition) -> Callable[[Any, Data], Rep
             from .fleets.own_experience import burning_cost_study as study
         case "losses":
             from .fleets.losses import study
-        case "input" | "step" | "cover" | "segment" | "table":
+        case "input" | "each" | "step" | "cover" | "segment" | "table":
             return None
         case _:
             assert_never(kind)

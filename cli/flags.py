@@ -59,6 +59,15 @@ Claims = Annotated[
     Path | None, typer.Option("--claims", metavar="FILE", help="One row for each claim.")
 ]
 
+Each = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--each",
+        metavar="KIND[=FILE]",
+        help="A kind of record and its file. With no file, the policies have one row for each.",
+    ),
+]
+
 _READING = {
     "encoding": ("NAME", "The tables' encoding, such as windows-1252."),
     "separator": ("MARK", "What separates cells: comma, semicolon, tab or pipe."),
@@ -103,6 +112,19 @@ def assignments(words: Iterable[str] | None) -> dict[str, str]:
         if name.strip() in found:
             raise UsageError(f"`{name}` is given twice")
         found[name.strip()] = value
+    return found
+
+
+def records(words: Iterable[str] | None) -> dict[str, Path | None]:
+    """From `--each driver=drivers.csv --each vehicle`."""
+    found: dict[str, Path | None] = {}
+    for word in words or ():
+        kind, equals, file = (part.strip() for part in word.partition("="))
+        if kind in found:
+            raise UsageError(f"--each {kind} is given twice")
+        if equals and not file:
+            raise UsageError(f"--each {word} names no file", "put no spaces around the `=`")
+        found[kind] = Path(file) if equals else None
     return found
 
 

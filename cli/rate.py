@@ -22,6 +22,10 @@ def command(
     output: flags.Output = None,
     show: flags.Show = None,
     on: flags.On = None,
+    each: flags.Each = None,
+    per: Annotated[
+        str | None, typer.Option(metavar="KIND", help="Give a row for each record of this kind.")
+    ] = None,
     history: flags.History = None,
     no_history: flags.NoHistory = False,
     claims: flags.Claims = None,
@@ -36,6 +40,7 @@ def command(
     from ..operations.versions import load_dated
     from ..portfolio.dated_rating import job_for
     from ..portfolio.rating import write_results
+    from ..portfolio.record_results import write_records
     from ..portfolio.related import UserTables
     from ..portfolio.results import Totals
     from ..runtime.model import Tariff
@@ -44,9 +49,13 @@ def command(
     tariffs = [given] if isinstance(given, Tariff) else given.tariffs
     loaded, files = tariffs[-1], [file for each in tariffs for file in each.origin.files]
     tables = UserTables(
-        policies, flags.past(history, no_history), claims or flags.past(None, no_history), options
+        policies,
+        flags.past(history, no_history),
+        claims or flags.past(None, no_history),
+        options,
+        flags.records(each),
     )
-    job = job_for(given, tables, on, flags.names(show), keep_going)
+    job = job_for(given, tables, on, flags.names(show), keep_going, per)
     job.otherwise.every_key = True
     # Start-up is over, and a stream must shed its garbage as it goes.
     gc.set_threshold(700)
@@ -57,12 +66,15 @@ def command(
                 totals.add(rated, job.results)
                 advance(chunk.progress)
         else:
-            totals = write_results(job, output, [*files, history, claims], advance)
-    for each in tariffs:
-        recall_warnings(each)
+            write = write_records if per else write_results
+            totals = write(job, output, [*files, *tables.sources], advance)
+    for version in tariffs:
+        recall_warnings(version)
     warn(job.warnings)
     counts, total = totals.counts, totals.sums.get("premium")
     fallbacks = job.otherwise.taken()
+    if not any(version.referrals for version in tariffs):
+        del counts["referred"]
     if as_json:
         sums = {name: float(value) for name, value in totals.sums.items()}
         print_json(
@@ -70,11 +82,12 @@ def command(
             | {"otherwise": [each.to_dict() for each in fallbacks]}
         )
     summary = f"{counts['rated']:,} rated, {counts['declined']:,} declined"
+    summary += f", {counts['referred']:,} referred" if "referred" in counts else ""
     summary += f", {counts['error']:,} in error" * bool(counts["error"])
     if total is not None:
         summary += f"; total premium {total:,.{loaded.decimals}f} {loaded.currency}"
-    for each in fallbacks[:_MOST_FALLBACKS]:
-        say(str(each))
+    for fallback in fallbacks[:_MOST_FALLBACKS]:
+        say(str(fallback))
     if (more := len(fallbacks) - _MOST_FALLBACKS) > 0:
         say(f"Rows took `otherwise` in {more:,} more places, which --json lists")
     say(summary)

@@ -8,7 +8,7 @@ from ..grammar import tree
 from ..grammar.parser import BLOCK_KINDS
 from ..runtime import domains
 from ..runtime.model import Cover, Input, Interval, Special, Step, Text, Type
-from . import literals, shapes
+from . import literals, records, shapes
 from .blocks import building
 from .expressions import Typer
 from .header import declare_experience
@@ -31,14 +31,21 @@ def build_step(formula: tree.Expression, note: str, names: Names, unit: Unit) ->
     if isinstance(typed.node, Text):
         # A named text is a switch that users edit, so it may be compared with any other.
         kind = Type(kind="text")
-    if cover and isinstance(cover.definition, Cover) and cover.definition.condition is not None:
+    each = cover and cover.types and cover.types[cover.name].each
+    spared = bool(each) and not is_premium and each not in records.kinds_read(names, [typed.node])
+    condition = cover and isinstance(cover.definition, Cover) and cover.definition.condition
+    if condition and not spared:
         domain = (
             domains.either([kind.domain, (Interval.point(0),)]) if kind.numeric else kind.domain
         )
         optional = kind.optional or kind.textual or kind.kind == "date"
         kind = Type(kind=kind.kind, domain=domain, levels=kind.levels, optional=optional)
     unit.definition = Step(
-        name=unit.name, note=note, formula=typed.node, cover=cover and cover.name
+        name=unit.name,
+        note=note,
+        formula=typed.node,
+        cover=cover and cover.name,
+        unconditional=spared,
     )
     unit.types = {unit.name: kind}
 
@@ -56,6 +63,7 @@ def build_cover(block: tree.Block, names: Names, unit: Unit) -> None:
 
 
 _BUILDERS = {
+    "each": records.build_kind,
     "segment": build_segment,
     "table": build_table,
     "glm": building.build_glm,
@@ -112,11 +120,18 @@ def _inputs(names: Names, block: tree.Block) -> None:
     shapes.check_header(names.log, block, "inputs { name: type … }")
     if block.titles and not block.broken:
         names.log.error(block.titles[0].span, "`inputs` takes no name", "write `inputs {`")
+    _input_lines(names, block, "")
+
+
+def _input_lines(names: Names, block: tree.Block, kind: str) -> None:
+    """The inputs of the policy, or those of a kind of record."""
+    names.has_records |= bool(kind)
     for line in block.body:
         if isinstance(line, tree.Input):
-            names.declare(Unit(line.name.text, line.name.span, "input", partial(build_input, line)))
+            name = f"{kind}.{line.name.text}" if kind else line.name.text
+            names.declare(Unit(name, line.name.span, "input", partial(build_input, line), kind))
         elif isinstance(line, tree.Broken) and line.name:
-            declare_broken(names, line.name, "")
+            declare_broken(names, line.name, kind)
 
 
 def _block(names: Names, block: tree.Block) -> None:
@@ -135,7 +150,9 @@ def _block(names: Names, block: tree.Block) -> None:
         build = partial(_BUILDERS.get(kind, building.build_block), block)
         unit = Unit(block.name, block.titles[0].span, kind, build)
         names.declare(unit)
-        if names.units.get(block.name) is unit:
+        if names.units.get(block.name) is unit and kind == "each":
+            _input_lines(names, block, block.name)
+        elif names.units.get(block.name) is unit:
             (declare_columns if kind == "table" else _parts)(names, block)
         return
     if block.titles:
@@ -196,6 +213,7 @@ def build_input(line: tree.Input, names: Names, unit: Unit) -> None:
     declared = _type(log, line, kind)
     if declared is None:
         return
+    declared = records.retyped(declared, unit.scope or None)
     default = line.default and literals.constant(log, line.default, declared, unit.name)
     if line.default and line.optional:
         hint = "keep `default` to fill empty cells, or `optional` to leave them missing"

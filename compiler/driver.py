@@ -9,7 +9,7 @@ from ..base.types import Span
 from ..grammar import tree
 from ..grammar.parser import parse
 from ..runtime.model import Decline, Origin, Tariff, Type
-from . import header, review
+from . import header, records, review
 from .declarations import declare_all, declare_broken
 from .examples import read_example
 from .expressions import Typer
@@ -61,7 +61,7 @@ def compile_text(text: str, name: str, folder: Folder) -> Analysis:
     if log.failed_since(mark) or single["tariff"].damaged:
         for key in {"effective", "expires"} - set(names.dates):
             declare_broken(names, tree.Word(Span(0, 0), key), "")
-    names.build_all()
+    names.build_all(records.settle_kind)
 
     blocks = [line for line in file.lines if isinstance(line, tree.Block) and not line.broken]
     log.subject = "example"
@@ -75,7 +75,8 @@ def compile_text(text: str, name: str, folder: Folder) -> Analysis:
         experience=experience(names, single["experience"].note if "experience" in single else ""),
         definitions=tuple(unit.definition for unit in units),
         types={value: kind for unit in units for value, kind in unit.types.items()},
-        declines=_declines(names, file),
+        declines=_rules(names, file, refers=False),
+        referrals=_rules(names, file, refers=True),
         examples=tuple(example for example, _ in examples),
         labelled=labels,
     )
@@ -96,13 +97,16 @@ def compile_text(text: str, name: str, folder: Folder) -> Analysis:
     return Analysis(None if log.failed else tariff, found, places, dict(uses), tariff.types)
 
 
-def _declines(names: Names, file: tree.File) -> tuple[Decline, ...]:
+def _rules(names: Names, file: tree.File, refers: bool) -> tuple[Decline, ...]:
     found = []
-    for line in (line for line in file.lines if isinstance(line, tree.Decline)):
+    for line in file.lines:
+        if not isinstance(line, tree.Decline) or line.refers != refers:
+            continue
         if not line.reason.text.strip():
-            names.log.error(
-                line.reason.span, "a decline needs a reason", "write it between the quotes"
-            )
-        if typed := Typer(names).expect(line.condition, "boolean"):
+            message = f"a {'referral' if refers else 'decline'} needs a reason"
+            names.log.error(line.reason.span, message, "write it between the quotes")
+        typed = Typer(names).expect(line.condition, "boolean")
+        kinds = records.kinds_read(names, [typed.node]) if typed and names.has_records else {}
+        if typed and records.one_kind(names, line.condition.span, "this rule", kinds):
             found.append(Decline(reason=line.reason.text, condition=typed.node, note=line.note))
     return tuple(found)

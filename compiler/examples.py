@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-from ..base.diagnostics import BaremeError, near_matches
+from ..base.diagnostics import BaremeError, listing, near_matches
 from ..base.types import ROLES, Span
 from ..grammar import tree
 from ..portfolio.related import UserTables, open_related
@@ -16,7 +16,10 @@ from . import literals, shapes
 from .names import Names
 
 USAGE = 'example "Name" { input: value … expect premium: 100 }'
-_OUTCOME = {"status": Type(kind="level", levels=("rated", "declined")), "reason": Type(kind="text")}
+_OUTCOME = {
+    "status": Type(kind="level", levels=("rated", "declined", "referred")),
+    "reason": Type(kind="text"),
+}
 
 
 def read_example(names: Names, block: tree.Block) -> tuple[Example, dict[str, Span]]:
@@ -38,9 +41,13 @@ def read_example(names: Names, block: tree.Block) -> tuple[Example, dict[str, Sp
         elif value := _expected(names, line):
             expected[name], places[name] = value, line.value.span
     past = {role: [] for role in ROLES}
+    records: dict[str, tuple[dict[str, Constant], ...]] = {}
     for inner in (line for line in block.body if isinstance(line, tree.Block) and not line.broken):
-        if inner.kind.text in past:
-            past[inner.kind.text] += _past_rows(names, inner)
+        if (kind := inner.kind.text) in past:
+            past[kind] += _grid_rows(names, inner)
+        elif kind in names.units and names.units[kind].kind == "each":
+            names.uses[inner.kind.span] = kind
+            records[kind] = (*records.get(kind, ()), *_grid_rows(names, inner, kind))
         else:
             log.error(inner.span, "this line has no place in an example", hint)
     history, claims = map(tuple, past.values())
@@ -50,17 +57,33 @@ def read_example(names: Names, block: tree.Block) -> tuple[Example, dict[str, Sp
         expected=expected,
         history=history,
         claims=claims,
+        records=records,
         note=block.note,
     )
     return example, places
 
 
 def _given(
-    names: Names, key: tree.Level | tree.Expression, value: tree.Expression | tree.Level | None
+    names: Names,
+    key: tree.Level | tree.Expression,
+    value: tree.Expression | tree.Level | None,
+    kind: str | None = "",
 ) -> dict[str, Constant]:
+    """One input's value. `kind` is that of the record; "" for the policy, None for a past row."""
     word = names.log.excerpt(key.span)
-    unit = names.units.get(getattr(key, "text", word))
-    if unit is None or unit.kind not in ("input", "broken"):
+    text = getattr(key, "text", word)
+    unit = names.units.get(f"{kind}.{text}" if kind else text)
+    if unit is None and kind is None:
+        inputs = (each for each in names.units.values() if each.kind == "input")
+        unit = next((each for each in inputs if each.name.endswith(f".{text}")), None)
+    if unit and unit.kind == "input" and unit.scope and kind == "":
+        hint = f"write a grid: `{unit.scope} {{ | {text.partition('.')[2]} | … }}`"
+        names.log.error(key.span, f"`{word}` is an input of each {unit.scope}", hint)
+    elif kind and unit is None:
+        own = [x.name.partition(".")[2] for x in names.units.values() if x.scope == kind]
+        hint = near_matches(word, own) or f"its inputs are {listing(own)}"
+        names.log.error(key.span, f"`{word}` is not an input of `{kind}`", hint)
+    elif unit is None or unit.kind not in ("input", "broken"):
         inputs = [each.name for each in names.units.values() if each.kind == "input"]
         hint = (
             f"to test its value, write `expect {word}: …`" if unit else near_matches(word, inputs)
@@ -87,11 +110,20 @@ def _expected(names: Names, line: tree.Expect) -> Constant | None:
     if found[1].kind == "law":
         names.log.error(line.name.span, f"`{name}` is a law", "name its `mean(…)`, and expect that")
         return None
+    if (
+        found[1].each
+        and name != f"{names.units[name].scope if name in names.units else ''}.premium"
+    ):
+        hint = "name its `sum(…)`, `max(…)` or `only(… when …)` in a step, and expect that"
+        names.log.error(line.name.span, f"`{name}` has a value for each {found[1].each}", hint)
+        return None
     kind = Type(kind="number" if found[1].numeric else found[1].kind, levels=found[1].levels)
     return literals.constant(names.log, line.value, kind, name)
 
 
-def _past_rows(names: Names, block: tree.Block) -> Iterator[dict[str, Constant]]:
+def _grid_rows(
+    names: Names, block: tree.Block, kind: str | None = None
+) -> Iterator[dict[str, Constant]]:
     log, hint = names.log, "write a grid: `| year | claims |`, then one line for each row"
     shapes.check_header(log, block, f"{block.kind.text} {{ | input | … }}")
     lines = shapes.lines_of(log, block, tree.GridRow, hint)
@@ -101,7 +133,7 @@ def _past_rows(names: Names, block: tree.Block) -> Iterator[dict[str, Constant]]
             continue
         row: dict[str, Constant] = {}
         for heading, cell in zip(lines[0].cells, line.cells, strict=True):
-            row |= _given(names, heading.content, cell.content) if heading.content else {}
+            row |= _given(names, heading.content, cell.content, kind) if heading.content else {}
         yield row
 
 
@@ -150,6 +182,6 @@ def quote_example(tariff: Tariff, example: Example, show: Sequence[str], whole: 
     tables = open_related(tariff, names, UserTables.of_example(example), single=True)
     if whole:
         return Quote(
-            tariff, given, list(dict.fromkeys([*tariff.results, *show])), tables, tariff.declines
+            tariff, given, list(dict.fromkeys([*tariff.results, *show])), tables, tariff.rules
         )
     return Quote(tariff, given, show, tables, ())

@@ -6,6 +6,7 @@ from ..runtime.model.expressions import Boolean, Call, Chain, Date, Name, Text, 
 from ..runtime.model.levels import Interval, Special, Type
 from ..runtime.scalars import COMPARISONS, day_number
 from . import functions, laws, lints, literals
+from .aggregates import aggregate, is_aggregate
 from .covers import CoverScope
 from .kinds import all_suit, applied, common_kind, family, result, suits
 from .literals import BOOLEANS, Misfit
@@ -46,6 +47,8 @@ class Typer:
                 return self._word(node)
             case tree.Within():
                 return self._within(node)
+            case tree.Call(labels=list()) if is_aggregate(self.names, node, self.typed):
+                return aggregate(self.names, node, self.typed)
             case tree.Call(labels=None) if node.function in COMPARISONS:
                 return self._comparison(node)
         found = [self._operand(node, at) for at in range(len(node.operands))]

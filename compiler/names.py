@@ -48,6 +48,7 @@ class Names:
         # For each table with `gives`, those names; for each cover, all those of its block.
         self.gives: dict[str, list[str]] = {}
         self.covers: dict[str, list[str]] = {}
+        self.has_records = False
         # The name that stands at each place where one is read.
         self.uses: dict[Span, str] = {}
         # What the unit in hand has asked for too early. It is then compiled again.
@@ -82,7 +83,7 @@ class Names:
         if word.startswith("experience."):
             return None
         head = self.units.get(word.partition(".")[0])
-        known = word in self.units or (head and head.kind not in ("cover", "input", "step"))
+        known = word in self.units or (head and head.kind not in ("cover", "input", "step", "each"))
         return word if known else None
 
     def built(self, name: str) -> Unit | None:
@@ -107,6 +108,9 @@ class Names:
         if unit.kind == "cover":
             hint = f"write `{name}.premium`, or another of its steps"
             self.log.error(word.span, f"`{name}` is a cover, not a value", hint)
+        elif unit.kind == "each":
+            hint = f"write `count({name})`, or one of its inputs, as `{name}.NAME`"
+            self.log.error(word.span, f"`{name}` is a kind of record, not a value", hint)
         elif name not in unit.types:
             own = name == unit.name
             what = "no value of its own" if own else f"no `{name.partition('.')[2]}`"
@@ -129,7 +133,8 @@ class Names:
         hint = near or hint or "declare it in `inputs`, or define it as a step"
         self.log.error(word.span, f"`{word.text}` is not defined", hint, code="unknown-name")
 
-    def build_all(self) -> None:
+    def build_all(self, finish: Callable[["Names", Unit], None]) -> None:
+        """Builds each unit after those that it reads, then gives it to `finish`."""
         for unit in self.units.values():
             # An explicit stack, because a chain of steps can be thousands long.
             path: dict[str, Iterator[str]] = {} if unit.done else {unit.name: iter(())}
@@ -140,6 +145,8 @@ class Names:
                     del path[current]
                 elif needed is None:
                     path[current] = iter(self._attempt(self.units[current]))
+                    if self.units[current].done and self.has_records:
+                        finish(self, self.units[current])
                 elif needed in path:
                     members = list(path)
                     self._cycle([self.units[name] for name in members[members.index(needed) :]])

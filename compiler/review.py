@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from ..base.diagnostics import listing
 from ..base.types import Span
+from ..runtime.model import Aggregate
 from ..runtime.model.blocks import Block, Definition, tables_of
 from ..runtime.model.definitions import Cover, Glm, Input, Segment, Step, Table
 from ..runtime.model.expressions import Call, Chain, Expression, Name, Number, names_in, walk
@@ -31,7 +32,7 @@ def check_protected(names: Names, tariff: Tariff, protected: Mapping[str, Span])
             also = protected[route.protected], "it is protected here"
             hint = f"remove `{given}` from `{last}`"
             names.log.error(names.units[last].span, route.message, hint, also)
-    for decline in tariff.declines:
+    for decline in tariff.rules:
         for route in routes(tariff, names_in(decline.condition)):
             message = f'the rule "{decline.reason}" depends on this protected input: {route.arrows}'
             names.log.warning(protected[route.protected], message)
@@ -83,7 +84,7 @@ def _check_past_scopes(names: Names, tariff: Tariff, block: Block) -> None:
 
 
 def _warn_of_unused(names: Names, tariff: Tariff) -> None:
-    read = {*tariff.protected, *names_in(*(rule.condition for rule in tariff.declines))}
+    read = {*tariff.protected, *names_in(*(rule.condition for rule in tariff.rules))}
     for definition in (*tariff.definitions, tariff.experience):
         read.update(definition.reads(ALL_SCOPES))
     has_premium = "premium" in tariff.results
@@ -111,7 +112,7 @@ def _warn_of_missing_values(names: Names, tariff: Tariff) -> None:
     nodes = [
         node for each in tariff.definitions for _, top in each.expressions() for node in walk(top)
     ]
-    nodes += [node for rule in tariff.declines for node in walk(rule.condition)]
+    nodes += [node for rule in tariff.rules for node in walk(rule.condition)]
     tests = [node for node in nodes if isinstance(node, Call) and node.function == "missing"]
     tested = set(names_in(*tests))
     for definition in tariff.definitions:
@@ -155,6 +156,9 @@ def _is_rounded(tariff: Tariff, result: str) -> bool:
             case Chain():
                 rest = [operand for operand in node.operands if not is_whole(operand)]
                 return "/" not in node.operators and len(rest) < 2 and all(map(holds, rest))
+            case Aggregate():
+                whole = node.function in ("count", "rank")
+                return whole or (node.function != "mean" and holds(node.operands[0]))
             case Call(function="if"):
                 return all(map(holds, node.branches))
             case Call(function="min" | "max" | "abs" | "negate"):

@@ -16,7 +16,7 @@ _LINES = {
     tree.GridRow: "a line of a grid",
     tree.Slope: "a `slope`",
     tree.Expect: "an `expect` line",
-    tree.Decline: "a `decline` rule",
+    tree.Decline: "a rule",
     tree.Block: "this line",
 }
 

@@ -49,7 +49,7 @@ def parse_stored(text: str, name: str) -> Tariff:
         raise refusal(edited)
     try:
         tariff = Tariff.model_validate(stored.get("tariff"))
-        conditions = names_in(*(rule.condition for rule in tariff.declines))
+        conditions = names_in(*(rule.condition for rule in tariff.rules))
         tariff.needed([*tariff.types, *conditions], ALL_SCOPES)
         intact = tariff.fingerprint == stored.get("fingerprint")
     except (ValueError, KeyError, ArithmeticError, RecursionError):

@@ -179,20 +179,28 @@ class Builder(Transformer):
         inside.span = _from(opening, closing)
         return inside
 
+    def filtered(self, operand: Expression, when: Token, condition: Expression) -> list[object]:
+        return [operand, when, condition]
+
     def call(self, name: Token, opening: Token, arguments: Any, closing: Token) -> tree.Call:
-        pairs = [
-            (first, last) if colon else (None, first) for first, colon, last in arguments or ()
-        ]
-        span, operands = _from(name, closing), [operand for _, operand in pairs]
-        labels = [label for label, _ in pairs]
-        depth = _depth(span, operands + [label for label in labels if label])
-        return tree.Call(span, name.text, operands, depth, labels)
+        labels, operands, when = [], [], None
+        for first, mark, last in arguments or ():
+            if when is not None:
+                hint = "write `sum(x when condition)`; several conditions are joined by `and`"
+                raise SyntaxProblem(first.span, "nothing can follow the `when` of a call", hint)
+            if mark and mark.kind == "WHEN":
+                mark, when = None, last
+            labels.append(first if mark else None)
+            operands.append(last if mark else first)
+        span = _from(name, closing)
+        depth = _depth(span, operands + [each for each in (*labels, when) if each])
+        return tree.Call(span, name.text, operands, depth, labels, when)
 
     def step(self, name: Token, formula: Expression) -> tree.Step:
         return tree.Step(_word(name), formula)
 
-    def decline(self, _: Token, reason: Token, when: Token, condition: Expression) -> tree.Decline:
-        return tree.Decline(self.text(reason), condition)
+    def decline(self, word: Token, reason: Token, _: Token, condition: Expression) -> tree.Decline:
+        return tree.Decline(self.text(reason), condition, word.text == "refer")
 
     def entry(
         self, keys: Levels, colon: Token, values: list[Expression] | None, fixed: Mark

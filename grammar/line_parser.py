@@ -37,7 +37,7 @@ _KEYWORDS = {
     "is": "_IS",
     "missing": "MISSING",
 }
-_OPENING_WORDS = {"decline": "DECLINE", "slope": "SLOPE", "expect": "EXPECT"}
+_OPENING_WORDS = {"decline": "DECLINE", "refer": "REFER", "slope": "SLOPE", "expect": "EXPECT"}
 _IN_A_LIST = {"NAME", "CODE", "STRING", "NUMBER", "DATE", "SIGN", "INTERVAL", "COMPARE", "_COMMA"}
 
 

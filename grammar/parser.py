@@ -8,14 +8,18 @@ from .line_parser import parse_line
 from .tokens import LogicalLine, Token, logical_lines
 from .tree import SyntaxProblem
 
-BLOCK_KINDS = ("tariff", "inputs", "experience", "segment", "table", "glm", "loss_ratio")
+BLOCK_KINDS = ("tariff", "inputs", "each", "experience", "segment", "table", "glm", "loss_ratio")
 BLOCK_KINDS += (*METHOD_KINDS, "cover", "example", "labels")
+_RULES = ("decline", "refer")
 # What says how to read the file of a table or of a segment.
 FILE_SETTINGS = ("sheet", "column", "columns", "keys")
 FILE_SETTINGS += ("decimal", "separator", "encoding", "date_format")
 # Past this, the file is probably not a tariff at all.
 _MOST_PROBLEMS = 200
-_RUNS_ON = "this line cannot go on with the formula above"
+
+
+class _RunsOn(SyntaxProblem):
+    """A formula goes on over several lines with no parentheses. It is told once."""
 
 
 def parse(text: str) -> tree.File:
@@ -108,17 +112,19 @@ def _start_rule(block: tree.Block, tokens: list[Token]) -> str:
     is_keyless = kind == "table" and not block.by and not block.broken
     if is_keyless and kinds.isdisjoint(("COLON", "PIPE", "_EQUALS")):
         return "only_row"
-    return {"inputs": "input", "segment": "band", "labels": "label"}.get(kind, "inner")
+    rules = {"inputs": "input", "each": "input", "segment": "band", "labels": "label"}
+    return rules.get(kind, "inner")
 
 
 def _join(latest: tree.Line, line: LogicalLine, siblings: list[tree.Line], file: tree.File) -> None:
     """One error for a formula on several lines, in place of what its first line had."""
     if _is_faulty(latest, file):
-        if file.problems[-1].message == _RUNS_ON:
+        if isinstance(file.problems[-1], _RunsOn):
             return
         file.problems.pop()
+    message = "this line cannot go on with the formula above"
     hint = "to go on over several lines, put the whole formula in parentheses"
-    file.problems.append(SyntaxProblem(line.tokens[0].span, _RUNS_ON, hint))
+    file.problems.append(_RunsOn(line.tokens[0].span, message, hint))
     if isinstance(latest, tree.Step) and siblings and siblings[-1] is latest:
         siblings[-1] = tree.Broken(latest.name, span=latest.span)
 
@@ -161,7 +167,7 @@ def _report_unclosed(stack: list[tree.Block], file: tree.File) -> None:
 def _starts_a_block(line: LogicalLine) -> bool:
     """Whether the line can only stand at the top, which shows that a `}` is missing above."""
     first, *rest = line.tokens
-    if first.text == "decline":
+    if first.text in _RULES:
         return bool(rest) and rest[0].kind == "STRING"
     return first.text in BLOCK_KINDS and line.opens is not None
 
@@ -205,7 +211,7 @@ def continues(before: list[Token], line: LogicalLine, is_faulty: bool) -> bool:
     is_formula = any(token.text in ("=", "when") for token in before[1:5])
     if not is_formula or any(token.kind == "COLON" for token in line.tokens):
         return False
-    if line.opens or first.text == "decline" or (rest and rest[0].kind == "_EQUALS"):
+    if line.opens or first.text in _RULES or (rest and rest[0].kind == "_EQUALS"):
         return False
     if first.text in _JOINING_WORDS or first.kind == "SIGN":
         return True

@@ -86,6 +86,8 @@ class Call:
     depth: int
     # What stands before each operand's colon. None for an operator.
     labels: list["Expression | None"] | None = None
+    # The records that an aggregate keeps: what follows `when`.
+    when: "Expression | None" = None
 
 
 @dataclass(slots=True)
@@ -151,8 +153,11 @@ class Expect(Line):
 
 @dataclass(slots=True)
 class Decline(Line):
+    """A `decline` rule, or a `refer` rule."""
+
     reason: Text
     condition: Expression
+    refers: bool = False
 
 
 @dataclass(slots=True)

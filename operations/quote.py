@@ -2,18 +2,27 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 
 from ..base.diagnostics import BaremeWarning, DataError, Diagnostic, UsageError, listing, warning
 from ..base.types import TableOrValue
 from ..portfolio.reading import ReadOptions, read_values
 from ..portfolio.related import UserTables, open_related
+from ..portfolio.typed_records import typed_records
 from ..runtime.columns import Scalar
 from ..runtime.model import Input, Tariff, Type
 from ..runtime.plan import plan
 from ..runtime.quote import Quote
 from ..runtime.rating import rating_names, shown_names
-from ..runtime.related import RelatedTable, inputs_needed, inputs_read, key_names, roles_needed
+from ..runtime.related import (
+    RelatedTable,
+    inputs_needed,
+    inputs_read,
+    key_names,
+    roles_needed,
+    table_name,
+)
 from ..runtime.scalars import constant, format_value
 from ..runtime.versions import TariffVersions
 from .load import load
@@ -35,7 +44,8 @@ def quote(
     """One premium, with every step that led to it.
 
     Inputs are given by name, as keywords or in a dict. `history` and `claims` are tables, or lists
-    of dicts; `history=[]` quotes a policy with no past. For a folder of versions, `on` is the
+    of dicts; `history=[]` quotes a policy with no past. So are records, under the name of their
+    kind: `driver=[{"age": 22}, {"age": 45}]`. For a folder of versions, `on` is the
     date, or the name of the input that holds it.
 
     >>> car = {"vehicle_age": 4, "fiscal_power": 6, "fuel": "Diesel", "region": "R11"}
@@ -47,16 +57,19 @@ def quote(
     if not isinstance(tariff, Tariff) or on is not None:
         tariff = _in_force(tariff, on, {} if values is None else values, more, options)
     past = UserTables(None, history, claims, options).beside(tariff, more)
-    shown, derived = shown_names(tariff, show) if show else [], plan(tariff)
+    shown, derived = shown_names(tariff, show, *tariff.record_kinds) if show else [], plan(tariff)
     names = derived.once(tariff, f"rating {shown}", lambda: rating_names(tariff, shown))
-    inputs = derived.once(tariff, "inputs", lambda: tariff.all(Input))
-    given = read_values(inputs, {**({} if values is None else values), **more}, options)
-    tables, notes = {}, []
-    if derived.once(tariff, f"roles {shown}", lambda: roles_needed(tariff.needed(names))):
+    inputs = derived.once(tariff, "inputs", lambda: tariff.inputs_of(None))
+    written, tables, notes = {**({} if values is None else values), **more}, {}, []
+    if tariff.record_kinds:
+        past = replace(past, each=typed_records(tariff, names, written, notes))
+    given = read_values(inputs, written, options)
+    roles = derived.once(tariff, f"roles {shown}", lambda: roles_needed(tariff.needed(names)))
+    if roles or tariff.record_kinds:
         tables = open_related(tariff, names, past, single=True, warnings=notes)
         notes += _not_inherited(tariff, names, given, tables)
         _refuse_two_policies(tariff, given, tables)
-    found = Quote(tariff, given, [*tariff.results, *shown], tables, tariff.declines, notes)
+    found = Quote(tariff, given, [*tariff.results, *shown], tables, tariff.rules, notes)
     for message in found.warnings:
         warnings.warn(message, BaremeWarning, stacklevel=2)
     return found
@@ -102,8 +115,9 @@ def _not_inherited(
 ) -> Iterator[Diagnostic]:
     """Warns where past rows take an input's default, though the policy was given another value."""
     for role, readers in roles_needed(tariff.needed(names)).items():
-        columns = tables[role].columns
-        for each in inputs_read(tariff, role, readers) if tables[role].size else ():
+        table = tables[table_name(role, tariff.each_for(readers[0]))]
+        columns = table.columns
+        for each in inputs_read(tariff, role, readers) if table.size else ():
             value = given.get(each.name)
             if each.name in columns or each.default is None or value is None:
                 continue

@@ -32,9 +32,12 @@ def job_for(
     on: object,
     show: str | Iterable[str],
     keep_going: bool,
+    per: str | None = None,
 ) -> Job:
     if isinstance(given, Tariff):
-        return Job(given, tables, show=show, keep_going=keep_going)
+        return Job(given, tables, show=show, keep_going=keep_going, per=per)
+    if per:
+        raise UsageError("--per does not go with a folder of versions", "rate by one of them")
     return DatedJob(given, tables, on, show, keep_going)
 
 

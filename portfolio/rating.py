@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 
 from ..base.diagnostics import DataError, Diagnostic, UsageError, warning
 from ..base.types import FilePath, Progress
@@ -16,14 +15,18 @@ from ..runtime.problems import Problems, absent_column
 from ..runtime.rating import Rated, batch_rows, rate_batch, rating_names, shown_names
 from ..runtime.related import inputs_needed, key_names
 from .reading import open_table, source
+from .records import known_kind, opened
 from .related import UserTables, defaults_used, open_related
-from .results import Totals, kept_names, result_table
+from .results import Totals, beside, result_table
 from .threads import ahead
 from .writing import table_writer
 
 
 class Job:
     """One pass over a portfolio. `warnings` is complete once its chunks are."""
+
+    # The kind of record for each of which results are asked.
+    per: str | None = None
 
     def __init__(
         self,
@@ -32,16 +35,18 @@ class Job:
         *,
         show: str | Iterable[str] = (),
         keep_going: bool = False,
+        per: str | None = None,
     ) -> None:
-        self.tariff, self.keep_going, self.show = tariff, keep_going, shown_names(tariff, show)
+        self.tariff, self.keep_going, self.per = tariff, keep_going, per
+        self.show = shown_names(tariff, show, *([known_kind([tariff], per)] if per else []))
         self.results = tariff.results
         refuse_result_names(self.show)
-        names = rating_names(tariff, self.show)
+        names = rating_names(tariff, [*self.show, *filter(None, [per])])
         self.otherwise, self._needs = OtherwiseTally(), tariff.needed(names)
+        self.given = given = opened(given, tariff)
         self.source = open_table(given.policies, given.options)
         self._needed = inputs_needed(tariff, names)
         self.warnings = defaults_used(self.source, self._needed)
-        given = replace(given, policies=self.source)
         self.tables = open_related(tariff, names, given, warnings=self.warnings)
         keys = key_names(tariff, "policy", "period") if self.tables else []
         self.inputs = inputs_needed(tariff, [*names, *keys]) if keys else self._needed
@@ -62,16 +67,21 @@ class Job:
                 negative += np.count_nonzero((premium.values < 0) & (rated.status == 0))
             if self.keep_going or not problems.count:
                 yield chunk, rated
+        last_warnings = list(self._last_warnings())
+        orphans = [each for each in last_warnings if each.severity == "error"]
+        if orphans and not self.keep_going and not problems.count:
+            raise DataError(orphans)
         if problems.count and not self.keep_going:
             count = f"{problems.count:,} {'row' if problems.count == 1 else 'rows'}"
             hint = "correct the data, or use --keep-going (`keep_going=True`) to rate the others"
             last = Diagnostic(f"{count} cannot be rated", hint, file=self.source.name)
-            raise DataError([*problems.diagnostics(), last])
+            raise DataError([*problems.diagnostics(), *orphans, last])
         if negative:
             notes[f"the premium is negative on {negative:,} of the rows"] = None
         self.warnings += problems.diagnostics("warning")
         self.warnings += [warning("doubtful-result", note) for note in notes]
-        self.warnings += [*self._last_warnings(), *near_miss_warnings(self.otherwise.taken())]
+        self.warnings += [replace(each, severity="warning") for each in last_warnings]
+        self.warnings += near_miss_warnings(self.otherwise.taken())
 
     def _read(self, keep: bool) -> Iterator[source.Chunk]:
         return pieces(self.source.chunks(self.inputs, keep=keep), self._rows)
@@ -81,7 +91,7 @@ class Job:
 
     def _rate(self, chunk: source.Chunk) -> tuple[source.Chunk, Batch, Rated]:
         batch = Batch(self.tariff, chunk.columns, chunk.size, self.tables)
-        rated = rate_batch(batch, self.show)
+        rated = rate_batch(batch, self.show, self.per)
         self.otherwise.add(batch, self._needs)
         batch.release()
         return chunk, batch, rated
@@ -129,10 +139,8 @@ def write_results(
         output, like=job.source, inputs=inputs, rows=job.source.row_count, places=places
     ) as writer:
         for chunk, rated in job.chunks(keep=True):
-            added, original = result_table(rated), chunk.original
-            assert original is not None
-            names = [*kept_names(original.column_names, added.column_names), *added.column_names]
-            writer.write(pa.Table.from_arrays([*original.columns, *added.columns], names))
+            assert chunk.original is not None
+            writer.write(beside(chunk.original, result_table(rated)))
             totals.add(rated, results)
             advance(chunk.progress)
     return totals

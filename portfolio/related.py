@@ -1,22 +1,28 @@
-"""Opens the history and claims tables that a tariff's blocks read."""
+"""Opens the tables that go with policies: history, claims and records."""
 
-from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Callable, Collection, Container, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from ..base.diagnostics import DataError, Diagnostic, UsageError, listing, warning
-from ..base.types import Role, TableOrValue
+from ..base.types import ROLES, Role, TableOrValue
 from ..runtime.batch import Batch
-from ..runtime.faults import needs_table
+from ..runtime.columns import Column
+from ..runtime.faults import needs_records, needs_table
 from ..runtime.model import Example, Input, Tariff
+from ..runtime.problems import absent_column
+from ..runtime.records.table import RecordTable
 from ..runtime.related import (
     RelatedTable,
+    by_of,
     inputs_needed,
     inputs_read,
     key_names,
     policy_keys,
+    records_needed,
     roles_needed,
+    table_name,
 )
 from ..runtime.scalars import constant, exact_values, format_value
 from ..runtime.vector.inputs import column_of
@@ -37,12 +43,16 @@ class UserTables:
     history: Given = None
     claims: Given = None
     options: ReadOptions | None = None
+    # By kind, the table of records. None says that the policies' table has a row for each.
+    each: Mapping[str, Given] = field(default_factory=dict)
 
     @classmethod
     def of_example(cls, example: Example | None) -> "UserTables":
         past = (example.history, example.claims) if example else ((), ())
         history, claims = ([exact_values(row) for row in rows] for rows in past)
-        return cls(None, history, claims)
+        records = example.records.items() if example else ()
+        each = {kind: list(map(exact_values, rows)) for kind, rows in records}
+        return cls(None, history, claims, each=each)
 
     @property
     def related(self) -> dict[Role, Given]:
@@ -51,7 +61,7 @@ class UserTables:
     @property
     def sources(self) -> list[object]:
         """The files and tables that were given, which no output may replace."""
-        return [self.policies, *self.related.values()]
+        return [self.policies, *self.related.values(), *self.each.values()]
 
     def beside(self, tariff: Tariff, values: dict[str, object]) -> "UserTables":
         """An input may itself be called `claims` or `history`: its number moves to `values`."""
@@ -78,7 +88,8 @@ def open_related(
     warnings: list[Diagnostic] | None = None,
 ) -> dict[str, RelatedTable]:
     """Read and index those that the named values need. `single` is for one policy's."""
-    roles, tables = roles_needed(tariff.needed(names)), {}
+    names = list(names)
+    roles, tables = roles_needed(tariff.needed(names)), dict[str, RelatedTable]()
     warnings = [] if warnings is None else warnings
     options = given.options
     for role, table in given.related.items():
@@ -88,32 +99,85 @@ def open_related(
                 warnings.append(warning("unused-table", message))
         elif table is None:
             raise needs_table(role, roles[role][0].name)
-        elif isinstance(table, list | tuple):
-            tables[role] = _from_rows(tariff, role, table, options, single)
-            # One policy's rows are typed by hand, and leave out on purpose what is usual.
-            if table and not single:
-                inputs = inputs_read(tariff, role, roles[role])
-                warnings += _defaults(role, inputs, tables[role].columns)
         else:
-            source, inputs = open_table(table, options), inputs_read(tariff, role, roles[role])
-            rows = source.read(inputs)
-            warnings += defaults_used(source, inputs)
-            if not rows.size:
-                message = f"this table has no rows, so no policy has any {role}"
-                warnings.append(warning(f"no-{role}", message, file=source.name))
-            tables[role] = RelatedTable(
-                Batch(tariff, rows.columns, rows.size),
-                role,
-                source.name,
-                rows.row_number,
-                single=single,
-                header=source.header,
-            )
-    if given.policies is not None:
-        keys = cache(lambda: _all_keys(tariff, open_table(given.policies, options)))
-        for each in tables.values():
-            each.serve(keys)
+            inputs = inputs_read(tariff, role, roles[role])
+            rows = _read(tariff, role, table, inputs, options, single, warnings)
+            for kind in dict.fromkeys(map(tariff.each_for, roles[role])):
+                tables[table_name(role, kind)] = RelatedTable(
+                    Batch(tariff, rows.columns, rows.size, each=kind),
+                    role,
+                    rows.name,
+                    rows.row_number,
+                    single=single,
+                    in_order=single and isinstance(table, list | tuple),
+                    header=tuple(rows.header or ()),
+                )
+    for kind in records_needed(tariff, names):
+        # One policy's records are typed by hand, and its caller has checked which are left out.
+        table = given.each.get(kind.name, [] if single else None)
+        if table is None:
+            raise needs_records(kind.name)
+        inputs = inputs_needed(tariff, [*names, kind.name], kind.name)
+        joining = inputs_needed(tariff, key_names(tariff, "policy"))
+        rows = _read(tariff, kind.name, table, [*inputs, *joining], options, single, warnings)
+        if rows.header is not None:
+            _refuse_absent(rows, inputs if single else [*inputs, *joining])
+        batch = Batch(tariff, rows.columns, rows.size, each=kind.name)
+        tables[kind.name] = RecordTable(batch, rows.name, rows.row_number, single=single)
+        for role in ROLES if not single else ():
+            if past := tables.get(table_name(role, kind.name)):
+                past.serve(partial(_record_keys, batch))
+    keys = cache(lambda: _all_keys(tariff, open_table(given.policies, options)))
+    for name in [*ROLES, *tariff.record_kinds] if given.policies is not None else ():
+        if name in tables:
+            tables[name].serve(keys)
     return tables
+
+
+class _Rows(NamedTuple):
+    """A table as it was read. It has no header if it was a list of dicts."""
+
+    name: str
+    columns: Mapping[str, Column]
+    size: int
+    row_number: Callable[[int], int]
+    header: Sequence[str] | None = None
+
+
+def _read(
+    tariff: Tariff,
+    role: str,
+    table: Given,
+    inputs: Sequence[Input],
+    options: ReadOptions | None,
+    single: bool,
+    warnings: list[Diagnostic],
+) -> _Rows:
+    if isinstance(table, list | tuple):
+        rows = _from_rows(tariff, role, table, options)
+        # One policy's rows are typed by hand, and leave out on purpose what is usual.
+        if table and not single:
+            warnings += _defaults(role, inputs, rows.columns)
+        return rows
+    source = open_table(table, options)
+    whole = source.read(inputs)
+    warnings += defaults_used(source, inputs)
+    if not whole.size:
+        message = f"this table has no rows, so no policy has any {role}"
+        code = f"no-{role if role in ROLES else 'records'}"
+        warnings.append(warning(code, message, file=source.name))
+    name = source.name if source.path or role in ROLES else role
+    return _Rows(name, whole.columns, whole.size, whole.row_number, source.header)
+
+
+def _refuse_absent(rows: _Rows, inputs: Iterable[Input]) -> None:
+    needed = (each for each in inputs if each.default is None and not each.type.optional)
+    if absent := [each.header for each in needed if each.name not in rows.columns]:
+        raise DataError(absent_column(name, rows.name, rows.header or ()) for name in absent)
+
+
+def _record_keys(records: Batch) -> Collection[Hashable]:
+    return policy_keys(records, *by_of(records.tariff, records.each)).used()
 
 
 def _all_keys(tariff: Tariff, policies: "Source") -> set[Hashable]:
@@ -124,11 +188,14 @@ def _all_keys(tariff: Tariff, policies: "Source") -> set[Hashable]:
 
 
 def _from_rows(
-    tariff: Tariff, role: Role, rows: Sequence[Any], options: ReadOptions | None, single: bool
-) -> RelatedTable:
+    tariff: Tariff, role: str, rows: Sequence[Any], options: ReadOptions | None
+) -> _Rows:
     if not all(isinstance(row, Mapping) for row in rows):
         raise UsageError(f"`{role}` is a table, a file's path, or a list of dicts")
     inputs, values = tariff.all(Input), []
+    if role not in ROLES:
+        keys = inputs_needed(tariff, key_names(tariff, "policy"))
+        inputs = [*tariff.inputs_of(role), *keys]
     for number, row in enumerate(rows, 1):
         try:
             values.append(read_values(inputs, row, options))
@@ -142,14 +209,7 @@ def _from_rows(
         for each in inputs
         if any(each.name in row for row in values)
     }
-    return RelatedTable(
-        Batch(tariff, columns, len(rows)),
-        role,
-        role,
-        lambda row: row + 1,
-        single=single,
-        in_order=single,
-    )
+    return _Rows(role, columns, len(rows), lambda row: row + 1)
 
 
 def defaults_used(source: "Source", inputs: Sequence[Input]) -> list[Diagnostic]:

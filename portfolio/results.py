@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from ..runtime.rating import STATUSES, Rated, Shown
+from ..runtime.rating import REFERRED, STATUSES, Rated, Shown
 from .arrays import from_numpy, from_texts
 
 if TYPE_CHECKING:
@@ -17,8 +17,11 @@ if TYPE_CHECKING:
 
 
 def _columns(rated: Rated) -> dict[str, Shown]:
+    outcomes = rated.outcomes
+    # A DataFrame only lists `referred` among its categories where some policy is.
+    statuses = STATUSES if outcomes.max(initial=0) == REFERRED else STATUSES[:REFERRED]
     return rated.values | {
-        "status": Shown("level", rated.status, None, STATUSES),
+        "status": Shown("level", outcomes, None, statuses),
         "reason": Shown("level", rated.reason, None, rated.reasons),
     }
 
@@ -104,7 +107,9 @@ class Totals:
     decimals: int = 2
 
     def add(self, rated: Rated, names: Sequence[str]) -> None:
-        for status, count in zip(STATUSES, np.bincount(rated.status, minlength=3), strict=True):
+        for status, count in zip(
+            STATUSES, np.bincount(rated.outcomes, minlength=len(STATUSES)), strict=True
+        ):
             self.counts[status] += int(count)
         for name in names:
             column = rated.values[name]
@@ -119,6 +124,12 @@ class Totals:
                 else sum(map(int, cents))
             )
             self.sums[name] = self.sums.get(name, 0) + Decimal(whole) / scale + Decimal(repr(rest))
+
+
+def beside(original: pa.Table, added: pa.Table) -> pa.Table:
+    """A user's columns, then the results."""
+    names = [*kept_names(original.column_names, added.column_names), *added.column_names]
+    return pa.Table.from_arrays([*original.columns, *added.columns], names)
 
 
 def kept_names(header: list[str], results: list[str]) -> list[str]:

@@ -1,6 +1,8 @@
 """A batch of rows, and the values of the tariff on them."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from operator import methodcaller
 from typing import Any, assert_never
 
@@ -10,9 +12,10 @@ from ..base.types import Role
 from . import faults
 from .blocks import method
 from .columns import Column, Scalar, Taken, distinct_rows
-from .exact import Policy
+from .exact import Place, Policy
 from .faults import Fault
 from .functions import FUNCTIONS
+from .model import Aggregate, RecordKind
 from .model.blocks import Block
 from .model.definitions import Cover, Glm, Input, Segment, Step, Table
 from .model.expressions import (
@@ -29,12 +32,13 @@ from .model.expressions import (
 )
 from .model.tariff import Tariff, in_order
 from .plan import refuse_drafts
-from .related import RelatedTable
+from .records.vector import aggregate
+from .related import RelatedTable, table_name
 from .scalars import day_number
 from .vector import edges, folding, inputs, lookups, operators
 from .vector.evaluator import Evaluator, Known, Related
 from .vector.folding import Keys, folded, worth_folding
-from .vector.values import Faults, Vector, constant, first_faults
+from .vector.values import Faults, Vector, constant, first_faults, scalar
 
 
 class Batch(Evaluator):
@@ -46,13 +50,17 @@ class Batch(Evaluator):
         columns: Mapping[str, Column] | None = None,
         size: int = 1,
         tables: Mapping[str, RelatedTable] | None = None,
+        each: str | None = None,
     ) -> None:
+        """With `each`, a row is a record of that kind, and holds its policy's inputs too."""
         super().__init__(tariff, {} if columns is None else columns, size)
-        self.tables = tables or {}
+        self.tables, self.each = tables or {}, each
         self._values: dict[str, Vector] = {}
         self._policies: dict[int, Policy] = {}
         self._exact: Callable[[int], dict[str, Scalar]] = lambda row: {}
         self._unfolded: set[str] = set()
+        # Where it holds only some of its policies' records: all of them, and which are its own.
+        self._among: tuple[Batch, np.ndarray] | None = None
 
     def value(self, name: str) -> Vector:
         if name not in self._values:
@@ -69,7 +77,9 @@ class Batch(Evaluator):
         """Computes a value after those it reads. A fault in a folded one stops it early."""
         for current in in_order([name], self._reads, self._values):
             self.where = current
-            if keys := self._folding_keys(current):
+            if self._is_elsewhere(current):
+                self._values[current] = self._from_elsewhere(current)
+            elif keys := self._folding_keys(current):
                 vector = folded(self, self.plan, current, keys, methodcaller("value", current))
                 if vector is None:
                     self._unfolded.update(self.plan.order(current, self._values))
@@ -78,6 +88,19 @@ class Batch(Evaluator):
             elif current not in self._values:
                 self._values[current] = self._compute(current)
 
+    def _is_elsewhere(self, name: str) -> bool:
+        """Whether a value is for other rows: a policy's records, or a record's policy."""
+        kind = self.tariff.types[name]
+        if kind.each is None:
+            # A law has no rows to pick from, so each record makes its own.
+            return self.belonging is not None and kind.kind != "law"
+        return kind.each != self.each
+
+    def _from_elsewhere(self, name: str) -> Vector:
+        if self.belonging is None:
+            return self.evaluate(self.plan.total(name))
+        return self.taken(self.policies.value(name), self.policies, self.belonging.owner)
+
     def _folding_keys(self, name: str) -> Keys | None:
         if self.size < folding.LEAST_ROWS or not self.folds or name in self._unfolded:
             return None
@@ -85,11 +108,13 @@ class Batch(Evaluator):
         return keys if keys and keys[0].name != name and worth_folding(keys, self.size) else None
 
     def _reads(self, name: str) -> list[str]:
+        if self._is_elsewhere(name):
+            return []
         keys = self._folding_keys(name)
-        return [key.name for key in keys] if keys else self.plan.reads(name)
+        return [key.name for key in keys] if keys else self.plan.near(name)
 
     def on(self, columns: Mapping[str, Column], size: int, known: Known | None = None) -> "Batch":
-        batch = Batch(self.tariff, columns, size)
+        batch = Batch(self.tariff, columns, size, each=self.each)
         if known:
             (batch._values, batch._exact), batch.folds, batch.where = known, False, self.where
         return batch
@@ -113,8 +138,21 @@ class Batch(Evaluator):
                     return lookups.within(self, node, self.evaluate(node.subject))
             case Chain() | Call():
                 return self._remembered(node)
+            case Aggregate():
+                return self._aggregate(node)
             case _:
                 assert_never(node)
+
+    def _aggregate(self, node: Aggregate) -> Vector:
+        if self._among:
+            whole, rows = self._among
+            whole.where = self.where
+            return self.taken(whole.evaluate(node), whole, rows)
+        if node.each is None and self.belonging is not None:
+            self.policies.where = self.where
+            return self.taken(self.policies.evaluate(node), self.policies, self.belonging.owner)
+        with np.errstate(all="ignore"):
+            return aggregate(self, node)
 
     def _remembered(self, node: Chain | Call) -> Vector:
         """What is the same on every row is computed once for the tariff."""
@@ -153,6 +191,8 @@ class Batch(Evaluator):
         match definition:
             case Input():
                 return inputs.read(self, definition)
+            case RecordKind():
+                return Vector(np.True_, faithful=True)
             case Cover():
                 return self.evaluate(definition.condition or Boolean(value=True))
             case Step():
@@ -177,15 +217,15 @@ class Batch(Evaluator):
 
     def _step(self, step: Step) -> Vector:
         value = self.evaluate(step.formula)
-        if step.cover is None or value.law is not None:
+        if step.subject_to is None or value.law is not None:
             return value
-        applies = self.value(step.cover)
+        applies = self.value(step.subject_to)
         if np.ndim(applies.values) == 0 and applies.values and applies.faults is None:
             return value
         kind = self.tariff.types[step.name].kind
         nothing = inputs.placeholder(kind)
         if kind not in ("number", "integer", "boolean"):
-            nothing.faults = self.fail(np.True_, faults.not_covered(step.name, step.cover))
+            nothing.faults = self.fail(np.True_, faults.not_covered(step.name, step.subject_to))
         return operators.choose(self, [applies], [value, nothing])
 
     def look_up(self, table: Table) -> Vector:
@@ -206,32 +246,71 @@ class Batch(Evaluator):
 
     def release(self) -> None:
         """Keep only the faults. A batch refers to itself, so its arrays would otherwise linger."""
+        for records in self.memo.values():
+            if isinstance(records, Related) and isinstance(records.rows, Batch):
+                records.rows.release()
+        self.belonging = self._among = None
         self.columns, self.memo, self._values, self._policies = {}, {}, {}, {}
 
     def take(self, rows: np.ndarray) -> "Batch":
         """A new batch on the given row positions."""
-        return Batch(self.tariff, Taken(self.columns, rows), len(rows), self.tables)
+        batch = Batch(self.tariff, Taken(self.columns, rows), len(rows), self.tables, self.each)
+        if (found := self.belonging) is not None:
+            owner, position = found.owner[rows], found.position[rows]
+            batch.belonging = replace(found, rows=batch, owner=owner, position=position)
+            batch._among = self, rows
+        return batch
 
     def related(self, role: Role) -> Related:
-        if role not in self.tables:
+        name = table_name(role, self.each)
+        if name not in self.tables:
             raise faults.needs_table(role, self.where)
         if role not in self.memo:
-            self.memo[role] = self.tables[role].of(self)
+            self.memo[role] = self.tables[name].of(self)
         return self.memo[role]
+
+    def records(self, kind: str) -> Related:
+        if kind not in self.tables:
+            raise faults.needs_records(kind)
+        if kind not in self.memo:
+            where, found = self.where, self.tables[kind].of(self)
+            rows = found.rows
+            assert isinstance(rows, Batch)
+            rows.each, rows.belonging, rows.tables = kind, found, self.tables
+            self.memo[kind], self.where, rows.warnings = found, where, self.warnings
+        return self.memo[kind]
 
     def exactly(self, node: Expression, row: int, where: str = "") -> Any:
         return self.policy(row).evaluate_in(where, node)
 
     def policy(self, row: int) -> Policy:
-        """One row, for the exact evaluator."""
+        """One row, for the exact evaluator. That of a record knows its policy."""
+        if self._among:
+            return self._among[0].policy(int(self._among[1][row]))
         if row not in self._policies:
             self._policies[row] = Policy(
                 self.tariff,
                 lambda given: inputs.cell(self.columns.get(given.name), given, row),
                 lambda node: self.scalar(node, row),
                 self._exact(row),
+                partial(self._records_of, row),
+                self._place(row),
             )
         return self._policies[row]
+
+    def _place(self, row: int) -> Place | None:
+        if (found := self.belonging) is None or not isinstance(found.policies, Batch):
+            return Place(self.each) if self.each else None
+        policy = found.policies.policy(int(found.owner[row]))
+        return Place(self.each or "", policy, partial(found.label, row), partial(found.placed, row))
+
+    def _records_of(self, row: int, kind: str) -> list[Policy]:
+        found = self.records(kind)
+        if found.key_faults is not None and found.key_faults[row]:
+            raise replace(self.faults[found.key_faults[row]], placed=True)
+        start, end = np.searchsorted(found.owner, [row, row + 1]).tolist()
+        assert isinstance(found.rows, Batch)
+        return list(map(found.rows.policy, range(start, end)))
 
     def scalar(self, node: Expression, row: int) -> Scalar:
         """What only this evaluator computes, on one row. Raises the row's Fault."""
@@ -246,7 +325,7 @@ class Batch(Evaluator):
                 return exact
         value = self.spread(vector.values)[row]
         kind = "text" if vector.levels else "boolean" if value.dtype == bool else "number"
-        return inputs.scalar(kind, value, vector.levels)
+        return scalar(kind, value, vector.levels)
 
     def settle(
         self,
@@ -282,13 +361,16 @@ class Batch(Evaluator):
         while pending:
             name = pending.pop()
             vector, definition = self._values.get(name), self.tariff.owner(name)
-            if vector is None or vector.law is not None:
+            if vector is None or vector.law is not None or isinstance(definition, RecordKind):
                 return [np.arange(self.size)]
             if vector.faithful or vector.levels is not None:
                 columns += [vector.values] + ([] if vector.faults is None else [vector.faults])
-            elif isinstance(definition, Input | Block) and not self.plan.reads(name):
+            elif self._is_elsewhere(name) or (
+                isinstance(definition, Input | Block) and not self.plan.reads(name)
+            ):
                 return [np.arange(self.size)]
             else:
-                pending += [each for each in self._reads(name) if each not in seen]
+                reads = self._reads(name) if self._folding_keys(name) else self.plan.reads(name)
+                pending += [each for each in reads if each not in seen]
                 seen.update(pending)
         return columns

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 Scalar = Fraction | int | str | bool | date
+_MANY_LEVELS = 10_000
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,14 @@ class Column:
         if self.unreadable:
             hits = np.flatnonzero(np.isin(rows, list(self.unreadable)))
             unreadable = {int(hit): self.unreadable[int(rows[hit])] for hit in hits}
+        values, levels = self.values[rows], self.levels
+        if len(levels) > max(2 * len(values), _MANY_LEVELS) and len(values):
+            # Work on texts is done for each level, so a few rows must not carry a whole file's.
+            used, values = np.unique(values, return_inverse=True)
+            levels = list(map(levels.__getitem__, used.tolist()))
         return Column(
-            self.values[rows],
-            self.levels,
+            values,
+            levels,
             None if self.empty is None else self.empty[rows],
             unreadable,
             None if written is None else lambda row: written(int(rows[row])),
@@ -75,3 +81,15 @@ def distinct_rows(columns: Sequence[Any], rows: np.ndarray) -> tuple[np.ndarray,
             codes = np.unique(codes * len(distinct) + ranks, return_inverse=True)[1]
     _, firsts, twins = np.unique(codes, return_index=True, return_inverse=True)
     return rows[firsts], twins
+
+
+def sorted_by(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A stable order. One key of whole numbers sorts in a single pass if it is nearly in order."""
+    if not len(values):
+        return np.arange(0)
+    offsets = values - values.min()
+    span = float(offsets.max()) + 1
+    whole = offsets.dtype.kind == "i" or (offsets == np.floor(offsets)).all()
+    if not (whole and span * (float(groups.max()) + 1) < 2**62 and span < 2**53):
+        return np.lexsort((values, groups))
+    return np.argsort(groups.astype(np.int64) * int(span) + offsets.astype(np.int64), kind="stable")

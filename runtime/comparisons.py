@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from ..base.texts import fold
+from .model import Aggregate
 from .model.blocks import Definition, tables_of
 from .model.definitions import Input, Segment, Step
 from .model.expressions import (
@@ -105,6 +106,8 @@ def sources(tariff: Tariff, subject: Expression) -> Iterator[tuple[str, float, R
             if isinstance(by, Number) and by.value:
                 unit = float(by.value) ** (1 if node.operators == "/" else -1)
                 pending.append((first, scale * unit, route))
+        elif isinstance(node, Aggregate) and node.function in ("only", "min", "max"):
+            pending.append((node.operands[0], scale, "some" if route == "same" else route))
         elif isinstance(node, Call) and node.function in CUTS:
             yield LEFT, scale, route
             pending.append(
@@ -122,6 +125,8 @@ def sources(tariff: Tariff, subject: Expression) -> Iterator[tuple[str, float, R
 def is_text(tariff: Tariff, node: Expression) -> bool:
     if isinstance(node, Call) and node.function == "if":
         return is_text(tariff, node.operands[-1])
+    if isinstance(node, Aggregate):
+        return node.function == "only" and is_text(tariff, node.operands[0])
     if isinstance(node, Name):
         return node.name in tariff.types and tariff.types[node.name].textual
     return isinstance(node, Text) or (isinstance(node, Call) and node.function in CUTS)

@@ -79,6 +79,11 @@ def either(domains: Iterable[Domain]) -> Domain:
     return union(part for domain in domains for part in domain or (ANYWHERE,))
 
 
+def spanning(domain: Domain) -> Domain:
+    """The same with its gaps filled: where a mean of such values lies."""
+    return (_hull([end for part in _parts(domain) for end in part]),)
+
+
 def of_values(values: Iterable[Decimal]) -> Domain:
     distinct = set(values)
     if len(distinct) > _MOST_PARTS:

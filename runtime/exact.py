@@ -1,15 +1,17 @@
 """The exact evaluator: one policy, in exact fractions. It defines what every result must be."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import date
 from fractions import Fraction
 from functools import partial
-from typing import Any, assert_never
+from typing import Any, NamedTuple, assert_never
 
 from . import faults
 from .columns import ABSENT, Scalar
 from .faults import Fault, key_text, or_missing, subject_name
 from .functions import FUNCTIONS
+from .model import Aggregate, RecordKind
 from .model.blocks import Block
 from .model.definitions import Cover, Glm, Input, Segment, Step, Table
 from .model.expressions import Boolean, Call, Chain, Date, Expression, Name, Number, Text, Within
@@ -17,9 +19,21 @@ from .model.rows import Declined
 from .model.tariff import Tariff
 from .normalising import comparable
 from .plan import Plan, plan, refuse_drafts
+from .records.exact import aggregate
 from .scalars import COMPARISONS, MOST_BITS, constant, day_number, format_value
 
 Compute = Callable[["Policy"], Any]
+
+
+class Place(NamedTuple):
+    """Where a record stands."""
+
+    kind: str
+    # None for a row that holds its policy's inputs too, as a past row does.
+    policy: "Policy | None" = None
+    # `driver 2`.
+    label: Callable[[], str] = str
+    blame: Callable[[Fault], Fault] = lambda fault: fault
 
 
 class Policy:
@@ -27,7 +41,8 @@ class Policy:
 
     `cell` gives an input as read: a value, None if empty, or ABSENT. `delegate` gives what only the
     vector evaluator computes: a method's output, or a statistic of a law. `known` are values that
-    need no computing.
+    need no computing. `records` gives the evaluators of the policy's records of a kind, and `place`
+    is set on each of those.
     """
 
     def __init__(
@@ -36,6 +51,8 @@ class Policy:
         cell: Callable[[Input], Scalar | None],
         delegate: Callable[[Expression], Scalar],
         known: dict[str, Scalar] | None = None,
+        records: "Callable[[str], Sequence[Policy]] | None" = None,
+        place: "Place | None" = None,
     ) -> None:
         self.tariff, self.plan = tariff, plan(tariff)
         self.cell, self.delegate = cell, delegate
@@ -43,7 +60,25 @@ class Policy:
         self.where = ""
         self._values: dict[str, Any] = known or {}
         self._seeded = bool(known)
-        self.warnings: list[str] = []
+        self._records, self.place = records, place
+        self.each = place and place.kind
+        self._parent = place and place.policy
+        self.warnings: list[str] = self._parent.warnings if self._parent else []
+        self.memo: dict[int, Any] = {}
+
+    @property
+    def policy(self) -> "Policy":
+        """Itself, unless it evaluates one of a policy's records."""
+        return self._parent or self
+
+    def records(self, kind: str) -> "Sequence[Policy]":
+        if self._records is None:
+            raise faults.needs_records(kind)
+        return self._records(kind)
+
+    def placed(self, fault: Fault) -> Fault:
+        """A record's fault as that of its policy, which then names the file and the row."""
+        return self.place.blame(fault) if self.place else fault
 
     def value(self, name: str) -> Any:
         if name not in self._values:
@@ -55,6 +90,10 @@ class Policy:
 
     def _compute_up_to(self, name: str) -> None:
         where, values, computers = self.where, self._values, self.plan.computers
+        each = self.tariff.types[name].each
+        if each != self.each and (each or self._parent):
+            values[name] = self._from_elsewhere(name)
+            return
         order = not self._seeded and self.plan.short_order(name)
         for current in order or self.plan.order(name, values):
             if current in values:
@@ -67,6 +106,15 @@ class Policy:
             except Fault as fault:
                 values[current] = fault.with_traceback(None)
         self.where = where
+
+    def _from_elsewhere(self, name: str) -> Any:
+        """For a record, a value of its policy. For a policy, the total of its records."""
+        try:
+            if self._parent:
+                return self._parent.value(name)
+            return self.evaluate_in(name, self.plan.total(name))
+        except Fault as fault:
+            return replace(fault, placed=True)
 
     def evaluate(self, node: Expression) -> Any:
         return compiled(self.plan, node)(self)
@@ -101,12 +149,14 @@ def _computer(plan: Plan, name: str) -> Compute:
     match definition:
         case Input():
             return partial(_input, definition)
+        case RecordKind():
+            return lambda _: True
         case Cover():
             condition = definition.condition
             return (lambda _: True) if condition is None else compiled(plan, condition)
         case _ if kind.kind == "law":
             return lambda _: None
-        case Step(cover=str()):
+        case Step(subject_to=str()):
             return partial(_in_cover, definition, compiled(plan, definition.formula))
         case Step():
             return compiled(plan, definition.formula)
@@ -266,6 +316,8 @@ def _compile(plan: Plan, node: Expression) -> Compute:
             return partial(_chain, node.operators, terms)
         case Call():
             return _call(plan, node, [_compile(plan, operand) for operand in node.operands])
+        case Aggregate():
+            return partial(aggregate, plan, node)
         case Number() | Text() | Boolean() | Date():
             value = constant(node)
             # Whole numbers compare several times quicker as such.

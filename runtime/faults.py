@@ -1,10 +1,10 @@
 """Why one row has no value. Both evaluators use these words."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from typing import Literal
 
-from ..base.diagnostics import DataError, Diagnostic, listing, near_matches
+from ..base.diagnostics import DataError, Diagnostic, UsageError, listing, near_matches
 from .columns import Scalar
 from .model import Declined, Input, Name, Segment, Table, Tariff, level_source, quoted
 from .scalars import format_value
@@ -30,6 +30,8 @@ class Fault(Exception):
     code: str = "bad-row"
     # The columns of `file`, where it lacks the one needed.
     columns: tuple[str, ...] = ()
+    # Set once it is known which record it is about, if any, so that no other is blamed for it.
+    placed: bool = field(default=False, compare=False)
 
     def __str__(self) -> str:
         place = Diagnostic("", file=self.file, row=self.row, header=self.header).place
@@ -130,6 +132,40 @@ def too_large(name: str) -> Fault:
 
 def not_covered(step: str, cover: str) -> Fault:
     return Fault(f"`{step}` has no value, since the cover `{cover}` does not apply", kind="missing")
+
+
+def no_record(kind: str, function: str, where: str) -> Fault:
+    message = f"`{where}` takes `{function}(…)` of no {kind}, which is missing"
+    hint = f"test it with `is missing`, or decline the policy when `count({kind}) == 0`"
+    return Fault(message, hint, "missing", code="missing-value", placed=True)
+
+
+def not_ranked(kind: str, where: str) -> Fault:
+    message = f"in `{where}`, this {kind} has no rank, since the `when` leaves it out"
+    return Fault(message, "test it with `is missing`", "missing", code="missing-value")
+
+
+def several_records(kind: str, where: str) -> Fault:
+    message = f"`{where}` takes `only` one {kind}, and this is a second one"
+    return Fault(message, "correct the data, or use `max`, `min` or `rank`", code="records")
+
+
+def gravest(found: Iterable[Fault]) -> Fault:
+    """Of the faults of a policy's records, the one that counts, whatever their order."""
+    return min(found, key=lambda fault: fault.kind != "decline")
+
+
+def for_each_record(name: str, kind: str) -> UsageError:
+    hint = f"`rate --per {kind}` gives it; for the policy, name its `sum(…)` or `max(…)` in a step"
+    return UsageError(f"`{name}` has a value for each {kind}, not one for the policy", hint)
+
+
+def needs_records(kind: str) -> DataError:
+    hint = (
+        f'give them with --each {kind}=FILE (`each={{"{kind}": table}}` in Python); '
+        f"if the policies' file has one row for each {kind}, write --each {kind}"
+    )
+    return DataError(f"this needs the policies' records of `{kind}`", hint, code="no-table")
 
 
 def unknown_name(tariff: Tariff, name: str) -> Diagnostic:

@@ -21,6 +21,7 @@ from .model import OTHERWISE, Definition, Expression, Level, Segment, Tariff, ta
 from .plan import Plan, plan
 from .printer import source
 from .vector import lookups
+from .vector.evaluator import Evaluator
 
 # A key can have a value for each policy, so only the commonest are followed.
 _MOST_FOLLOWED = 2_000
@@ -159,11 +160,14 @@ class OtherwiseTally:
                 if key.listed or self.every_key:
                     by_label.setdefault(key.label, []).append(key)
             for keys in by_label.values():
+                kind = batch.tariff.each_for(definition)
                 with np.errstate(all="ignore"):
-                    self._add(batch, keys)
+                    self._add(
+                        batch if kind == batch.each or not kind else batch.records(kind).rows, keys
+                    )
         batch.where, batch.warnings = where, warnings
 
-    def _add(self, batch: Batch, keys: list[_Key]) -> None:
+    def _add(self, batch: Evaluator, keys: list[_Key]) -> None:
         taken, first = np.zeros(batch.size, bool), keys[0]
         vector = batch.evaluate(first.subjects[first.position])
         for key in keys:

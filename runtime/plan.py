@@ -8,7 +8,10 @@ from typing import Any, TypeVar
 from ..base.caches import BoundedCache
 from ..base.diagnostics import Diagnostic, TariffError, listing
 from .comparisons import kept_apart
+from .faults import for_each_record
 from .lookup import Lookup, Piece, pieces
+from .matching import Conditions, conditions
+from .model import Aggregate
 from .model.blocks import Block
 from .model.definitions import Segment, Slope, Table
 from .model.expressions import Call, Chain, Expression, Name, Number, Within, names_in
@@ -31,6 +34,7 @@ class Plan:
         self._derived: BoundedCache[tuple[int, str], tuple[object, Any]] = BoundedCache(room)
         self._reads: dict[str, list[str]] = {}
         self._orders: dict[str, list[str]] = {}
+        self._near: dict[str, list[str]] = {}
         # By identity: expressions that are the same on every row, each with its vector.
         self.constants: BoundedCache[int, tuple[Expression, Any]] = BoundedCache(room)
         # The exact evaluator's function for each value.
@@ -61,14 +65,36 @@ class Plan:
                 self._reads[name] = names_in(formula) if formula else []
         return self._reads[name]
 
+    def near(self, name: str) -> list[str]:
+        """Those of `reads` that are for the same rows. The others are computed on theirs."""
+        if not self.tariff.record_kinds:
+            return self.reads(name)
+        if name not in self._near:
+            types = self.tariff.types
+            self._near[name] = [x for x in self.reads(name) if types[x].each == types[name].each]
+        return self._near[name]
+
+    def total(self, name: str) -> Aggregate:
+        """What a policy shows for a value of its records: the sum, if that is a premium."""
+        kind = self.tariff.types[name].each or ""
+        if name not in self.tariff.results:
+            raise for_each_record(name, kind)
+        over, operands = self.name(kind), (self.name(name),)
+        return self.once(
+            self, f"sum {name}", lambda: Aggregate(function="sum", over=over, operands=operands)
+        )
+
+    def conditions(self, node: Aggregate) -> Conditions:
+        return self.once(node, "conditions", lambda: conditions(node, self.tariff.types))
+
     def order(self, name: str, known: Container[str]) -> list[str]:
         """The values to compute to get this one, in order."""
-        return in_order([name], self.reads, known)
+        return in_order([name], self.near, known)
 
     def short_order(self, name: str) -> list[str]:
         """The order from nothing known, remembered; empty where it is long."""
         if name not in self._orders:
-            whole = in_order([name], self.reads, most=_SHORT)
+            whole = in_order([name], self.near, most=_SHORT)
             self._orders[name] = whole if len(whole) < _SHORT else []
         return self._orders[name]
 

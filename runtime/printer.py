@@ -5,6 +5,7 @@ from datetime import timedelta
 from decimal import Decimal
 from typing import TYPE_CHECKING, assert_never
 
+from .model import Aggregate
 from .model.expressions import (
     Boolean,
     Call,
@@ -70,6 +71,8 @@ class Printer:
                 return self._within(node)
             case Call():
                 return self._call(node)
+            case Aggregate():
+                return self._aggregate(node), _ATOM
             case _:
                 assert_never(node)
 
@@ -121,6 +124,15 @@ class Printer:
         # Bare commas would end an argument; two numbers in brackets would be an interval.
         binding = _COMPARISON if len(node.levels) == 1 else _IF
         return f"{self.operand(node.subject, _SUM)} {words} {', '.join(levels)}", binding
+
+    def _aggregate(self, node: Aggregate) -> str:
+        text = self._function(Call(function="", operands=node.operands or (node.over,)))
+        if node.condition is not None:
+            text = f"{text[:-1]} {self._word('when')} {self.expression(node.condition)})"
+        return self._aggregation(node.function) + text
+
+    def _aggregation(self, function: str) -> str:
+        return function
 
     def _function(self, node: Call) -> str:
         def is_list(x: Expression) -> bool:
@@ -207,6 +219,9 @@ class Formulas(Printer):
     def _translated(self, group: str, word: str) -> str:
         key = f"{group}.{word}"
         return self._say(key) if self._wording.knows(key) else word
+
+    def _aggregation(self, function: str) -> str:
+        return self._say(f"aggregate.{function}")
 
     def _word(self, word: str) -> str:
         return self._say(f"formula.{word}") if word[0].isalpha() else _SYMBOLS.get(word, word)

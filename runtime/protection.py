@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ..base.texts import fold
+from .model import RecordKind
 from .model.blocks import Block
 from .model.definitions import Input
 from .model.expressions import names_in
@@ -41,6 +42,10 @@ def influences(tariff: Tariff, name: str) -> list[str]:
     owner = tariff.by_name.get(name) or tariff.by_name.get(name.partition(".")[0])
     if owner is None:
         return []
+    if kind := tariff.types[name].each if isinstance(owner, Input) else None:
+        return [kind]
+    if isinstance(owner, RecordKind):
+        return [*owner.reads(), _JOINS[0]]
     return [*owner.reads(), *(_JOINS if isinstance(owner, Block) and owner.needs else ())]
 
 
@@ -67,7 +72,9 @@ def _guarded(tariff: Tariff) -> dict[str, str]:
 
     An input is read from its header or, in a table that lacks it, from the column of its name.
     """
-    spellings = {each.name: (fold(each.header), fold(each.name)) for each in tariff.all(Input)}
+    spellings = {
+        each.name: (fold(each.header), fold(each.short_name)) for each in tariff.all(Input)
+    }
     protected = [name for name in tariff.protected if name in spellings]
     columns = {column: name for name in protected for column in spellings[name]}
     twins = {name: columns[x] for name, own in spellings.items() for x in own if x in columns}

@@ -1,12 +1,16 @@
 """One policy's premium, and how it came about."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from html import escape
+from itertools import groupby
 from typing import Any
+
+import numpy as np
 
 from ..base.diagnostics import DataError, Diagnostic, listing
 from . import faults
@@ -16,10 +20,14 @@ from .exact import Policy
 from .faults import Fault
 from .model import Decline, Expression, Input, Tariff
 from .rating import LARGEST_PREMIUM, is_priced
-from .related import RelatedTable
+from .related import RelatedTable, inputs_needed
+from .rules import holders, reason_of
 from .scalars import format_value, to_decimal
-from .trace import Tracer, TraceStep
+from .trace import TraceStep
+from .tracing import Tracer
 from .vector.inputs import column_of
+
+_RULES = ("decline", "refer")
 
 
 class Quote:
@@ -36,14 +44,20 @@ class Quote:
     ) -> None:
         self._notes = notes
         self.tariff, self._given, self._tables, self._names = tariff, given, tables, names
-        self._policy = Policy(tariff, lambda each: given.get(each.name, ABSENT), self._delegate)
+        if tariff.record_kinds:
+            self._policy = self._batch.policy(0)
+        else:
+            self._policy = Policy(tariff, lambda x: given.get(x.name, ABSENT), self._delegate)
         problems: list[Fault] = []
-        self._rules = [rule for rule in rules if self._holds(rule, problems)]
-        self.status = "declined" if self._rules else "rated"
-        self.reason = "; ".join(dict.fromkeys(rule.reason for rule in self._rules))
+        reasons = [(rule, self._reason(rule, problems)) for rule in rules]
+        held = [each for each in reasons if each[1]]
+        declining = [each for each in held if any(each[0] is x for x in tariff.declines)]
+        self._declined, self._rules = bool(declining), [rule for rule, _ in declining or held]
+        self.status = "declined" if declining else "referred" if held else "rated"
+        self.reason = "; ".join(dict.fromkeys(reason for _, reason in declining or held))
         # The premiums and the values asked for, as fractions.
         self.exact = {name: self._result(name, problems) for name in names}
-        if problems and not self._rules:
+        if problems and not self._declined:
             raise DataError(self._diagnostics(problems))
 
     @cached_property
@@ -55,17 +69,24 @@ class Quote:
     def _delegate(self, node: Expression) -> Scalar:
         return self._batch.scalar(node, 0)
 
-    def _holds(self, rule: Decline, problems: list[Fault]) -> bool:
+    def _reason(self, rule: Decline, problems: list[Fault]) -> str:
+        """Empty where the rule does not hold."""
         try:
-            return self._policy.evaluate_in(f'decline "{rule.reason}"', rule.condition)
+            found = holders(self._policy, rule)
         except Fault as fault:
             problems.append(fault)
-            return False
+            return ""
+        return reason_of(rule, (x.place.label() for x in found if x.place)) if found else ""
 
     def _result(self, name: str, problems: list[Fault]) -> Any:
-        if self._rules and is_priced(self.tariff, name):
+        if self._declined and is_priced(self.tariff, name):
             return None
         try:
+            if (each := self.tariff.types[name].each) and name not in self.tariff.results:
+                records, found = self._policy.records(each), self._batch.records(each)
+                return [
+                    _on_record(records[row], name) for row in np.argsort(found.position).tolist()
+                ]
             value = self._policy.value(name)
         except Fault as fault:
             if fault.kind != "missing" or name in self.tariff.results:
@@ -80,8 +101,7 @@ class Quote:
 
     def _diagnostics(self, problems: list[Fault]) -> Iterator[Diagnostic]:
         """The quote's errors, for every input at fault, though a result stops at its first."""
-        inputs = [x for x in self.tariff.needed(self._names, ["policy"]) if isinstance(x, Input)]
-        for each in inputs:
+        for each in inputs_needed(self.tariff, self._names):
             try:
                 self._policy.value(each.name)
             except Fault as fault:
@@ -91,7 +111,7 @@ class Quote:
             headers = {fault.header for fault in lacking}
             names = [
                 x.name
-                for x in self.tariff.all(Input)
+                for x in self.tariff.inputs_of(None)
                 if x.header in headers and x.name not in self._given
             ]
             hint = "add " + " ".join(f"{name}=…" for name in names[:20])
@@ -112,8 +132,14 @@ class Quote:
                     header=header,
                     value=fault.value,
                     code=fault.code,
-                    inputs=tuple(x.name for x in inputs if x.header == fault.header),
+                    inputs=self._inputs_at(fault),
                 )
+
+    def _inputs_at(self, fault: Fault) -> tuple[str, ...]:
+        """The inputs that a fault is about. That of a record is written `driver.2.age`."""
+        kind = fault.file if fault.file in self.tariff.record_kinds else None
+        found = (each for each in self.tariff.inputs_of(kind) if each.header == fault.header)
+        return tuple(f"{kind}.{fault.row or 1}.{x.short_name}" if kind else x.name for x in found)
 
     @property
     def premium(self) -> Decimal | None:
@@ -130,17 +156,33 @@ class Quote:
 
     @cached_property
     def steps(self) -> list[TraceStep]:
-        names = [name for name in self._names if not (self._rules and is_priced(self.tariff, name))]
+        names = [
+            name for name in self._names if not (self._declined and is_priced(self.tariff, name))
+        ]
         # The premium closes the calculation.
         names.sort(key=lambda name: name == "premium")
-        given = (name for name, value in self._given.items() if value is not None)
-        return Tracer(self._policy, given, lambda: self._batch).steps(names, self._rules)
+        return Tracer(self._policy, lambda: self._batch).steps(names, self._rules)
 
     @cached_property
     def values(self) -> dict[str, Any]:
         """Every value on the way, by name. Numbers are Decimals."""
-        found = {step.name: step.value for step in self.steps if step.kind != "decline"}
+        own = (step for step in self.steps if step.kind not in _RULES and not step.record)
+        found = {step.name: step.value for step in own}
         return {name: self._native(name, value) for name, value in (found | self.exact).items()}
+
+    @cached_property
+    def records(self) -> dict[str, list[dict[str, Any]]]:
+        """By kind, each record's own values on the way, in the order in which they were given."""
+        values: dict[str, dict[str, Any]] = defaultdict(dict)
+        for step in self.steps:
+            if step.kind not in _RULES:
+                values[step.record][step.name] = self._native(step.name, step.value)
+        return {
+            kind: [values[found.label(row)] for row in np.argsort(found.position).tolist()]
+            for kind in self.tariff.record_kinds
+            if kind in self._tables
+            for found in [self._batch.records(kind)]
+        }
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.tariff.types:
@@ -152,6 +194,8 @@ class Quote:
         return self._native(name, value)
 
     def _native(self, name: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [self._native(name, each) for each in value]
         if isinstance(value, bool) or not isinstance(value, Fraction | int):
             return value
         return (
@@ -163,7 +207,8 @@ class Quote:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         steps = [
-            {key: each for key, each in vars(step).items() if key != "facts"}
+            {key: each for key, each in vars(step).items() if key not in ("facts", "record")}
+            | ({"record": step.record} if step.record else {})
             | {"value": _plain(step.value), "details": list(step.details)}
             for step in self.steps
         ]
@@ -177,22 +222,25 @@ class Quote:
             "values": {name: _plain(value) for name, value in self.values.items()},
             "steps": steps,
             "warnings": self.warnings,
-        }
+        } | ({"records": _plain(self.records)} if self.tariff.record_kinds else {})
 
     def __str__(self) -> str:
         inputs = [step for step in self.steps if step.kind == "input"]
         lines = [f"{self.tariff.name}, version {self.tariff.version}", *[""] * bool(inputs)]
         width = max((len(step.name) for step in inputs), default=0)
-        for step in inputs:
-            lines.append(
-                f"{step.name:<{width}} = {step.text}" + "".join(f"  ({x})" for x in step.details)
-            )
-        for step in self.steps[len(inputs) :]:
-            lines += ["", *_lines(step)]
+        for record, own in groupby(inputs, lambda step: step.record):
+            lines += ["", f"[{record}]"] * bool(record)
+            for step in own:
+                details = "".join(f"  ({each})" for each in step.details)
+                lines.append(f"{step.name:<{width}} = {step.text}{details}")
+        for record, own in groupby(self.steps[len(inputs) :], lambda step: step.record):
+            lines += ["", f"[{record}]"] * bool(record)
+            for step in own:
+                lines += ["", *("  " * bool(record) + line for line in _lines(step))]
         lines.append("")
         if self._rules:
-            lines.append(f"Declined: {self.reason}")
-        elif self.premium is not None:
+            lines.append(f"{self.status.capitalize()}: {self.reason}")
+        if self.premium is not None:
             lines.append(f"Premium: {self.premium} {self.tariff.currency}")
         return "\n".join(lines).rstrip()
 
@@ -204,10 +252,11 @@ class Quote:
 
 
 def _lines(step: TraceStep) -> list[str]:
-    if step.kind in ("decline", "cover"):
-        head = step.name if step.kind == "decline" else f"cover {step.name}"
-        outcome = "it holds" if step.kind == "decline" else f"it {step.text}"
-        return [f"{head} when {step.formula}", f"    {step.working or step.formula}: {outcome}"]
+    if step.kind in (*_RULES, "cover"):
+        head = step.name if step.kind in _RULES else f"cover {step.name}"
+        outcome = "it holds" if step.kind in _RULES else f"it {step.text}"
+        lines = [f"{head} when {step.formula}", f"    {step.working or step.formula}: {outcome}"]
+        return lines + [f"    {detail}" for detail in step.details]
     parts = list(dict.fromkeys(filter(None, (step.formula, step.working, step.text))))
     lines = [
         f"{step.name} = {parts[0]}",
@@ -216,7 +265,18 @@ def _lines(step: TraceStep) -> list[str]:
     return lines + [f"    {detail}" for detail in step.details]
 
 
+def _on_record(record: Policy, name: str) -> Any:
+    try:
+        return faults.or_missing(record.value, name)
+    except Fault as fault:
+        raise record.placed(fault) from None
+
+
 def _plain(value: object) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return list(map(_plain, value))
     if isinstance(value, Fraction | Decimal):
         return int(value) if value == int(value) else float(value)
     return str(value) if isinstance(value, date) else value

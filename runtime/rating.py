@@ -10,13 +10,14 @@ from ..base.diagnostics import Diagnostic, TariffError, UsageError
 from ..base.texts import listed_names
 from . import faults
 from .batch import Batch
-from .columns import distinct_rows
 from .model import Block, Cover, Tariff, names_in
 from .plan import plan, refuse_drafts
+from .rules import holding
+from .vector.evaluator import Evaluator
 from .vector.values import Faults, first_faults
 
-RATED, DECLINED, ERROR = 0, 1, 2
-STATUSES = ("rated", "declined", "error")
+RATED, DECLINED, ERROR, REFERRED = 0, 1, 2, 3
+STATUSES = ("rated", "declined", "error", "referred")
 # Past this, a double no longer holds the cents.
 LARGEST_PREMIUM = 1e13
 _BATCH_ROWS, _SLOW_ROWS, _BATCH_VALUES = 400_000, 32, 1 << 24
@@ -34,16 +35,33 @@ class Shown(NamedTuple):
 @dataclass
 class Rated:
     values: dict[str, Shown]
+    # A referred policy has a premium, so here it is RATED, with a reason. See `outcomes`.
     status: np.ndarray
     # Positions in `reasons`, whose first is the empty text.
     reason: np.ndarray
     reasons: list[str]
     # The faults of the rows in error.
     faults: Faults
+    # The same for each record of one kind, where that is asked for.
+    records: "RatedRecords | None" = None
+
+    @property
+    def outcomes(self) -> np.ndarray:
+        """Each row's status as users see it, with REFERRED."""
+        if len(self.reasons) == 1:
+            return self.status
+        return np.where((self.status == RATED) & (self.reason != 0), np.int8(REFERRED), self.status)
 
 
-def shown_names(tariff: Tariff, show: str | Iterable[str] | None) -> list[str]:
-    """The values asked for besides the premiums, checked."""
+class RatedRecords(NamedTuple):
+    """Each record has its policy's status. `positions` are those of the records in their table."""
+
+    rated: Rated
+    positions: np.ndarray
+
+
+def shown_names(tariff: Tariff, show: str | Iterable[str] | None, *kinds: str) -> list[str]:
+    """The values asked for besides the premiums, checked. They may be of these kinds of record."""
     names = listed_names(show)
     for name in names:
         if name not in tariff.types:
@@ -51,6 +69,8 @@ def shown_names(tariff: Tariff, show: str | Iterable[str] | None) -> list[str]:
         if tariff.types[name].kind == "law":
             hint = f"add a step such as `average = mean({name})`, and show that"
             raise UsageError(f"`{name}` is a law, which has no single value to show", hint)
+        if (each := tariff.types[name].each) and each not in kinds and name not in tariff.results:
+            raise faults.for_each_record(name, each)
     return [name for name in names if name not in tariff.results]
 
 
@@ -59,7 +79,7 @@ def rating_names(tariff: Tariff, show: Iterable[str] = ()) -> list[str]:
     if not tariff.results and not show:
         hint = "add a step `premium = …`, or name the values that you want with --show"
         raise TariffError(Diagnostic("this tariff has no `premium`", hint))
-    names = [*tariff.results, *show, *names_in(*(rule.condition for rule in tariff.declines))]
+    names = [*tariff.results, *show, *names_in(*(rule.condition for rule in tariff.rules))]
     refuse_drafts(tariff.needed(names))
     return names
 
@@ -82,9 +102,11 @@ def is_priced(tariff: Tariff, name: str) -> bool:
     return plan(tariff).once(tariff, f"priced {name}", derive)
 
 
-def rate_batch(batch: Batch, show: Iterable[str] = ()) -> Rated:
+def rate_batch(batch: Batch, show: Iterable[str] = (), per: str | None = None) -> Rated:
+    """The premiums, and the values in `show`. With `per`, those are for that kind of record."""
     tariff, values = batch.tariff, {}
-    holds, row_faults = _declines(batch)
+    declined, referred = holding(batch, tariff.declines), holding(batch, tariff.referrals)
+    row_faults = first_faults(declined.faults, referred.faults)
     for name in tariff.results:
         numbers, own = batch.numbers(name)
         if not max(numbers.max(initial=0), -numbers.min(initial=0)) < LARGEST_PREMIUM:
@@ -92,20 +114,25 @@ def rate_batch(batch: Batch, show: Iterable[str] = ()) -> Rated:
                 own, batch.fail(~(np.abs(numbers) < LARGEST_PREMIUM), faults.too_large(name))
             )
         values[name], row_faults = Shown("number", numbers), first_faults(row_faults, own)
-    for name in show:
+    records, own_values = batch.records(per) if per else None, {}
+    if records is not None:
+        row_faults = first_faults(row_faults, records.key_faults)
+        for name in [*(x for x in tariff.results if tariff.types[x].each == per), *show]:
+            own_values[name], own = shown(records.rows, name)
+            row_faults = first_faults(row_faults, records.blamed(own))
+            if name in tariff.results:
+                own_values[name] = Shown("number", own_values[name].values.astype(np.float64))
+    for name in () if per else show:
         if name not in values:
             values[name], own = shown(batch, name)
             row_faults = first_faults(row_faults, own)
 
     status, reason = np.zeros(batch.size, np.int8), np.zeros(batch.size, np.int32)
-    reasons = [""]
-    declined = np.flatnonzero(np.logical_or.reduce(holds)) if holds else np.empty(0, np.intp)
-    if len(declined):
-        firsts, twins = distinct_rows(holds, declined)
-        status[declined], reason[declined] = DECLINED, twins + 1
-        for row in firsts:
-            rules = (rule for rule, test in zip(tariff.declines, holds, strict=True) if test[row])
-            reasons.append("; ".join(dict.fromkeys(rule.reason for rule in rules)))
+    reasons = ["", *referred.reasons, *declined.reasons]
+    reason[referred.rows] = referred.reason + 1
+    if len(declined.rows):
+        status[declined.rows] = DECLINED
+        reason[declined.rows] = declined.reason + 1 + len(referred.reasons)
         row_faults = None if row_faults is None else row_faults * (status == RATED)
     if row_faults is not None and not row_faults.any():
         row_faults = None
@@ -114,30 +141,25 @@ def rate_batch(batch: Batch, show: Iterable[str] = ()) -> Rated:
         numbers, twins = np.unique(row_faults[bad], return_inverse=True)
         status[bad], reason[bad] = ERROR, twins + len(reasons)
         reasons += [str(batch.faults[number]) for number in numbers]
-    if len(reasons) > 1:
-        unrated = status != RATED
-        for name, column in values.items():
+    rated = _withheld(tariff, Rated(values, status, reason, reasons, row_faults))
+    if records is not None:
+        own = Rated(own_values, status[records.owner], reason[records.owner], reasons, None)
+        rated.records = RatedRecords(_withheld(tariff, own), records.position)
+    return rated
+
+
+def _withheld(tariff: Tariff, rated: Rated) -> Rated:
+    """Empties what comes from a premium on the rows that have none."""
+    if len(rated.reasons) > 1:
+        unrated = rated.status != RATED
+        for name, column in rated.values.items():
             if is_priced(tariff, name):
-                values[name] = column._replace(
-                    empty=unrated if column.empty is None else unrated | column.empty
-                )
-    return Rated(values, status, reason, reasons, row_faults)
+                empty = unrated if column.empty is None else unrated | column.empty
+                rated.values[name] = column._replace(empty=empty)
+    return rated
 
 
-def _declines(batch: Batch) -> tuple[list[np.ndarray], Faults]:
-    """For each rule, the rows where it is known to hold; and the faults of the others."""
-    holds, row_faults = [], None
-    for rule in batch.tariff.declines:
-        batch.where = f'decline "{rule.reason}"'
-        test = batch.evaluate(rule.condition)
-        sure = test.values if test.faults is None else test.values & (test.faults == 0)
-        holds.append(batch.spread(sure))
-        row_faults = first_faults(row_faults, test.faults)
-    batch.where = ""
-    return holds, row_faults
-
-
-def shown(batch: Batch, name: str) -> tuple[Shown, Faults]:
+def shown(batch: Evaluator, name: str) -> tuple[Shown, Faults]:
     """Any named value as a column, empty where it has none; and the faults other than `missing`."""
     kind, vector = batch.tariff.types[name], batch.value(name)
     values, row_faults = (

@@ -1,6 +1,6 @@
 """History and claims rows, joined to the policies of a batch."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from functools import cache
 from itertools import compress, count, repeat
 from typing import Any, NamedTuple
@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.diagnostics import DataError, Diagnostic, TariffError, listing, warning
-from ..base.types import Role
-from .columns import Taken, distinct_rows
+from ..base.types import ROLES, Role
+from .columns import Taken, distinct_rows, sorted_by
 from .faults import Fault
 from .lookup import ranks_within
-from .model import Block, Definition, Expression, Input, Name, Scope, Tariff, names_in
+from .model import Block, Definition, Expression, Input, Name, RecordKind, Scope, Tariff, names_in
 from .problems import Problems
 from .spellings import Spellings
 from .vector.evaluator import Evaluator, Related
@@ -41,30 +41,42 @@ class RelatedTable:
         in_order: bool = False,
         header: tuple[str, ...] = (),
     ) -> None:
-        tariff, size = batch.tariff, batch.size
+        size = batch.size
         self.role, self.columns = role, batch.columns
         self.name, self.row_number, self.single, self.size = name, row_number, single, size
         self._header = header
         problems = Problems(name, header)
         self._keys = PolicyKeys(np.zeros(size, np.intp), {}, None)
-        self._periods = np.arange(size, dtype=np.float64)
-        self._keyed = bool(size) and not (single and _lacks(batch, "policy"))
+        # The past of a record is found by its `by` too.
+        self._by = by_of(batch.tariff, batch.each) if role in ROLES else ()
+        self._parts = (
+            ()
+            if not size or (single and _lacks(batch, "policy"))
+            else _setting(batch.tariff, "policy")
+        )
+        self._keyed = bool(size and (self._parts or self._by))
         if self._keyed:
-            self._keys = policy_keys(batch)
+            self._keys = keys_of(batch, (*self._parts, *self._by))
             problems.add(batch, self._keys.faults, row_number)
-        if size and not ((in_order or role == "claims") and _lacks(batch, "period")):
-            self._periods, period_faults = batch.numbers(_setting(tariff, "period")[0])
-            problems.add(batch, period_faults, row_number)
-        elif role == "claims":
-            self._periods = np.full(size, np.nan)
+        self._periods = self._ordering(batch, problems, in_order)
         problems.raise_any()
         self._spellings = Spellings(self._keys.used(), name)
         self._policies: Callable[[], Spellings] | None = None
-        self._order = _sorted_by(self._keys.codes, self._periods)
+        self._order = sorted_by(self._keys.codes, self._periods)
         # One more group, with no rows, for the policies that the table lacks.
         self._counts = np.bincount(self._keys.codes, minlength=max(len(self._keys.keys), 1) + 1)
         self._starts = np.cumsum(self._counts) - self._counts
         self._matched = np.zeros(len(self._counts), bool)
+
+    def _ordering(self, batch: Evaluator, problems: Problems, in_order: bool) -> np.ndarray:
+        """What a policy's rows are sorted by: their periods."""
+        if batch.size and not ((in_order or self.role == "claims") and _lacks(batch, "period")):
+            periods, period_faults = batch.numbers(_setting(batch.tariff, "period")[0])
+            problems.add(batch, period_faults, self.row_number)
+            return periods
+        if self.role == "claims":
+            return np.full(batch.size, np.nan)
+        return np.arange(batch.size, dtype=np.float64)
 
     def serve(self, keys: Callable[[], Collection[Hashable]]) -> None:
         """Gives the keys of all the policies, so that no join depends on where a batch ends.
@@ -76,8 +88,8 @@ class RelatedTable:
     def of(self, batch: Evaluator) -> Related:
         groups, key_faults = np.zeros(batch.size, np.intp), None
         alone = self.single and np.count_nonzero(self._counts) == 1 and _lacks(batch, "policy")
-        if self._keyed and not alone:
-            keys = policy_keys(batch)
+        if self._keyed and (self._by or not alone):
+            keys = keys_of(batch, (*self._parts, *self._by))
             found, doubts = keys.matched(self._keys, self._spellings, self._policies)
             groups = found[keys.codes]
             key_faults = first_faults(
@@ -108,14 +120,18 @@ class RelatedTable:
     def keys(self) -> list[str]:
         return list(map(policy_label, self._keys.keys))
 
+    def _matched_by_any(self, others: "Iterable[RelatedTable]") -> np.ndarray:
+        matched = self._matched.copy()
+        for other in others:
+            matched[self._keys.codes[other._matched[other._keys.codes]]] = True
+        return matched
+
     def unmatched(self, *others: "RelatedTable") -> Diagnostic | None:
         """A warning about the rows that no policy has claimed so far.
 
         `others` are the same rows as other versions read them. A claim by any of them counts.
         """
-        matched = self._matched.copy()
-        for other in others:
-            matched[self._keys.codes[other._matched[other._keys.codes]]] = True
+        matched = self._matched_by_any(others)
         left = np.flatnonzero(~matched & (self._counts > 0))
         if not len(left) or not self._keyed or (self.single and self._counts[matched].any()):
             return None
@@ -127,15 +143,6 @@ class RelatedTable:
         )
         hint = "check that both tables write the policy's key in the same way"
         return warning("unmatched-rows", message, hint, self.name)
-
-
-def _sorted_by(groups: np.ndarray, periods: np.ndarray) -> np.ndarray:
-    """A stable order. One key of whole numbers sorts in a single pass if it is nearly in order."""
-    ranks = periods - periods.min(initial=np.inf)
-    span = ranks.max(initial=0) + 1
-    if not span < 1e6 or (ranks != np.floor(ranks)).any():
-        return np.lexsort((periods, groups))
-    return np.argsort(groups.astype(np.int64) * int(span) + ranks.astype(np.int64), kind="stable")
 
 
 def _setting(tariff: Tariff, key: str) -> tuple[Expression, ...]:
@@ -207,7 +214,26 @@ class PolicyKeys(NamedTuple):
 
 def policy_keys(batch: Evaluator, *more: Expression) -> PolicyKeys:
     """The rows' `policy`, with `more` as further parts. A key of several values is a tuple."""
-    parts = [_one_key(batch, node) for node in (*_setting(batch.tariff, "policy"), *more)]
+    return keys_of(batch, (*_setting(batch.tariff, "policy"), *more))
+
+
+def by_of(tariff: Tariff, kind: str | None) -> tuple[Name, ...]:
+    """The part that a kind of record adds to the policy's key."""
+    if kind is None:
+        return ()
+    if (by := tariff.record_kinds[kind].by) is None:
+        hint = f"write `each {kind} by NAME {{`, with the input that tells them apart"
+        raise TariffError(f"joining past rows to each {kind} needs a `by`", hint)
+    return (Name(name=by),)
+
+
+def table_name(role: str, kind: str | None) -> str:
+    """Where a batch finds its history or claims, as joined to policies or to a kind of record."""
+    return f"{role} of {kind}" if kind else role
+
+
+def keys_of(batch: Evaluator, nodes: Sequence[Expression]) -> PolicyKeys:
+    parts = [_one_key(batch, node) for node in nodes]
     if len(parts) == 1:
         return parts[0]
     firsts, codes = distinct_rows([part.codes for part in parts], np.arange(batch.size))
@@ -248,19 +274,28 @@ def roles_needed(definitions: Iterable[Definition]) -> dict[Role, list[Block]]:
     return found
 
 
-def inputs_read(tariff: Tariff, role: Scope, readers: Iterable[Block]) -> list[Input]:
+def inputs_read(tariff: Tariff, role: Scope, readers: Sequence[Block]) -> list[Input]:
     """The inputs to read from a history or claims table."""
     names = [name for block in readers for name in block.reads([role])]
-    return inputs_needed(tariff, [*names, *key_names(tariff, "policy", "period")])
+    kinds = dict.fromkeys(map(tariff.each_for, readers))
+    names += [*key_names(tariff, "policy", "period"), *filter(None, kinds)]
+    return [each for kind in {None: None} | kinds for each in inputs_needed(tariff, names, kind)]
 
 
 def key_names(tariff: Tariff, *keys: str) -> list[str]:
     return names_in(*(node for key in keys for node in tariff.experience.values(key)))
 
 
-def inputs_needed(tariff: Tariff, names: Iterable[str]) -> list[Input]:
-    """The inputs that the values need on their own row."""
-    return [each for each in tariff.needed(names, ["policy"]) if isinstance(each, Input)]
+def inputs_needed(tariff: Tariff, names: Iterable[str], kind: str | None = None) -> list[Input]:
+    """The inputs that the values need on the policy's own row, or on its records of a kind."""
+    needed = tariff.needed(names, ["policy"])
+    return [each for each in needed if isinstance(each, Input) and each.type.each == kind]
+
+
+def records_needed(tariff: Tariff, names: Iterable[str]) -> list[RecordKind]:
+    """The kinds of record that the values read, in the tariff's order."""
+    kinds = set(map(tariff.each_for, tariff.needed(names))) if tariff.record_kinds else ()
+    return [kind for name, kind in tariff.record_kinds.items() if name in kinds]
 
 
 def policy_label(key: Key) -> str:

@@ -1,20 +1,26 @@
 """How one policy's values came about, in enough detail to redo them with a calculator."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections import ChainMap, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cache
 from typing import Any, NamedTuple, assert_never
 
+from ..base.diagnostics import listing
 from .blocks import method
+from .columns import ABSENT
 from .exact import Policy
-from .faults import Fault
+from .faults import Fault, key_text
+from .model import Aggregate, Name, RecordKind, Within
 from .model.blocks import Block, Definition
 from .model.definitions import Cover, Glm, Input, Segment, Step, Table
 from .model.expressions import Call, Chain, Expression, Number, names_in
 from .model.levels import Interval, level_label, quoted
-from .model.tariff import Decline, in_order
+from .model.tariff import Decline
 from .printer import cell_source, source
+from .records.exact import kept_records
+from .rules import rule_name
 from .scalars import ROUNDINGS, format_value, to_decimal
 from .vector.evaluator import Evaluator
 
@@ -58,6 +64,8 @@ class TraceStep:
     details: tuple[str, ...] = ()
     note: str = ""
     facts: Facts | None = field(default=None, repr=False, compare=False)
+    # The record that it is about, such as `driver 2`. Empty for the policy.
+    record: str = ""
 
 
 def _in_full(value: Fraction) -> str:
@@ -71,11 +79,17 @@ def _is_an_edge(value: Fraction, segment: Segment) -> bool:
     return any(isinstance(x, Interval) and value in (x.low, x.high) for x in levels)
 
 
-class _Witness(Policy):
+class Witness(Policy):
     """An evaluator that records the names that each value reads: a branch not taken reads none."""
 
-    def __init__(self, policy: Policy) -> None:
-        super().__init__(policy.tariff, policy.cell, policy.delegate)
+    def __init__(self, policy: Policy, parent: "Witness | None" = None) -> None:
+        place = policy.place and policy.place._replace(policy=parent)
+
+        @cache
+        def records(kind: str) -> list[Policy]:
+            return [Witness(each, self) for each in policy.records(kind)]
+
+        super().__init__(policy.tariff, policy.cell, policy.delegate, None, records, place)
         self.used: dict[str, list[str]] = defaultdict(list)
 
     def value(self, name: str) -> Any:
@@ -83,34 +97,55 @@ class _Witness(Policy):
         return super().value(name)
 
 
-class Tracer:
+def aggregates_in(node: Expression) -> list[Aggregate]:
+    """Those of a formula, but for any inside another."""
+    if isinstance(node, Aggregate):
+        return [node]
+    return [each for child in node.children for each in aggregates_in(child)]
+
+
+def _named_aggregates(node: Expression) -> Expression:
+    """The formula with each aggregate as a name: its own text."""
+    match node:
+        case Aggregate():
+            return Name(name=source(node))
+        case Chain() | Call():
+            return node.model_copy(
+                update={"operands": tuple(map(_named_aggregates, node.operands))}
+            )
+        case Within():
+            return node.model_copy(update={"subject": _named_aggregates(node.subject)})
+    return node
+
+
+class Explainer:
+    """Makes the steps of a policy, or of one of its records. `batch` gives that one row."""
+
     def __init__(
-        self, policy: Policy, given: Iterable[str], batch: Callable[[], Evaluator]
+        self, policy: Witness, batch: Callable[[], Evaluator], parent: "Explainer | None" = None
     ) -> None:
-        self._policy, self._given, self._batch = _Witness(policy), set(given), batch
+        self._policy, self._batch = policy, batch
         self._tariff, self._name = policy.tariff, policy.plan.name
-        self._steps: dict[str, TraceStep] = {}
+        self.used, self.label = policy.used, policy.place.label() if policy.place else ""
+        self._steps: ChainMap[str, TraceStep] = parent._steps.new_child() if parent else ChainMap()
         self._explained: set[str] = set()
 
-    def steps(self, names: Iterable[str], rules: Iterable[Decline]) -> list[TraceStep]:
-        """What the values and the rules really read, each after its own sources."""
-        rules = list(rules)
-        for rule in rules:
-            self._value(rule.condition, f"decline {rule.reason}")
-        roots = [
-            *(name for x in rules for name in self._policy.used[f"decline {x.reason}"]),
-            *names,
-        ]
-        for name in in_order(roots, self._reads):
-            self._steps[name] = self._step(name)
-        found = [step for step in self._steps.values() if step.kind != "cover" or step.formula]
-        found.sort(key=lambda step: step.kind != "input")
-        for rule in rules:
-            step = TraceStep(
-                f"decline {quoted(rule.reason)}", "decline", True, "true", note=rule.note
-            )
-            found.append(self._with_formula(step, rule.condition))
-        return found
+    def step(self, name: str) -> TraceStep:
+        """A value's step. Those of the values that it reads must have been made."""
+        each, place = self._tariff.types[name].each, self._policy.place
+        if each and place is None:
+            value = self._value(self._name(name))
+            text = format_value(value, self._places(name))
+            step = TraceStep(name, "total", value, text)
+            return replace(self._with_formula(step, self._policy.plan.total(name)), working="")
+        self._steps[name] = replace(self._step(name), record=self.label)
+        return self._steps[name]
+
+    def rule(self, rule: Decline) -> TraceStep:
+        kind = rule_name(self._tariff, rule).partition(" ")[0]
+        name = f"{kind} {quoted(rule.reason)}"
+        step = TraceStep(name, kind, True, "true", note=rule.note, record=self.label)
+        return self._with_formula(step, rule.condition)
 
     def _value(self, node: Expression, where: str = "") -> Any:
         try:
@@ -118,7 +153,7 @@ class Tracer:
         except Fault as fault:
             return fault
 
-    def _reads(self, name: str) -> list[str]:
+    def reads(self, name: str) -> list[str]:
         """The names that a value read. For a method or a law, those that it could have read."""
         self._value(self._name(name))
         definition = self._tariff.owner(name)
@@ -137,7 +172,7 @@ class Tracer:
         return [read for read in reads if read in self._tariff.types and read != name]
 
     def _applies(self, step: Step) -> bool:
-        return step.cover is None or self._value(self._name(step.cover)) is True
+        return step.subject_to is None or self._value(self._name(step.subject_to)) is True
 
     def _step(self, name: str) -> TraceStep:
         definition, value = self._tariff.owner(name), self._value(self._name(name))
@@ -145,7 +180,10 @@ class Tracer:
             return self._declined(name, definition, value)
         if isinstance(value, Fault):
             text = "missing" if value.kind == "missing" else "not needed"
-            return TraceStep(name, definition.kind, None, text)
+            step = TraceStep(name, definition.kind, None, text)
+            if isinstance(definition, Step) and isinstance(definition.formula, Aggregate):
+                return replace(self._with_formula(step, definition.formula), working="")
+            return step
         is_law = self._tariff.types[name].kind == "law"
         text = "a law" if is_law else format_value(value, self._places(name))
         if isinstance(definition, Input) and isinstance(value, Fraction):
@@ -192,7 +230,9 @@ class Tracer:
 
         match definition:
             case Input():
-                return Facts(definition, own=name in self._given)
+                return Facts(definition, own=policy.cell(definition) not in (None, ABSENT, ""))
+            case RecordKind():
+                return Facts(definition)
             case Cover():
                 return Facts(definition, formula=definition.condition)
             case Step():
@@ -234,6 +274,11 @@ class Tracer:
 
     def _working(self, node: Expression) -> str:
         """The formula with values for names: in full, where 12 digits would fall across an edge."""
+        for each in aggregates_in(node):
+            value = self._value(each)
+            value = None if isinstance(value, Fault) else value
+            self._steps[source(each)] = TraceStep(source(each), "", value, format_value(value))
+        node = _named_aggregates(node)
         steps = (self._steps.get(name) for name in names_in(node))
         numbers = [x for x in steps if x and isinstance(x.value, Fraction)]
         cut = {x.name: x for x in numbers if Fraction(x.text) != x.value}
@@ -243,10 +288,18 @@ class Tracer:
 
     def _agrees(self, node: Expression, shown: dict[str, Fraction]) -> bool:
         """Whether a reader who uses these values finds the same, but for the last digits."""
-        exact, policy = self._value(node), self._policy
-        known = {name: self._value(self._name(name)) for name in names_in(node)} | shown
+        policy, types = self._policy, self._tariff.types
+        known = {
+            name: self._value(self._name(name)) if name in types else self._steps[name].value
+            for name in names_in(node)
+        }
         try:
-            redone = Policy(self._tariff, policy.cell, policy.delegate, known).evaluate(node)
+            if None in (known[name] for name in known if name not in types):
+                return False
+            exact, redone = (
+                Policy(self._tariff, policy.cell, policy.delegate, values).evaluate(node)
+                for values in (known, known | shown)
+            )
         except Fault:
             return False
         if isinstance(exact, Fraction) and isinstance(redone, Fraction):
@@ -260,8 +313,24 @@ class Tracer:
         is_law = step.value is None
         working = source(node, self._shown) if is_law else self._working(node)
         return replace(
-            step, formula=formula, working="" if working in (formula, step.text) else working
+            step,
+            formula=formula,
+            working="" if working in (formula, step.text) else working,
+            details=(*step.details, *filter(None, map(self._counted, aggregates_in(node)))),
         )
+
+    def _counted(self, node: Aggregate) -> str:
+        """The records that an aggregate kept, with their values."""
+        try:
+            kept = kept_records(self._policy.plan, node, self._policy, "")
+        except Fault:
+            return ""
+        shown = [
+            record.place.label() + f" ({', '.join(map(key_text, values))})" * bool(values)
+            for record, values in kept
+            if isinstance(record, Policy) and record.place
+        ]
+        return f"{node.function} over {listing(shown, 20) or f'no {node.over.name}'}"
 
     def _band(self, segment: Segment, position: int) -> tuple[str, ...]:
         band = segment.bands[position]

@@ -127,9 +127,9 @@ def test_typed_settings_are_settings_of_the_language(kind):
 
 @pytest.mark.parametrize("node", get_args(get_args(Expression)[0]))
 def test_a_node_gives_every_expression_that_it_holds_as_a_child(node):
-    text = (
-        'premium = if code in A, B and day > 2020-01-01 or code == "C" or false then x + 1 else 2'
-    )
+    text = "each car {\n value: number\n}\nexperience {\n policy: code\n}\n"
+    text += 'premium = if code in A, B and day > 2020-01-01 or code == "C" or false then x + 1 '
+    text += "else sum(car.value when car.value > 1)"
     formula = tariff(INPUTS + text).by_name["premium"].formula
     found = [each for each in walk(formula) if isinstance(each, node)]
     assert found, f"this test's formula has no {node.__name__}"

@@ -21,6 +21,7 @@ from ...runtime.model import (
     Definition,
     Glm,
     Input,
+    RecordKind,
     Segment,
     Step,
     Table,
@@ -184,7 +185,7 @@ class Dialled:
         definition = self._original.owner(name)
         if self._is_given(name):
             self._freeze(name)
-        elif isinstance(definition, Input):
+        elif isinstance(definition, Input | RecordKind):
             self._add(definition)
         elif isinstance(definition, Cover):
             condition = definition.condition and self._formula(definition.condition, name)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import assert_never
 
 from ...base.texts import fold
+from ...runtime.model import RecordKind
 from ...runtime.model.blocks import Block, Definition
 from ...runtime.model.definitions import Cover, Glm, Input, Segment, Step, Table
 from ...runtime.model.expressions import Boolean, names_in
@@ -159,6 +160,8 @@ def _content(versions: Versions, tariff: Tariff, definition: Definition) -> str:
             if definition.default:
                 texts.append(f"{versions.say('word.default')} {text_of(definition.default)}")
             return separator.join(filter(None, texts))
+        case RecordKind():
+            return definition.by or ""
         case Step():
             return text_of(definition.formula)
         case Cover():

@@ -58,6 +58,8 @@ class Translator(Translation):
         match definition:
             case Input():
                 return cells.read(self, definition, self._headers.get(name), POLICIES)
+            case model.RecordKind():
+                raise TariffError(f"SQL cannot hold the records of `{name}`")
             case Cover():
                 return self.evaluate(definition.condition) if definition.condition else Value(TRUE)
             case Step():
@@ -119,6 +121,8 @@ class Translator(Translation):
             case model.Within():
                 key = lookups.LookupKey(self, self.evaluate(node.subject), node.levels)
                 return Value(self._share(key.within(node.levels)), key.all_checks())
+            case model.Aggregate():
+                raise TariffError(f"SQL cannot hold the records of `{node.over.name}`")
             case model.Text() | model.Boolean() | model.Date():
                 return Value(literal(node.value))
             case _:

@@ -7,9 +7,11 @@ from functools import cached_property
 from itertools import accumulate
 from typing import ClassVar, Protocol, assert_never
 
+from ...base.diagnostics import TariffError
 from ...base.formats import places, trimmed
 from ...runtime.comparisons import CUTS, comparisons
 from ...runtime.functions import FUNCTIONS
+from ...runtime.model import Aggregate
 from ...runtime.model.definitions import Input, Step
 from ...runtime.model.expressions import (
     Boolean,
@@ -94,6 +96,8 @@ class Writer:
                 return errors_first(
                     tests, first + "".join(map(str.__add__, node.operators, others))
                 )
+            case Aggregate():
+                raise TariffError(f"a workbook cannot hold the records of `{node.over.name}`")
             case Name():
                 raise AssertionError(f"`{node.name}` has no cell yet")
             case _:
@@ -141,6 +145,8 @@ class Writer:
                 return FUNCTIONS[node.function].gives or "number"
             case Call():
                 return "number" if node.operator in (None, "negate") else "boolean"
+            case Aggregate():
+                raise TariffError(f"a workbook cannot hold the records of `{node.over.name}`")
             case Within():
                 return "boolean"
             case Chain():

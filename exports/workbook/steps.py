@@ -6,11 +6,13 @@ from fractions import Fraction
 from functools import cached_property
 from typing import assert_never
 
+from ...base.diagnostics import TariffError
 from ...base.formats import places
 from ...portfolio.writing.excel import number_format
 from ...runtime.columns import Scalar
 from ...runtime.comparisons import LEFT
 from ...runtime.faults import Fault
+from ...runtime.model import RecordKind
 from ...runtime.model.blocks import Block, Definition, tables_of
 from ...runtime.model.definitions import Cover, Glm, Input, Segment, Step, Table
 from ...runtime.model.expressions import Boolean, Call, Chain, Expression, Name, Number, Text
@@ -150,6 +152,8 @@ class Steps:
                     self.cells[Name(name=name)] = self._looked_up(name, formula)
                 elif formula is not None:
                     self._formula(name, formula)
+            case RecordKind():
+                raise TariffError(f"a workbook cannot hold the records of `{name}`")
             case Input():
                 pass
             case _:

@@ -113,8 +113,9 @@ class Source(ABC):
                 found[each.name] = header
         taken = set(found.values())
         for each in inputs:
-            if each.name not in found and (header := self.find(each.name)) not in (None, *taken):
-                found[each.name] = header
+            for name in dict.fromkeys((each.name, each.short_name)):
+                if each.name not in found and (header := self.find(name)) not in (None, *taken):
+                    found[each.name] = header
         return found
 
     def chunks(self, inputs: Sequence[Input], *, keep: bool = False) -> Iterator[Chunk]:

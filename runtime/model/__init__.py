@@ -13,8 +13,11 @@ from .blocks import (
     MethodBlock,
     tables_of,
 )
-from .definitions import Band, Cover, Glm, Input, Segment, Slope, Step, Table
+from .definitions import Band, Cover, Glm, Input, RecordKind, Segment, Slope, Step, Table
 from .expressions import (
+    AGGREGATIONS,
+    Aggregate,
+    Aggregation,
     Boolean,
     Call,
     Chain,
@@ -27,6 +30,7 @@ from .expressions import (
     Typed,
     Within,
     names_in,
+    records_read,
     walk,
 )
 from .levels import (

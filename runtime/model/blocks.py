@@ -6,7 +6,7 @@ from typing import Annotated, Literal, get_args
 from pydantic import Field
 
 from ...base.types import BlockKind, Role
-from .definitions import Cover, Glm, Input, Segment, Step, Table
+from .definitions import Cover, Glm, Input, RecordKind, Segment, Step, Table
 from .expressions import Call, Chain, Expression, Name, walk
 from .settings import (
     Configured,
@@ -194,7 +194,8 @@ MethodBlock = (
 
 MODELS = {get_args(each.model_fields["kind"].annotation)[0]: each for each in get_args(MethodBlock)}
 Definition = Annotated[
-    Input | Step | Cover | Segment | Table | Glm | MethodBlock, Field(discriminator="kind")
+    Input | RecordKind | Step | Cover | Segment | Table | Glm | MethodBlock,
+    Field(discriminator="kind"),
 ]
 
 

@@ -22,6 +22,7 @@ from .rows import Row, Rows
 _UNORDERED = {
     "definitions",
     "declines",
+    "referrals",
     "protected",
     "rows",
     "factors",

@@ -22,7 +22,27 @@ class Input(Named):
 
     @property
     def header(self) -> str:
-        return self.name if self.column is None else self.column
+        return self.short_name if self.column is None else self.column
+
+    @property
+    def short_name(self) -> str:
+        """`age`, for a record's `driver.age`."""
+        return self.name.rpartition(".")[2]
+
+
+class RecordKind(Named):
+    """`each driver by number`. Its inputs are the Inputs whose type names it.
+
+    Its own value is true for each record, and only aggregates read it.
+    """
+
+    kind: Literal["each"] = "each"
+    # The full name of the input that tells a policy's records apart.
+    by: str | None = None
+
+    def expressions(self) -> Iterator[tuple[Scope, Expression]]:
+        if self.by:
+            yield "policy", Name(name=self.by)
 
 
 class Step(Named):
@@ -33,10 +53,17 @@ class Step(Named):
     cover: str | None = None
     # The table with no key whose one row it was read from.
     table: str | None = None
+    # Its cover's condition is on records of a kind that it does not read, and so leaves it alone.
+    unconditional: bool = False
+
+    @property
+    def subject_to(self) -> str | None:
+        """The cover that must apply for it to have its value."""
+        return None if self.unconditional else self.cover
 
     def expressions(self) -> Iterator[tuple[Scope, Expression]]:
-        if self.cover:
-            yield "policy", Name(name=self.cover)
+        if self.subject_to:
+            yield "policy", Name(name=self.subject_to)
         yield "policy", self.formula
 
 

@@ -1,6 +1,6 @@
 """Expressions, with every name resolved."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 from typing import Annotated, Literal, NamedTuple, get_args
@@ -109,9 +109,34 @@ class Within(Node):
         return (self.subject,)
 
 
+Aggregation = Literal["sum", "mean", "min", "max", "count", "any", "all", "only", "rank"]
+AGGREGATIONS: tuple[Aggregation, ...] = get_args(Aggregation)
+
+
+class Aggregate(Node):
+    """`function(operands when condition)`, over the policy's records of one kind.
+
+    `count` has no operand, `rank` has one or more, and the others have one.
+    """
+
+    node: Literal["aggregate"] = "aggregate"
+    function: Aggregation
+    over: Name
+    operands: tuple["Expression", ...] = ()
+    condition: "Expression | None" = None
+    # The kind of record for each of which it has a value: its own for `rank`, or the one that the
+    # condition matches. None where it has one value for the policy.
+    each: str | None = None
+
+    @property
+    def children(self) -> tuple["Expression", ...]:
+        return self.over, *self.operands, *(() if self.condition is None else (self.condition,))
+
+
 Constant = Annotated[Number | Text | Boolean | Date, Field(discriminator="node")]
 Expression = Annotated[
-    Number | Text | Boolean | Date | Name | Chain | Call | Within, Field(discriminator="node")
+    Number | Text | Boolean | Date | Name | Chain | Call | Within | Aggregate,
+    Field(discriminator="node"),
 ]
 
 
@@ -127,6 +152,22 @@ def walk(expression: Expression) -> Iterator[Expression]:
 def names_in(*expressions: Expression) -> list[str]:
     found = (node.name for each in expressions for node in walk(each) if isinstance(node, Name))
     return list(dict.fromkeys(found))
+
+
+def records_read(expression: Expression, types: Mapping[str, Type]) -> dict[str, Name | Aggregate]:
+    """The kinds of record that it reads outside any aggregate, each with the first part that does.
+
+    A compiled expression has at most one, and then has a value for each record of that kind.
+    """
+    found: dict[str, Name | Aggregate] = {}
+    pending = [expression]
+    while pending:
+        node = pending.pop()
+        if not isinstance(node, Name | Aggregate):
+            pending.extend(reversed(node.children))
+        elif each := (types[node.name] if isinstance(node, Name) else node).each:
+            found.setdefault(each, node)
+    return found
 
 
 class Typed(NamedTuple):

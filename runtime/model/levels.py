@@ -84,6 +84,8 @@ class Type(Frozen):
     # The texts that it can be; None where the tariff does not list them.
     levels: tuple[str, ...] | None = None
     optional: bool = False
+    # The kind of record for each of which it has a value. None for a value of the policy.
+    each: str | None = None
 
     @cached_property
     def level_set(self) -> frozenset[str]:

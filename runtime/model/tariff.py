@@ -14,16 +14,18 @@ from ...base.diagnostics import Diagnostic
 from ...base.types import Span
 from .blocks import Block, Definition
 from .canonical import fingerprint
-from .definitions import Cover, Input
-from .expressions import Constant, Expression
+from .definitions import Cover, Input, RecordKind
+from .expressions import Constant, Expression, records_read
 from .levels import Frozen, Type
-from .settings import RATING_SCOPES, ExperienceBlock, Scope
+from .settings import RATING_SCOPES, ExperienceBlock, Named, Scope
 
 Kind = TypeVar("Kind")
 _MOST_CACHED = 100
 
 
 class Decline(Frozen):
+    """A `decline` rule, or a `refer` rule."""
+
     reason: str
     condition: Expression
     note: str = ""
@@ -36,6 +38,8 @@ class Example(Frozen):
     # Past periods and past claims, each as the inputs of one row.
     history: tuple[dict[str, Constant], ...] = ()
     claims: tuple[dict[str, Constant], ...] = ()
+    # By kind, the inputs of each record.
+    records: dict[str, tuple[dict[str, Constant], ...]] = {}  # noqa: RUF012
     note: str = ""
 
 
@@ -74,6 +78,7 @@ class Tariff(Frozen):
     # Every value that an expression or `--show` can name.
     types: dict[str, Type] = {}  # noqa: RUF012 (pydantic copies defaults)
     declines: tuple[Decline, ...] = ()
+    referrals: tuple[Decline, ...] = ()
     examples: tuple[Example, ...] = ()
     # The `labels` block, by name or by `name.level`.
     labelled: dict[str, str] = {}  # noqa: RUF012
@@ -88,6 +93,29 @@ class Tariff(Frozen):
         names = [*(f"{cover.name}.premium" for cover in self.all(Cover)), "premium"]
         numbers = [name for name in names if name in self.types and self.types[name].numeric]
         return tuple(name for name in numbers if not isinstance(self.owner(name), Input))
+
+    @property
+    def rules(self) -> tuple[Decline, ...]:
+        """Those that decline a policy, then those that refer it."""
+        return self.declines + self.referrals
+
+    @cached_property
+    def record_kinds(self) -> dict[str, RecordKind]:
+        return {kind.name: kind for kind in self.all(RecordKind)}
+
+    def each_of(self, expression: Expression) -> str | None:
+        """The kind of record for each of which an expression has a value; None for the policy."""
+        return next(iter(records_read(expression, self.types)), None) if self.record_kinds else None
+
+    def each_for(self, definition: Named) -> str | None:
+        """The same for a definition, even a block that has several outputs."""
+        if definition.name in self.types:
+            return self.types[definition.name].each
+        return next(filter(None, (self.types[name].each for name in definition.reads())), None)
+
+    def inputs_of(self, kind: str | None) -> list[Input]:
+        """The inputs of a kind of record, or with None those of the policy itself."""
+        return [each for each in self.all(Input) if each.type.each == kind]
 
     @property
     def decimals(self) -> int:
@@ -150,7 +178,7 @@ class Tariff(Frozen):
 
     def formulas(self) -> Iterator[Expression]:
         """Every expression: those of the rules, of the definitions and of `experience`."""
-        yield from (rule.condition for rule in self.declines)
+        yield from (rule.condition for rule in self.rules)
         for definition in (*self.definitions, self.experience):
             yield from (expression for _, expression in definition.expressions())
 

@@ -12,7 +12,8 @@ from ..columns import Column, Scalar, distinct_rows
 from ..faults import Fault
 from ..model import Expression, Tariff
 from ..plan import plan
-from .values import Faults, Vector, first_faults
+from ..scalars import format_value
+from .values import Faults, Vector, at, first_faults, scalar
 
 
 class Evaluator(ABC):
@@ -29,6 +30,10 @@ class Evaluator(ABC):
         self.warnings: dict[str, None] = {}
         self._numbers: dict[Fault, int] = {}
         self._any_missing = False
+        # The kind of record that its rows are. None for policies.
+        self.each: str | None = None
+        # Set where they are the records of a batch of policies, whose values they then share.
+        self.belonging: Related | None = None
 
     @abstractmethod
     def value(self, name: str) -> Vector: ...
@@ -64,6 +69,32 @@ class Evaluator(ABC):
 
     @abstractmethod
     def related(self, role: Role) -> "Related": ...
+
+    @abstractmethod
+    def records(self, kind: str) -> "Related":
+        """The policies' records of a kind."""
+
+    @property
+    def policies(self) -> "Evaluator":
+        """Itself, unless its rows are records of another batch."""
+        return self.belonging.policies if self.belonging else self
+
+    def brought(self, row_faults: Faults, source: "Evaluator", rows: np.ndarray) -> Faults:
+        """The faults that another batch has on `rows`, one of which goes with each row here."""
+        if row_faults is None or not (found := row_faults[rows]).any():
+            return None
+        numbers = np.zeros(len(source.faults), np.int32)
+        for number in (np.flatnonzero(np.bincount(found)[1:]) + 1).tolist():
+            numbers[number] = self.number_of(replace(source.faults[number], placed=True))
+        return numbers[found]
+
+    def taken(self, vector: Vector, source: "Evaluator", rows: np.ndarray) -> Vector:
+        """The same for a whole value."""
+        return vector.replace(
+            values=at(vector.values, rows),
+            absolute=at(vector.absolute, rows),
+            faults=self.brought(vector.faults, source, rows),
+        )
 
     @property
     def history(self) -> "Related":
@@ -149,21 +180,53 @@ class Related:
 
     def blame(self, *row_faults: Faults) -> Faults:
         """For each policy, the fault of its key or of its first faulty row, placed in the file."""
-        merged = first_faults(*row_faults)
         for warning in self.rows.warnings:
             self.policies.warn(warning)
-        if merged is None:
-            return self.key_faults
-        bad = np.flatnonzero(merged)
-        owners, firsts = np.unique(self.owner[bad], return_index=True)
-        found = np.zeros(self.policies.size, np.int32)
-        for owner, row in zip(owners.tolist(), bad[firsts].tolist(), strict=True):
-            fault = self.rows.faults[merged[row]]
-            number = None if fault.kind == "absent" else self.row_number(row)
-            kind = "error" if fault.kind == "missing" else fault.kind
-            placed = replace(fault, file=self.file, row=number, kind=kind, columns=self.header)
-            found[owner] = self.policies.number_of(placed)
-        return first_faults(self.key_faults, found)
+        return first_faults(self.key_faults, self.blamed(first_faults(*row_faults)))
+
+    def blamed(
+        self,
+        row_faults: Faults,
+        groups: Evaluator | None = None,
+        rows: np.ndarray | None = None,
+        index: np.ndarray | None = None,
+    ) -> Faults:
+        """For each policy, the gravest fault of its rows, placed.
+
+        Or the same for each row of `groups`, where `index` gives the group of each of `rows`.
+        """
+        if row_faults is None or not len(bad := np.flatnonzero(at(row_faults, rows))):
+            return None
+        groups, owners = groups or self.policies, (self.owner if index is None else index)[bad]
+        bad = bad if rows is None else rows[bad]
+        is_error = np.array([fault.kind != "decline" for fault in self.rows.faults])
+        order = np.argsort(is_error[row_faults[bad]], kind="stable")
+        owners, firsts = np.unique(owners[order], return_index=True)
+        found = np.zeros(groups.size, np.int32)
+        for owner, row in zip(owners.tolist(), bad[order[firsts]].tolist(), strict=True):
+            found[owner] = groups.number_of(self.placed(row, self.rows.faults[row_faults[row]]))
+        return found
+
+    def placed(self, row: int, fault: Fault) -> Fault:
+        """A row's fault as that of its policy, for which a missing value is an error."""
+        kind = "error" if fault.kind == "missing" else fault.kind
+        if fault.placed:
+            return replace(fault, kind=kind)
+        if kind == "decline" and self.rows.belonging is self:
+            return replace(fault, message=f"{fault.message} ({self.label(row)})", placed=True)
+        number = None if fault.kind == "absent" else self.row_number(row)
+        return replace(
+            fault, file=self.file, row=number, kind=kind, columns=self.header, placed=True
+        )
+
+    def label(self, row: int) -> str:
+        """A record as a reader knows it: `vehicle AB-123-CD`, or by its row if it has no `by`."""
+        kind = self.rows.tariff.record_kinds[self.rows.each or ""]
+        if kind.by is None:
+            return f"{kind.name} of row {self.row_number(row)}"
+        by, given = self.rows.value(kind.by), self.rows.tariff.types[kind.by]
+        value = scalar(given.kind, self.rows.spread(by.values)[row], by.levels)
+        return f"{kind.name} {format_value(value)}"
 
     def row_number(self, row: int) -> int:
         return self.number_in_file(int(self.position[row]))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..columns import Scalar
-from ..model import Block, Cover, Glm, Input, Segment, Table
+from ..model import Block, Cover, Glm, Input, RecordKind, Segment, Table
 from ..plan import Plan
 from .evaluator import Evaluator, Known
 from .values import Vector
@@ -58,6 +58,8 @@ class Folds:
 
     def _find(self, name: str) -> Keys | None:
         definition, kind = self._plan.tariff.owner(name), self._plan.tariff.types[name]
+        if isinstance(definition, RecordKind):
+            return None
         if kind.kind == "boolean" or isinstance(definition, Cover):
             return (FoldKey(name, (False, True)),)
         if isinstance(definition, Segment | Input | Table) and kind.levels is not None:

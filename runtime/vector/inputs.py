@@ -9,12 +9,12 @@ from .. import faults
 from ..columns import ABSENT, Column, Scalar
 from ..faults import Fault
 from ..model import Input, Within
-from ..scalars import day_number, format_value, from_day_number, from_double
+from ..scalars import day_number, format_value, from_double
 from . import texts
 from .evaluator import Evaluator
 from .lookups import within
 from .operators import choose
-from .values import FAITHFUL_BELOW, Faults, Vector, doubles, first_faults
+from .values import FAITHFUL_BELOW, Faults, Vector, doubles, first_faults, scalar
 
 
 def read(batch: Evaluator, given: Input) -> Vector:
@@ -117,16 +117,6 @@ def _stored(given: Input, column: Column, row: int) -> Scalar:
     if column.written:
         return column.written(row)
     return scalar(given.type.kind, column.values[row], column.levels)
-
-
-def scalar(kind: str, value: Any, levels: Any) -> Scalar:
-    if kind in ("text", "level"):
-        return levels[value]
-    if kind == "boolean":
-        return bool(value)
-    if kind == "date":
-        return from_day_number(int(value))
-    return int(value) if isinstance(value, np.integer) else from_double(value)
 
 
 def column_of(given: Input, cells: list[Scalar | None]) -> Column:

@@ -1,9 +1,12 @@
 """Texts are positions in a list of levels, so the work is done once for each level."""
 
 from collections.abc import Sequence
+from itertools import chain, count
+from typing import Any
 
 import numpy as np
 
+from ...base.texts import fold_all
 from .. import faults
 from ..comparisons import LEFT
 from ..model import Call, Input
@@ -22,11 +25,24 @@ def on_same_levels(vectors: list[Vector]) -> tuple[list[str], list[Vector]]:
     return list(positions), recoded
 
 
+def comparable_codes(
+    batch: Evaluator, node: Call, sides: Sequence[Vector]
+) -> tuple[int, list[Any]]:
+    """Both sides of an `==` as codes that are equal where the texts are, and how many there are."""
+    lists, apart = [side.levels or () for side in sides], batch.plan.kept_apart(node)
+    if apart is not None:
+        lists = [
+            [comparable(x, apart) for x in each] if apart else fold_all(each) for each in lists
+        ]
+    # Of a text's several positions the last is kept, which serves as well as any.
+    codes = dict(zip(chain(*lists), count(), strict=False))
+    found = (np.fromiter(map(codes.__getitem__, each), np.intp, len(each)) for each in lists)
+    return sum(map(len, lists)), [x[side.values] for x, side in zip(found, sides, strict=True)]
+
+
 def compare(batch: Evaluator, node: Call, x: Vector, y: Vector) -> Vector:
-    if (apart := batch.plan.kept_apart(node)) is not None:
-        x, y = (it.replace(levels=[comparable(t, apart) for t in it.levels or ()]) for it in (x, y))
-    _, (x, y) = on_same_levels([x, y])
-    values = x.values == y.values if node.function == "==" else x.values != y.values
+    _, (first, second) = comparable_codes(batch, node, [x, y])
+    values = first == second if node.function == "==" else first != second
     return Vector(values, first_faults(x.faults, y.faults), faithful=True)
 
 

@@ -10,6 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ..columns import Scalar
+from ..scalars import from_day_number, from_double
+
 # Twice the error of one operation, so that second-order terms need no accounting.
 EPSILON = 2.0**-52
 # A double gives back any decimal of 15 digits.
@@ -142,3 +145,14 @@ def either(vectors: Sequence[Vector], values: Any, faults: Faults) -> Vector:
         faithful=all(vector.faithful for vector in vectors),
         never_negative=all(vector.never_negative for vector in vectors),
     )
+
+
+def scalar(kind: str, value: Any, levels: Any) -> Scalar:
+    """One row's value, as the exact evaluator holds it."""
+    if kind in ("text", "level"):
+        return levels[value]
+    if kind == "boolean":
+        return bool(value)
+    if kind == "date":
+        return from_day_number(int(value))
+    return int(value) if isinstance(value, np.integer) else from_double(value)

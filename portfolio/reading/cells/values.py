@@ -57,7 +57,9 @@ def read_values(
 
 def _input_named(name: str, inputs: list[Input]) -> Input:
     matches = [each for each in inputs if each.header == name] or [
-        each for each in inputs if fold(name) in (fold(each.name), fold(each.header))
+        each
+        for each in inputs
+        if fold(name) in map(fold, (each.name, each.short_name, each.header))
     ]
     if len(matches) == 1:
         return matches[0]

@@ -72,3 +72,17 @@ def open_source(
     from .delimited import DelimitedSource
 
     return DelimitedSource(file, options)
+
+
+def sheets_of(source: object) -> dict[str, str]:
+    """Each visible sheet of a workbook, with the path that names it. None for any other table."""
+    if not isinstance(source, str | os.PathLike):
+        return {}
+    path = os.fspath(cast(FilePath, source))
+    if (named := _SHEET.fullmatch(path)) and not os.path.exists(path):
+        path = named[1]
+    if not _SHEET.fullmatch(f"{path}#sheet") or not os.path.isfile(path):
+        return {}
+    from .workbook import visible_sheets
+
+    return {name: f"{path}#{name}" for name in visible_sheets(InputFile(Path(path)))}

@@ -135,6 +135,16 @@ def open_workbook(
     return SheetSource(file, name, sheet, options)
 
 
+def visible_sheets(file: InputFile) -> list[str]:
+    """Their names. None for a damaged file, whose fault is told when it is opened as a table."""
+    with file.open() as stream:
+        content = stream.read()
+    try:
+        return _candidates(_book(content), file, None)
+    except Exception:
+        return []
+
+
 def _book(content: bytes) -> CalamineWorkbook:
     try:
         return CalamineWorkbook.from_filelike(io.BytesIO(content))

@@ -1,0 +1,1 @@
+"""A policy's records, such as drivers and vehicles: their tables, and aggregates over them."""

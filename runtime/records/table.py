@@ -1,0 +1,98 @@
+"""A whole table of one kind of record, joined to the policies of each batch."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from ...base.diagnostics import Diagnostic, listing
+from ...base.texts import fold_all
+from ..faults import Fault
+from ..problems import Problems
+from ..related import RelatedTable
+from ..scalars import format_value
+from ..vector.evaluator import Evaluator, Related
+from ..vector.values import first_faults, scalar
+
+_ROWS_SHOWN = 5
+
+
+class RecordTable(RelatedTable):
+    """`batch` holds the records of its kind. A policy with a doubtful `by` is in error."""
+
+    def __init__(
+        self, batch: Evaluator, name: str, row_number: Callable[[int], int], *, single: bool = False
+    ) -> None:
+        self.kind, self._batch = batch.tariff.record_kinds[batch.each or ""], batch
+        super().__init__(batch, self.kind.name, name, row_number, single=single)
+        # For each row, the earlier one whose `by` it repeats, or -1.
+        self._repeats = np.full(self.size, -1)
+        self._by_faults = batch.value(self.kind.by).faults if self.kind.by else None
+        later, earlier = self._order[1:], self._order[:-1]
+        codes = self._keys.codes[self._order]
+        same = (codes[1:] == codes[:-1]) & (np.diff(self._periods[self._order]) == 0)
+        self._repeats[later[same]] = earlier[same]
+        self._doubtful = self._repeats >= 0
+        if self._by_faults is not None:
+            self._doubtful |= self._by_faults != 0
+
+    def _ordering(self, batch: Evaluator, problems: Problems, in_order: bool) -> np.ndarray:
+        """Numbers that are equal where two records' `by` are."""
+        if self.kind.by is None or not batch.size:
+            return np.arange(batch.size)
+        by = batch.value(self.kind.by)
+        values = batch.spread(by.values)
+        if by.levels is None:
+            numbers = np.where(np.isfinite(values), values, 0)
+            return numbers if numbers.dtype.kind == "f" else numbers.astype(np.int64)
+        folded = fold_all(by.levels)
+        codes = dict(zip(folded, count(), strict=False))
+        if len(codes) == len(folded):
+            return values
+        return np.fromiter(map(codes.__getitem__, folded), np.intp, len(folded))[values]
+
+    def of(self, batch: Evaluator) -> Related:
+        found = super().of(batch)
+        doubtful = np.flatnonzero(self._doubtful[found.position])
+        if len(doubtful):
+            numbers = np.zeros(batch.size, np.int32)
+            for row in doubtful[::-1].tolist():
+                numbers[found.owner[row]] = batch.number_of(self._fault(int(found.position[row])))
+            found.key_faults = first_faults(found.key_faults, numbers)
+        return found
+
+    def _fault(self, row: int) -> Fault:
+        batch, kind, number = self._batch, self.kind.name, self.row_number(row)
+        if self._by_faults is not None and self._by_faults[row]:
+            fault = batch.faults[self._by_faults[row]]
+            place = None if fault.kind == "absent" else number
+            return replace(fault, file=self.name, row=place, placed=True)
+        by, given = batch.value(self.kind.by or ""), batch.tariff.owner(self.kind.by or "")
+        value = format_value(scalar(batch.tariff.types[given.name].kind, by.values[row], by.levels))
+        first = self.row_number(int(self._repeats[row]))
+        return Fault(
+            f"this policy has {kind} {value} twice: it is also on row {first}",
+            f"each {kind} of a policy needs its own `{given.name}`",
+            value=value,
+            group=f"repeated {kind}",
+            file=self.name,
+            row=number,
+            code="repeated-record",
+            placed=True,
+        )
+
+    def unmatched(self, *others: RelatedTable) -> Diagnostic | None:
+        """The error of the records that no policy has claimed: a premium may lack them."""
+        rows = np.flatnonzero(~self._matched_by_any(others)[self._keys.codes])
+        if not len(rows) or not self._keyed or self.single:
+            return None
+        labels = self.keys
+        keys = dict.fromkeys(labels[code] for code in self._keys.codes[rows[:1000]].tolist())
+        message = f"this {self.kind.name} belongs to no policy: there is no {next(iter(keys))}"
+        if len(rows) > 1:
+            others_shown = listing(map(self.row_number, rows[1 : _ROWS_SHOWN + 2]), _ROWS_SHOWN)
+            message += f" ({len(rows):,} rows in all; also {others_shown}; keys {listing(keys, 5)})"
+        hint = "add its policy, remove the row, or write the key alike in both tables"
+        number = self.row_number(int(rows[0]))
+        return Diagnostic(message, hint, file=self.name, row=number, code="orphan-record")
