@@ -22,7 +22,7 @@ USAGE = 'tariff "Name" { version: "1" … }'
 _REQUIRED = {"version": '"2026.1"', "effective": "2026-01-01", "currency": "EUR"}
 
 
-_HEADER_KEYS = (*_REQUIRED, "expires", "author", "approver", "protected")
+HEADER_KEYS = (*_REQUIRED, "expires", "author", "approver", "protected")
 
 
 def read_header(names: Names, block: tree.Block) -> tuple[dict[str, Any], dict[str, Span]]:
@@ -35,8 +35,8 @@ def read_header(names: Names, block: tree.Block) -> tuple[dict[str, Any], dict[s
     fields: dict[str, Any] = {"name": block.name, "note": block.note}
     protected: dict[str, Span] = {}
     for key, entry in entries.items():
-        if key not in _HEADER_KEYS:
-            shapes.unknown_setting(log, block, entry.keys[0].span, _HEADER_KEYS)
+        if key not in HEADER_KEYS:
+            shapes.unknown_setting(log, block, entry.keys[0].span, HEADER_KEYS)
         elif not entry.values:
             log.error(entry.span, f"`{key}` has no value", "give one, or remove the line")
         elif key == "protected":
@@ -87,7 +87,7 @@ def _protected(names: Names, entry: tree.Entry) -> dict[str, Span]:
     return found
 
 
-_KINDS = {
+EXPERIENCE_KINDS = {
     **dict.fromkeys(("policy", "period", "claim_period", "until", "claim_id"), "any"),
     **dict.fromkeys(("exposure", "claims", "cost", "premium"), "number"),
     **dict.fromkeys(("where", "holdout"), "boolean"),
@@ -100,8 +100,8 @@ def declare_experience(names: Names, block: tree.Block) -> None:
     shapes.check_header(log, block, "experience { … }")
     entries = shapes.by_key(log, shapes.lines_of(log, block, tree.Entry, "write `key: value`"))
     for key, entry in entries.items():
-        if key not in _KINDS:
-            shapes.unknown_setting(log, block, entry.keys[0].span, _KINDS)
+        if key not in EXPERIENCE_KINDS:
+            shapes.unknown_setting(log, block, entry.keys[0].span, EXPERIENCE_KINDS)
         elif not entry.values:
             log.error(entry.span, f"`{key}` has no value", "give one, or remove the line")
         elif key == "policy" or shapes.only_value(log, entry):
@@ -114,7 +114,9 @@ def declare_experience(names: Names, block: tree.Block) -> None:
 def _build(key: str, values: list[tree.Expression], names: Names, unit: Unit) -> None:
     found: list[Typed] = []
     for value in values:
-        typed = Typer(names).expect(value, shapes.setting_kind(names.log, key, value, _KINDS[key]))
+        typed = Typer(names).expect(
+            value, shapes.setting_kind(names.log, key, value, EXPERIENCE_KINDS[key])
+        )
         if typed and (problem := _problem(names, key, typed, found)):
             names.log.error(value.span, *problem)
         elif typed:

@@ -78,7 +78,7 @@ def _line_starts(source: Source, block: tree.Block) -> list[Suggestion]:
         return [*inputs, *_words(["expect"])] if kind == "example" else names
     model = {"glm": Glm, **MODELS}.get(kind)
     keys = [key for key, each in vars(model).items() if isinstance(each, View)] if model else []
-    keys += {"tariff": header._HEADER_KEYS, "experience": header._KINDS}.get(kind, ())
+    keys += {"tariff": header.HEADER_KEYS, "experience": header.EXPERIENCE_KINDS}.get(kind, ())
     inner = {"glm": ("factor", "slope"), "losses": ("part",)}.get(kind, ())
     return [*(Suggestion(key, "setting") for key in keys), *_words(inner)]
 

@@ -333,7 +333,7 @@ def _word(entry: tree.Entry) -> str | None:
     return key.text if isinstance(key, tree.Word) and not others else None
 
 
-def _is_setting(entry: tree.Entry) -> bool:
+def is_setting(entry: tree.Entry) -> bool:
     """Whether a loss ratio's line is a setting: its rows hold plain numbers, settings never."""
     return bool(_word(entry)) and not all(isinstance(x, tree.Number) for x in entry.values)
 
@@ -344,7 +344,7 @@ def _rows(
     """A table's rows as the compiler numbers them: one with `or` counts once for each level."""
     across: list[tree.Cell] = []
     for line in block.body:
-        if isinstance(line, tree.Entry) and not (has_settings and _is_setting(line)):
+        if isinstance(line, tree.Entry) and not (has_settings and is_setting(line)):
             yield from [(line, line)] * _combinations(*line.keys)
         elif isinstance(line, tree.GridRow):
             for heading, cell in zip(across[1:], line.cells[1:], strict=False):
