@@ -1,5 +1,8 @@
 """Rating across ten versions, and an audit with three faults, against one rating of freMTPL2."""
 
+import tempfile
+from pathlib import Path
+
 import measure
 import numpy as np
 import pandas as pd
@@ -22,10 +25,10 @@ def figures():
 
 def dated(text, tariff, policies):
     """The rows' dates are in no order, which is the slowest case."""
-    ten = bareme.TariffVersions(
-        bareme.loads(text.replace("2026", str(2016 + at)).replace("0.07262", f"0.07{at}"))
-        for at in range(10)
-    )
+    texts = [
+        text.replace("2026", str(2016 + at)).replace("0.07262", f"0.07{at}") for at in range(10)
+    ]
+    ten = bareme.TariffVersions(map(bareme.loads, texts))
     one = bareme.TariffVersions(ten.tariffs[:1])
     days = np.random.default_rng(1).integers(0, 3_650, len(policies))
     policies = policies.assign(start=np.datetime64("2016-01-01") + days)
@@ -35,9 +38,25 @@ def dated(text, tariff, policies):
 
     assert across().tariff_version.nunique() == 10
     times = measure.race(across, lambda: bareme.rate(one, policies, on="start"))
-    yield measure.Figure("Rate across ten versions", *times, "a folder of one", 1.5)
+    yield measure.Figure("Ten versions, in memory", *times, "a folder of one", 1.5)
     times = measure.race(across, lambda: bareme.rate(tariff, policies))
-    yield measure.Figure("Rate across ten versions", *times, "one tariff, with no dates")
+    yield measure.Figure("Ten versions, in memory", *times, "one tariff, with no dates")
+    yield from_files(texts, policies)
+
+
+def from_files(texts, policies):
+    with tempfile.TemporaryDirectory() as name:
+        folder, given, out = (Path(name, each) for each in ("versions", "in.csv", "out.csv"))
+        folder.mkdir()
+        for at, text in enumerate(texts):
+            (folder / f"{at}.tariff").write_text(text, encoding="utf-8")
+        policies.to_csv(given, index=False)
+
+        def rate(*tariff):
+            return lambda: measure.process([*measure.BAREME, "rate", *tariff, given, "-o", out])
+
+        times = measure.race(rate(folder, "--on", "start"), rate(folder / "0.tariff"))
+    return measure.Figure("Ten versions, CSV to CSV", *times, "one tariff, with no dates", 1.5)
 
 
 def audit(text, tariff, policies):

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...runtime.batch import Batch
 from ...runtime.columns import Column, Taken
-from ...runtime.comparisons import CUTS
+from ...runtime.comparisons import CUTS, is_text
 from ...runtime.functions import FUNCTIONS
 from ...runtime.model import (
     Block,
@@ -34,6 +34,7 @@ from ...runtime.model.expressions import (
     Expression,
     Name,
     Number,
+    Text,
     Within,
     names_in,
     walk,
@@ -43,6 +44,7 @@ from ...runtime.scalars import COMPARISONS, ROUNDINGS
 from ...runtime.vector.values import Faults
 
 _NUMBER, _ZERO = Type(kind="number"), Number(value=Decimal(0))
+_MOST_BANDS = 50
 Rounding = str | Decimal | None
 
 
@@ -56,11 +58,12 @@ def other_roundings(decimals: int) -> tuple[Rounding, ...]:
 class Dial:
     """`number`, `limit`, `row` and `flat` add to a value, and `edge` to what bands divide.
 
-    `term` at -1 leaves a step out of a sum. `rounding` picks among its `others`.
+    `term` at -1 leaves a step out of a sum. `rounding` picks among its `others`, and
+    `band` among its `levels`, from 1.
     """
 
     name: str
-    kind: Literal["number", "limit", "row", "flat", "edge", "term", "rounding"]
+    kind: Literal["number", "limit", "row", "flat", "edge", "band", "term", "rounding"]
     # The definition that it belongs to.
     owner: str
     # The number, the subject or the rounding, as the tariff has it.
@@ -191,7 +194,7 @@ class Dialled:
             condition = definition.condition and self._formula(definition.condition, name)
             self._add(definition.model_copy(update={"condition": condition}))
         elif isinstance(definition, Segment):
-            self._add(self._segment(definition))
+            self._add(self._reassigned(self._segment(definition)))
         else:
             formula = self._value(name, definition)
             if name in self._terms and (dial := self._dial("term", name)):
@@ -250,6 +253,21 @@ class Dialled:
             for band in segment.bands
         ]
         return segment.model_copy(update={"bands": tuple(bands)})
+
+    def _reassigned(self, segment: Segment) -> Definition:
+        """A segment of texts, any of which may have been put in another band."""
+        subject, labels = segment.subject, segment.labels
+        if subject is None or len(labels) > _MOST_BANDS or not is_text(self._original, subject):
+            return segment
+        if (dial := self._dial("band", segment.name, subject, levels=labels)) is None:
+            return segment
+        cases: list[Expression] = []
+        for number, label in enumerate(labels, 1):
+            test = Call(function="==", operands=(dial, Number(value=Decimal(number))))
+            cases += test, Text(value=label)
+        written = segment.model_copy(update={"name": f"{dial.name} band"})
+        own = self._add(written, self._types[segment.name])
+        return Step(name=segment.name, formula=Call(function="if", operands=(*cases, own)))
 
     def _table(self, table: Table, owner: str) -> Expression:
         self._count += 1

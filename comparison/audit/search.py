@@ -15,6 +15,7 @@ import numpy as np
 from ...runtime.batch import Batch
 from ...runtime.model import Call, Number
 from .dials import Dial, Dialled, Rounding
+from .pairs import LEAST_FITTED, best_pairs
 
 # How many rows try each suspicion, and how many then tell the best ones apart.
 _SAMPLE, _FINAL_SAMPLE, _FINALISTS = 48, 800, 6
@@ -44,6 +45,10 @@ class Suspicion:
     # None for all.
     rows: np.ndarray | None = None
     solved: bool = False
+    # The text that is put in another band.
+    value: str = ""
+    # It mends nothing alone, and stands only with the cause found after it.
+    paired: bool = False
 
     @property
     def key(self) -> object:
@@ -94,8 +99,13 @@ class Search:
         """The causes, in the order found, and the premiums once they are all allowed for."""
         first = self._due.copy(), self._wrong.copy()
         for _ in range(_MOST_ROUNDS):
-            ranked = self._ranked() if self._wrong.any() else []
-            if not any(self._keeps(each, alike) for each, alike in ranked[:_MOST_CHECKS]):
+            if not self._wrong.any():
+                break
+            ranked = self._ranked()
+            # Two faults on every policy can pass for one on a few of them.
+            best = self._scores([ranked[0][0]], _FINAL_SAMPLE // 4) if ranked else []
+            plain = bool(best) and best[0].mended >= LEAST_FITTED * np.count_nonzero(self._wrong)
+            if not ((not plain and self._finds_two()) or self._keeps_one(ranked)):
                 break
         sound = [
             each for each in self._found if (~self._wrong[each.rows]).mean() >= _LEAST_EXPLAINED
@@ -105,6 +115,49 @@ class Search:
             for each in sound:
                 self._keeps(each.suspicion, each.alike)
         return self._found, self._due
+
+    def _keeps_one(self, ranked: list[tuple[Suspicion, list[Suspicion]]]) -> bool:
+        return any(self._keeps(each, alike) for each, alike in ranked[:_MOST_CHECKS])
+
+    def _finds_two(self) -> bool:
+        """Takes a likely fault on trust, and keeps it if a second one then mends many rows."""
+        faulty = np.count_nonzero(self._wrong)
+        if faulty < max(_SAMPLE, _LEAST_EXPLAINED * np.count_nonzero(self._compared)):
+            return False
+        for suspicion in sorted(self._halves(), key=_digits)[:_MOST_CHECKS]:
+            turns = {name: each.copy() for name, each in self._turns.items()}
+            before = self._due.copy(), self._wrong.copy(), [*self._found], turns, {*self._tried}
+            self._keeps(suspicion, [])
+            if self._keeps_one(self._ranked()) and np.count_nonzero(self._wrong) < 0.6 * faulty:
+                return True
+            self._due, self._wrong, self._found, self._turns, self._tried = before
+        return False
+
+    def _halves(self) -> Iterator[Suspicion]:
+        """Of the pairs of faults that fit a sample, each fault whose number is plain to see."""
+        self._pools = {}
+        rows = self._samples(None, _FINAL_SAMPLE // 2)[0][0]
+        wide = [x for x in self._turnings() if x.turn is None or x.dials[0].kind == "term"]
+        wide = [x for x in (*wide, *self._roundings()) if x.rows is None]
+        if len(wide) < 2:
+            return
+        turns = [round(x.turn or 0.2 * x.start or 1, _DECIMALS) for x in wide]
+        due = self._rate([(x, rows) for x in wide], np.repeat(turns, len(rows))).sum(axis=0)
+        own = self._due[:, rows].sum(axis=0)
+        effects, gaps = due.reshape(len(wide), -1) - own, self._charged[:, rows].sum(axis=0) - own
+        within = self._tolerance + 5 * 10.0**-self._batch.tariff.decimals
+        seen = set()
+        for pair in best_pairs(effects, gaps, within, self._random):
+            for at, multiple in pair.items():
+                each, turn = wide[at], turns[at] * multiple
+                values = (round(each.start + turn, n) - each.start for n in range(_DECIMALS + 1))
+                turn = next((x for x in values if abs(x - turn) <= 0.001 * abs(turn)), 0)
+                if each.turn is not None:
+                    turn = each.turn * (abs(multiple - 1) < 0.05)
+                half = replace(each, turn=round(turn, _DECIMALS), solved=not each.turn, paired=True)
+                if half.turn and half.key not in seen:
+                    seen.add(half.key)
+                    yield half
 
     def _keeps(self, suspicion: Suspicion, alike: list[Suspicion]) -> bool:
         """Checks it on all its rows, and allows for it from now on if it holds."""
@@ -120,9 +173,8 @@ class Search:
         premiums = len(np.unique(due[0, mended][:1_000]))
         # Policies that all pay the same prove a number too, if they are many and all agree.
         proved = premiums >= _LEAST_PREMIUMS or (mended.sum() >= 10 and mended[wrong].mean() > 0.9)
-        if mended.sum() < 2 or spoilt.sum() > _MOST_SPOILT * mended.sum():
-            return False
-        if suspicion.solved and not proved:
+        holds = mended.sum() >= 2 and spoilt.sum() <= _MOST_SPOILT * mended.sum()
+        if not (suspicion.paired or (holds and (proved or not suspicion.solved))):
             return False
         due = np.where(np.isnan(due), self._due[:, rows], due)
         change = due - self._due[:, rows]
@@ -134,11 +186,19 @@ class Search:
         return True
 
     def _suspicions(self) -> Iterator[Suspicion]:
-        dials = self._dialled.dials
-        roundings = tuple(dial for dial in dials if dial.kind == "rounding")
-        for dial in dials:
+        yield from self._turnings()
+        # Roundings are slow to try, and only explain small gaps.
+        some = self._samples(None, _FINAL_SAMPLE)[0][0]
+        gaps = np.abs(self._charged[:, some] - self._due[:, some]).max(axis=0)
+        count = sum(dial.kind == "rounding" for dial in self._dialled.dials)
+        widest = 2 * count * max(1, 10 ** (2 - self._batch.tariff.decimals))
+        if np.count_nonzero(gaps <= widest) >= max(2, 0.05 * len(some)):
+            yield from self._roundings()
+
+    def _turnings(self) -> Iterator[Suspicion]:
+        for dial in self._dialled.dials:
             one, start = (dial,), float(dial.node.value) if isinstance(dial.node, Number) else 0
-            if dial.kind in ("row", "edge"):
+            if dial.kind in ("row", "edge", "band"):
                 yield from self._by_group(dial)
             elif dial.kind == "term":
                 yield Suspicion(one, -1)
@@ -148,18 +208,16 @@ class Search:
                 yield Suspicion(one, None, start)
                 if start and dial.role.startswith("the m"):
                     yield Suspicion(one, -start if dial.role == "the minimum" else 1e7, start)
-        some = self._samples(None, _FINAL_SAMPLE)[0][0]
-        gaps = np.abs(self._charged[:, some] - self._due[:, some]).max(axis=0)
-        widest = 2 * len(roundings) * max(1, 10 ** (2 - self._batch.tariff.decimals))
-        if np.count_nonzero(gaps <= widest) < max(2, 0.05 * len(some)):
-            return
+
+    def _roundings(self) -> Iterator[Suspicion]:
+        roundings = tuple(dial for dial in self._dialled.dials if dial.kind == "rounding")
         for group in [roundings] * (len(roundings) > 1) + [(dial,) for dial in roundings]:
             for number, other in enumerate(group[0].others, 1):
                 if not all(_is_own(dial, other) for dial in group):
                     yield Suspicion(group, number)
 
     def _by_group(self, dial: Dial) -> Iterator[Suspicion]:
-        """The table's rows, or the values beside an edge, on which most is at fault."""
+        """The table's rows, the texts, or the values beside an edge, on which most is at fault."""
         if dial not in self._groups:
             self._groups[dial] = self._grouped(dial)
         codes, totals = self._groups[dial]
@@ -176,6 +234,10 @@ class Search:
             rows = self._members[dial, code]
             if dial.table is not None:
                 yield Suspicion((dial,), None, float(dial.table.rows[code].value or 0), code, rows)
+            elif dial.kind == "band":
+                value = str((self._batch.evaluate(dial.node).levels or ())[code])
+                for number in range(1, len(dial.levels) + 1):
+                    yield Suspicion((dial,), number, 0, code, rows, value=value)
             else:
                 values, step = self._beside_edges(dial)
                 at = values.tolist()[code]
@@ -196,6 +258,10 @@ class Search:
         if dial.table is not None:
             (codes, faults), count = self._batch.rows_of(dial.table), len(dial.table.rows)
             inside = self._compared
+        elif dial.kind == "band":
+            texts = self._batch.evaluate(dial.node)
+            codes, faults = self._batch.spread(texts.values), texts.faults
+            count, inside = len(texts.levels or ()), self._compared
         else:
             (values, faults), near = self._batch.numbers(dial.node), self._beside_edges(dial)[0]
             codes, count = np.minimum(np.searchsorted(near, values), len(near) - 1), len(near)
@@ -322,7 +388,7 @@ class _Score(NamedTuple):
 
 def _best_first(scores: list[_Score], near: float) -> list[tuple[Suspicion, list[Suspicion]]]:
     """Of those that do at least `near` times as well as the best, the simplest comes first."""
-    ranked = []
+    ranked, scores = [], [each for each in scores if not _is_overfitted(each, scores)]
     while scores:
         most = max(each.mended for each in scores)
         close = [each for each in scores if each.mended >= near * most]
@@ -335,6 +401,17 @@ def _best_first(scores: list[_Score], near: float) -> list[tuple[Suspicion, list
         ranked.append((own, alike))
         scores = [x for x in scores if (x.suspicion.dials, x.suspicion.at) != (own.dials, own.at)]
     return ranked
+
+
+def _is_overfitted(score: _Score, scores: list[_Score]) -> bool:
+    """Whether its last digits only make up for another fault, such as a rounding."""
+    own = score.suspicion
+    return score.exact < 0.9 * score.mended and any(
+        (other.dials, other.at) == (own.dials, own.at)
+        and mended >= 0.6 * score.mended
+        and _digits(other) < _digits(own)
+        for mended, _, other in scores
+    )
 
 
 def _digits(suspicion: Suspicion) -> int:

@@ -31,6 +31,9 @@ def describe(suspicion: Suspicion) -> tuple[str, str]:
     if dial.kind == "edge":
         at, side = _number(suspicion.at), "below" if turn < 0 else "above"
         return "edge", f"an edge of {owner} is off: {source(node)} {at} is in the band {side}"
+    if dial.kind == "band":
+        band = dial.levels[int(turn) - 1]
+        return "band", f"{source(node)} {suspicion.value} is put in the band {band} of {owner}"
     if dial.kind == "term":
         return "left_out", f"{owner} is left out"
     if dial.kind == "flat":

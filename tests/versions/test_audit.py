@@ -29,6 +29,7 @@ FAULTS = {
         "<= 6\n  medium: [7",
         "an edge of `power` is off: fiscal_power 6 is in the band below",
     ),
+    "band": (', "R93"', "", "region R93 is put in the band elsewhere of `zone`"),
     "minimum": (
         "max(gross * crm, 190)",
         "gross * crm",
@@ -103,6 +104,16 @@ def test_several_faults_beside_stray_errors(motor, policies, seed):
     assert found["unexplained"]["policies"] == stray.sum()
     amounts = [abs(each["amount"]) for each in found["explanations"]]
     assert amounts == sorted(amounts, reverse=True)
+
+
+@pytest.mark.parametrize(
+    "names", ["tax flat", "rate flat zone", "tax rate", "rounding flat", "levy rate edge"]
+)
+def test_two_faults_that_both_touch_every_policy(motor, policies, names):
+    faults = [(FAULTS | EVERYWHERE)[name] for name in names.split()]
+    found = audited(motor, policies, bareme.rate(planted(faults), policies).premium)
+    assert told(found) == {fault[2] for fault in faults}
+    assert found["unexplained"]["policies"] == 0
 
 
 @pytest.mark.parametrize(
