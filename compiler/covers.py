@@ -1,10 +1,16 @@
 """What `this`, and the bare name of a table with a column for each cover, mean inside a cover."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from ..base.diagnostics import listing, near_matches
 from ..grammar import tree
+from ..runtime.model.expressions import Expression, Name, Typed, for_each
+from .aggregates import is_aggregate
 from .names import Names
+from .records import kinds_read
+
+Typing = Callable[[tree.Expression], Typed | None]
 
 
 class CoverScope:
@@ -45,15 +51,47 @@ class CoverScope:
                 elif answer:
                     last = value
                     break
-            return replace(node, operands=[*kept, last]) if kept else self.resolved(last)
+            if len(kept) < len(pairs):
+                return replace(node, operands=[*kept, last]) if kept else last
         if node.function in ("and", "or"):
             if (answer := self._settles(node)) is not None:
                 return tree.Word(node.span, str(answer).lower())
             kept = [each for each in node.operands if self._settles(each) is None]
-            if kept[1:]:
-                return replace(node, operands=kept)
-            return self.resolved(kept[0])
+            if len(kept) < len(node.operands):
+                return replace(node, operands=kept) if kept[1:] else kept[0]
         return node
+
+    def for_same_records(self, written: tree.Expression, typed: Typed, typer: Typing) -> Typed:
+        """What is left of a formula, with a value for each record if the written one has.
+
+        Otherwise ruling out the only branch that reads a vehicle would charge a cover once for the
+        policy, and not once for each vehicle.
+        """
+        names = self._names
+        if not names.has_records or typed.type.kind == "law" or kinds_read(names, [typed.node]):
+            return typed
+        with names.glancing():
+            kinds = kinds_read(names, list(self._values_in(written, typer)))
+        return typed._replace(node=for_each(*kinds, typed.node)) if len(kinds) == 1 else typed
+
+    def _values_in(self, node: tree.Expression, typer: Typing) -> Iterator[Expression]:
+        """The named values and the aggregates that a formula holds, even in what is ruled out."""
+        names = self._names
+        if isinstance(node, tree.Word) and (name := names.full_name(node.text, self.cover)):
+            name = f"{name}.{names.gives[name][0]}" if name in names.gives else name
+            found = names.value(tree.Word(node.span, name)) if name not in names.covers else None
+            yield from [Name(name=found[0])] if found else ()
+        elif (
+            isinstance(node, tree.Call)
+            and node.labels is not None
+            and is_aggregate(names, node, typer)
+        ):
+            yield from [typed.node] if (typed := typer(node)) else ()
+        elif isinstance(node, tree.Within):
+            yield from self._values_in(node.subject, typer)
+        elif isinstance(node, tree.Chain | tree.Call):
+            for operand in node.operands:
+                yield from self._values_in(operand, typer)
 
     def _test(self, node: tree.Expression) -> bool | None:
         """The answer of `this == bi`, `this != bi` or `this in bi, pd`. None for another node."""

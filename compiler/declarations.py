@@ -7,7 +7,7 @@ from ..base.diagnostics import listing, near_matches
 from ..grammar import tree
 from ..grammar.parser import BLOCK_KINDS
 from ..runtime import domains
-from ..runtime.model import Cover, Input, Interval, Special, Step, Text, Type
+from ..runtime.model import Boolean, Cover, Input, Interval, Special, Step, Text, Type
 from . import literals, records, shapes
 from .blocks import building
 from .expressions import Typer
@@ -58,6 +58,8 @@ def build_cover(block: tree.Block, names: Names, unit: Unit) -> None:
     condition = block.when and Typer(names, cover=unit.name).expect(block.when, "boolean")
     if block.when is None or condition:
         node = condition.node if condition else None
+        if isinstance(node, Boolean) and node.value and len(block.titles) > 1:
+            node = None  # `this` has settled it.
         unit.definition = Cover(name=unit.name, note=block.note, condition=node)
         unit.types = {unit.name: Type(kind="boolean")}
 

@@ -30,8 +30,9 @@ class Typer:
         return typed if typed and suits(self.log, node, typed, kind) else None
 
     def typed(self, node: tree.Expression) -> Typed | None:
-        if self._cover:
-            node = self._cover.resolved(node)
+        if self._cover and (kept := self._cover.resolved(node)) is not node:
+            typed = self.typed(kept)
+            return typed and self._cover.for_same_records(node, typed, self.typed)
         match node:
             case tree.Number():
                 whole = not node.percent and node.value.as_tuple().exponent == 0

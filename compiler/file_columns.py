@@ -197,9 +197,9 @@ def _parsed_cell(text: str) -> Chain | Declined | None:
     """A decline or a fraction, read by the language's own grammar."""
     if not text.startswith("decline") and not ("/" in text and text[0] in "-0123456789"):
         return None
-    file = parse(f"table cell {{\n{text}\n}}")
+    file = parse(f"table cell by key {{\notherwise: {text}\n}}")
     match file.lines:
-        case [tree.Block(body=[tree.Entry(keys=[], values=[value])])] if not file.problems:
+        case [tree.Block(body=[tree.Entry(values=[value], fixed=False)])] if not file.problems:
             try:
                 return literals.special_cell(value)
             except Misfit:

@@ -1,6 +1,7 @@
 """The names that a file defines. Each is compiled after those that it reads, in any file order."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -53,6 +54,10 @@ class Names:
         self.uses: dict[Span, str] = {}
         # What the unit in hand has asked for too early. It is then compiled again.
         self.wanted: dict[str, None] = {}
+        # Pairs of a unit and one that it only glances at; and those given up, as they make a cycle.
+        self._glances: set[tuple[str, str]] = set()
+        self._forgone: set[tuple[str, str]] = set()
+        self._in_hand = ""
 
     def declare(self, unit: Unit) -> None:
         short = unit.name.removeprefix(f"{unit.scope}.")
@@ -120,6 +125,21 @@ class Names:
             return name, unit.types[name]
         return None
 
+    @contextmanager
+    def glancing(self) -> Iterator[None]:
+        """While the unit in hand looks at values that it does not read.
+
+        Nothing is logged, and a value that itself depends on the unit stays unknown.
+        """
+        mark, uses, wanted = len(self.log.problems), self.uses, self.wanted
+        self.uses, self.wanted = {}, {}
+        yield
+        del self.log.problems[mark:]
+        pairs = [(self._in_hand, name) for name in self.wanted if name not in wanted]
+        pairs = [pair for pair in pairs if pair not in self._forgone]
+        self._glances.update(pairs)
+        self.uses, self.wanted = uses, wanted | {name: None for _, name in pairs}
+
     def unknown(
         self, word: tree.Word | tree.Text, scope: str = "", hint: str | None = None
     ) -> None:
@@ -149,12 +169,23 @@ class Names:
                         finish(self, self.units[current])
                 elif needed in path:
                     members = list(path)
-                    self._cycle([self.units[name] for name in members[members.index(needed) :]])
+                    members = members[members.index(needed) :]
+                    links = zip(members, [*members[1:], needed], strict=True)
+                    if glance := next(
+                        filter((self._glances - self._forgone).__contains__, links), None
+                    ):
+                        self._forgone.add(glance)
+                        while next(reversed(path)) != glance[0]:
+                            path.popitem()
+                        path[glance[0]] = iter(())
+                    else:
+                        self._cycle([self.units[name] for name in members])
                 else:
                     path[needed] = iter(())
 
     def _attempt(self, unit: Unit) -> list[str]:
         mark, cells, self.wanted = len(self.log.problems), self.table_cells, {}
+        self._in_hand = unit.name
         self.log.subject = unit.kind.replace("_", "-")
         unit.build(self, unit)
         self.log.subject = "tariff"

@@ -93,6 +93,12 @@ def _warn_of_unused(names: Names, tariff: Tariff) -> None:
     used = {
         tariff.owner(name).name for name in read if name in tariff.types or name in tariff.by_name
     }
+    # A step of a block with several covers may serve only some of them.
+    used |= {
+        f"{cover}.{name.partition('.')[2]}"
+        for name in used
+        for cover in names.covers.get(name.partition(".")[0], ())
+    }
     for definition in tariff.definitions:
         name, span = definition.name, names.units[definition.name].span
         if isinstance(definition, Cover):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, assert_never
 
 from .model import Aggregate
 from .model.expressions import (
+    FOR_EACH,
     Boolean,
     Call,
     Chain,
@@ -93,6 +94,9 @@ class Printer:
                 return word("-") + self.operand(operands[0], _ATOM), _SIGN
             case "missing":
                 return f"{self.operand(operands[0], _SUM)} {word('is_missing')}", _COMPARISON
+            case "if" if node.labels == FOR_EACH:
+                kind = source(operands[0])
+                return f"{self.expression(operands[1])} ({word('for_each')} {kind})", _IF
             case "if":
                 *texts, last = (self.operand(each, _OR) for each in operands)
                 pairs = zip(texts[::2], texts[1::2], strict=True)

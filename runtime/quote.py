@@ -21,7 +21,7 @@ from .faults import Fault
 from .model import Decline, Expression, Input, Tariff
 from .rating import LARGEST_PREMIUM, is_priced
 from .related import RelatedTable, inputs_needed
-from .rules import holders, reason_of
+from .rules import declining_cells, holders, reason_of
 from .scalars import format_value, to_decimal
 from .trace import TraceStep
 from .tracing import Tracer
@@ -52,9 +52,13 @@ class Quote:
         reasons = [(rule, self._reason(rule, problems)) for rule in rules]
         held = [each for each in reasons if each[1]]
         declining = [each for each in held if any(each[0] is x for x in tariff.declines)]
-        self._declined, self._rules = bool(declining), [rule for rule, _ in declining or held]
-        self.status = "declined" if declining else "referred" if held else "rated"
-        self.reason = "; ".join(dict.fromkeys(reason for _, reason in declining or held))
+        self._cells = declining_cells(tariff, [*problems, *self._premium_faults()])
+        self._declined = bool(declining or self._cells)
+        held = declining if self._declined else held
+        self._rules = [rule for rule, _ in held]
+        self.status = "declined" if self._declined else "referred" if held else "rated"
+        told = [*(reason for _, reason in held), *(cell.message for cell in self._cells)]
+        self.reason = "; ".join(dict.fromkeys(told))
         # The premiums and the values asked for, as fractions.
         self.exact = {name: self._result(name, problems) for name in names}
         if problems and not self._declined:
@@ -78,6 +82,17 @@ class Quote:
             return ""
         return reason_of(rule, (x.place.label() for x in found if x.place)) if found else ""
 
+    def _premium_faults(self) -> Iterator[Fault]:
+        """Why premiums have no value, where that may be a table's cell which declines."""
+        cells = self._policy.plan.once(
+            self.tariff, "declines", lambda: faults.decline_cells(self.tariff)
+        )
+        for name in set(self._names).intersection(self.tariff.results) if cells else ():
+            try:
+                self._policy.value(name)
+            except Fault as fault:
+                yield fault
+
     def _result(self, name: str, problems: list[Fault]) -> Any:
         if self._declined and is_priced(self.tariff, name):
             return None
@@ -89,7 +104,7 @@ class Quote:
                 ]
             value = self._policy.value(name)
         except Fault as fault:
-            if fault.kind != "missing" or name in self.tariff.results:
+            if fault.kind not in ("missing", "decline") or name in self.tariff.results:
                 problems.append(fault)
             return None
         if (
@@ -159,6 +174,7 @@ class Quote:
         names = [
             name for name in self._names if not (self._declined and is_priced(self.tariff, name))
         ]
+        names += [cell.group or "" for cell in self._cells]
         # The premium closes the calculation.
         names.sort(key=lambda name: name == "premium")
         return Tracer(self._policy, lambda: self._batch).steps(names, self._rules)
@@ -269,6 +285,8 @@ def _on_record(record: Policy, name: str) -> Any:
     try:
         return faults.or_missing(record.value, name)
     except Fault as fault:
+        if fault.kind == "decline":
+            return None
         raise record.placed(fault) from None
 
 

@@ -105,15 +105,17 @@ def is_priced(tariff: Tariff, name: str) -> bool:
 def rate_batch(batch: Batch, show: Iterable[str] = (), per: str | None = None) -> Rated:
     """The premiums, and the values in `show`. With `per`, those are for that kind of record."""
     tariff, values = batch.tariff, {}
-    declined, referred = holding(batch, tariff.declines), holding(batch, tariff.referrals)
-    row_faults = first_faults(declined.faults, referred.faults)
+    referred, read = holding(batch, tariff.referrals), []
     for name in tariff.results:
         numbers, own = batch.numbers(name)
         if not max(numbers.max(initial=0), -numbers.min(initial=0)) < LARGEST_PREMIUM:
             own = first_faults(
                 own, batch.fail(~(np.abs(numbers) < LARGEST_PREMIUM), faults.too_large(name))
             )
-        values[name], row_faults = Shown("number", numbers), first_faults(row_faults, own)
+        values[name] = Shown("number", numbers)
+        read.append(own)
+    declined = holding(batch, tariff.declines, [referred.faults, *read])
+    row_faults = first_faults(declined.faults, referred.faults, *read)
     records, own_values = batch.records(per) if per else None, {}
     if records is not None:
         row_faults = first_faults(row_faults, records.key_faults)
@@ -160,7 +162,7 @@ def _withheld(tariff: Tariff, rated: Rated) -> Rated:
 
 
 def shown(batch: Evaluator, name: str) -> tuple[Shown, Faults]:
-    """Any named value as a column, empty where it has none; and the faults other than `missing`."""
+    """Any named value as a column, empty where it has none; and the faults that are errors."""
     kind, vector = batch.tariff.types[name], batch.value(name)
     values, row_faults = (
         batch.numbers(name) if kind.numeric else (batch.spread(vector.values), vector.faults)
@@ -171,4 +173,7 @@ def shown(batch: Evaluator, name: str) -> tuple[Shown, Faults]:
         row_faults = first_faults(row_faults, batch.fail(large, faults.too_large(name)))
         values = np.where(large, 0, values).astype(np.int64)
     empty = None if row_faults is None else row_faults != 0
-    return Shown(kind.kind, values, empty, vector.levels), batch.split_missing(row_faults)[1]
+    if row_faults is not None:
+        is_error = np.array([fault.kind not in ("missing", "decline") for fault in batch.faults])
+        row_faults = row_faults * is_error[row_faults]
+    return Shown(kind.kind, values, empty, vector.levels), row_faults

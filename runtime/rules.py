@@ -50,16 +50,33 @@ class Holding(NamedTuple):
     faults: Faults
 
 
-def holding(batch: Batch, rules: Sequence[Decline]) -> Holding:
+def declining_cells(tariff: Tariff, met: Iterable[Fault]) -> list[Fault]:
+    """Those of the faults that are a table's cell which declines, in the order of the tables."""
+    cells = dict.fromkeys(fault for fault in met if fault.kind == "decline")
+    places = {name: at for at, name in enumerate(tariff.by_name)} if cells else {}
+    return sorted(cells, key=lambda fault: (places[fault.group or ""], fault.message))
+
+
+def holding(
+    batch: Batch, rules: Sequence[Decline], read: Sequence[Faults] | None = None
+) -> Holding:
+    """With `read`, the faults of the premiums, a cell that declines counts as one more rule."""
     # For each rule, every policy's position among its texts, where 0 is for not holding.
-    codes, texts, row_faults = [], [], None
+    codes, texts, row_faults, met = [], [], None, list(read or ())
     for rule in rules:
         batch.where = rule_name(batch.tariff, rule)
         own, reasons, doubts = _one(batch, rule)
         codes.append(own)
         texts.append(reasons)
         row_faults = first_faults(row_faults, doubts)
+        met.append(doubts)
     batch.where = ""
+    if read is not None and (cells := declining_cells(batch.tariff, batch.faults)):
+        ranks = np.zeros(len(batch.faults), np.int32)
+        ranks[list(map(batch.number_of, cells))] = np.arange(1, len(cells) + 1)
+        ranked = [ranks[each] for each in met if each is not None]
+        codes += list(np.sort(ranked, axis=0)) if ranked else []
+        texts += [["", *(cell.message for cell in cells)]] * len(ranked)
     rows = np.flatnonzero(np.logical_or.reduce(codes)) if codes else np.empty(0, np.intp)
     if not len(rows):
         return Holding(rows, rows, [], row_faults)

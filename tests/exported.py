@@ -44,6 +44,35 @@ def rows(lines):
 
 
 CASES = {
+    "cells that decline": Case(
+        """
+        inputs {
+          age:  integer [18, 100]
+          zone: text "A", "B", "C"
+        }
+        table risk by zone gives bi, pd {
+          A: 2,       3
+          B: decline, 1 / 3
+          C: 1,       decline "Not sold"
+        }
+        table curve by age interpolated {
+          18:   2
+          80:   1
+          > 80: decline "Too old"
+        }
+        table shown by age {
+          < 50:  1
+          >= 50: decline
+        }
+        cover bi, pd when this == bi or age > 20 {
+          premium = round(100 * risk * (if this == pd and zone == A then curve else 1), 0.01)
+        }
+        premium = bi.premium + pd.premium
+        decline "Too old" when age > 95
+        """,
+        crossed(age=[18, 30, 60, 90, 100], zone=["A", "B", "C"]),
+        ("shown", "curve"),
+    ),
     "calendar": Case(
         """
         inputs {

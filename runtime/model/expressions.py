@@ -140,6 +140,15 @@ Expression = Annotated[
 ]
 
 
+# The labels that tell the `if` which `for_each` makes from any that a file can write.
+FOR_EACH = ("each", "value", "again")
+
+
+def for_each(kind: str, node: Expression) -> Call:
+    """The same value, once for each record of a kind."""
+    return Call(function="if", operands=(Name(name=kind), node, node), labels=FOR_EACH)
+
+
 def walk(expression: Expression) -> Iterator[Expression]:
     """The expression and all its parts, left to right."""
     pending = [expression]

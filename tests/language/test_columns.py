@@ -202,3 +202,60 @@ def test_a_workbook_is_opened_once_for_all_its_sheets(tmp_path, monkeypatch):
     body += 'table tax from "m.xlsx" { sheet: "tax" }\npremium = base.bi * tax + base.pd'
     assert bareme.quote(tariff(body, folder=tmp_path)).premium == Decimal("135.324")
     assert opened == [1]
+
+
+DECLINING = """
+table rate by zone gives bi, glass {
+  A: 100,     decline "No glass"
+  B: decline, 20
+  C: 300,     30
+}
+cover bi { premium = if age < 90 then rate else 500 }
+cover glass when code == "yes" { premium = rate }
+premium = bi.premium + glass.premium
+decline "Too young" when age < 21
+"""
+
+
+@pytest.mark.parametrize(
+    ("zone", "age", "code", "premium", "reason"),
+    [
+        ("A", 30, "yes", None, "No glass"),
+        ("A", 30, "no", 100, ""),
+        ("B", 30, "no", None, "Not offered in the table rate"),
+        ("B", 90, "yes", 520, ""),
+        ("A", 18, "yes", None, "Too young; No glass"),
+    ],
+)
+def test_a_cell_declines_only_if_the_premium_reads_it(zone, age, code, premium, reason):
+    loaded, policy = tariff(INPUTS + DECLINING), {"zone": zone, "age": age, "code": code}
+    show, status = ["rate.bi", "rate.glass"], "declined" if reason else "rated"
+    quote = bareme.quote(loaded, policy, show=show)
+    assert (quote.premium, quote.status, quote.reason) == (premium, status, reason)
+    columns = {name: [value] for name, value in policy.items()}
+    (row,) = bareme.rate(loaded, columns, show=show).fillna(0).to_dict("records")
+    assert (row["premium"], row["status"], row["reason"]) == (premium or 0, status, reason)
+    assert not reason or f"the row zone {zone}: {reason.split('; ')[-1]}" in str(quote)
+
+
+def test_a_file_s_cells_decline_too(tmp_path):
+    rows = 'zone,premium | A,10 | B,decline | C,"decline ""Not sold"""'
+    loaded = from_file(tmp_path, rows, 'table premium by zone from "t.csv"')
+    reasons = bareme.rate(loaded, {"zone": ["A", "B", "C"]})["reason"].tolist()
+    assert reasons == ["", "Not offered in the table premium", "Not sold"]
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        "cover a, b {\n premium = if this == a then car.value else 20\n}",
+        "cover a, b when this == b or car.value > 0 {\n premium = if this == a then 1 else 20\n}",
+        "cover a, b {\n x = if this == a then car.value else 20\n premium = max(x) + 0 * x\n}",
+        "cover a, b {\n premium = if this == b then 20 else if this == a then car.value else own\n}"
+        "\nown = a.premium + b.premium",
+    ],
+)
+def test_a_cover_is_for_each_record_even_where_this_rules_out_the_branch_that_reads_one(block):
+    head = "inputs { id: text }\nexperience { policy: id }\neach car { value: number }\n"
+    loaded = tariff(f"{head}{block}\npremium = sum(a.premium + b.premium)")
+    assert bareme.quote(loaded, car=[{"value": 1}] * 3).exact["b.premium"] == 60
