@@ -8,7 +8,7 @@ from typing import Any, assert_never
 from ..base.diagnostics import UsageError, listing, near_matches
 from ..base.report import Paragraph, Report
 from ..runtime.model import ALL_SCOPES, Definition, Step, Tariff
-from .experience.data import Data
+from .experience.data import Data, fitted_on
 from .experience.rows import check_keys
 from .fitting import drafts_among, fit_blocks
 
@@ -77,6 +77,8 @@ def study_block(data: Data, name: str) -> Report:
         data = fit_blocks(data, drafts).data
     method = studier(tariff, block)
     assert method is not None
+    kinds = (tariff.types[key].each for key in data.by)
+    data = data.of(fitted_on(tariff, block) or next(filter(None, kinds), None))
     report = method(data.tariff.by_name[name], data)
     data.arguments.refuse_unused(name)
     if drafts:

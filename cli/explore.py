@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..portfolio.reading import ReadOptions
-from .flags import Claims, Json, Output, TariffArgument, names, reads_tables
+from .flags import Claims, Each, Json, Output, TariffArgument, names, reads_tables, records
 from .showing import progress, show
 
 
@@ -18,6 +18,7 @@ def command(
     ],
     options: ReadOptions,
     claims: Claims = None,
+    each: Each = None,
     by: Annotated[
         list[str] | None,
         typer.Option(metavar="NAMES", help="The keys to show, and to cross two by two: a,b."),
@@ -37,6 +38,13 @@ def command(
     keys = names(by)
     with progress("Exploring") as advance:
         result = explore(
-            tariff, policies, claims=claims, by=keys, block=block, options=options, progress=advance
+            tariff,
+            policies,
+            claims=claims,
+            each=records(each),
+            by=keys,
+            block=block,
+            options=options,
+            progress=advance,
         )
     show(result, output=output, as_json=as_json)

@@ -9,6 +9,7 @@ from ..base.diagnostics import UsageError
 from ..portfolio.reading import ReadOptions
 from .flags import (
     Claims,
+    Each,
     History,
     Json,
     NoHistory,
@@ -17,6 +18,7 @@ from .flags import (
     output_flag,
     past,
     reads_tables,
+    records,
 )
 from .showing import progress, say, show, warn
 
@@ -31,6 +33,7 @@ def command(
         typer.Argument(metavar="POLICIES", help="The policies, or the cells that sum them."),
     ] = None,
     claims: Claims = None,
+    each: Each = None,
     history: History = None,
     no_history: NoHistory = False,
     only: Annotated[
@@ -55,6 +58,7 @@ def command(
             tariff,
             policies,
             claims=claims,
+            each=records(each),
             history=past(history, no_history),
             only=blocks,
             options=options,

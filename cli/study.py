@@ -25,6 +25,7 @@ def command(
         ),
     ] = None,
     claims: flags.Claims = None,
+    each: flags.Each = None,
     history: flags.History = None,
     no_history: flags.NoHistory = False,
     by: Annotated[
@@ -52,6 +53,7 @@ def command(
             name,
             Path(files[0]) if files else None,
             claims=claims,
+            each=flags.records(each),
             history=flags.past(history, no_history),
             values=flags.assignments(pairs),
             by=flags.names(by),

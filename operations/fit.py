@@ -13,6 +13,7 @@ from ..calibration.experience.data import Data
 from ..calibration.fitting import Outcome, fit_blocks, to_fit
 from ..calibration.results.statistics import Statistics, read_statistics, statistics_path
 from ..portfolio.reading import ReadOptions
+from ..portfolio.records import Each, records_given
 from ..portfolio.related import UserTables
 from ..portfolio.writing import output_file
 from ..reports.fit import fit_report
@@ -28,6 +29,7 @@ def fit(
     claims: TableLike | None = None,
     history: TableLike | None = None,
     only: str | Sequence[str] = (),
+    each: Each = None,
     options: ReadOptions | None = None,
     progress: Progress | None = None,
 ) -> "Fit":
@@ -38,7 +40,10 @@ def fit(
     tariff = load(tariff)
     names = to_fit(tariff, listed_names(only))
     data = Data(
-        tariff, UserTables(policies, history, claims, options), names=names, progress=progress
+        tariff,
+        UserTables(policies, history, claims, options, records_given(each)),
+        names=names,
+        progress=progress,
     )
     outcome = fit_blocks(data, names)
     outcome.reconcile()

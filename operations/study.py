@@ -9,6 +9,7 @@ from ..base.types import FilePath, Progress, TableLike
 from ..calibration.experience.data import Data
 from ..calibration.studying import study_block, to_study
 from ..portfolio.reading import ReadOptions
+from ..portfolio.records import Each, records_given
 from ..portfolio.related import UserTables
 from ..reports.render.result import Result
 from ..reports.render.templates import Templates
@@ -26,6 +27,7 @@ def study(
     values: Mapping[str, object] | None = None,
     by: str | Sequence[str] = (),
     seed: int = 1,
+    each: Each = None,
     options: ReadOptions | None = None,
     progress: Progress | None = None,
 ) -> Result:
@@ -41,7 +43,7 @@ def study(
     to_study(tariff, name, keys)
     data = Data(
         tariff,
-        UserTables(policies, history, claims, options),
+        UserTables(policies, history, claims, options, records_given(each)),
         names=[name],
         values=values,
         by=keys,
@@ -58,6 +60,7 @@ def explore(
     claims: TableLike | None = None,
     by: str | Sequence[str] = (),
     block: str | None = None,
+    each: Each = None,
     options: ReadOptions | None = None,
     progress: Progress | None = None,
 ) -> Result:
@@ -73,7 +76,12 @@ def explore(
     tariff = load(tariff)
     keys = listed_names(by)
     names = list(tariff.by_name)
-    data = Data(tariff, UserTables(policies, None, claims, options), names=names, progress=progress)
+    data = Data(
+        tariff,
+        UserTables(policies, None, claims, options, records_given(each)),
+        names=names,
+        progress=progress,
+    )
     return _result(exploration(data, keys, block), data)
 
 

@@ -59,8 +59,8 @@ class Batch(Evaluator):
         self._policies: dict[int, Policy] = {}
         self._exact: Callable[[int], dict[str, Scalar]] = lambda row: {}
         self._unfolded: set[str] = set()
-        # Where it holds only some of its policies' records: all of them, and which are its own.
-        self._among: tuple[Batch, np.ndarray] | None = None
+        # The batch that gives its aggregates, if another does, and each row's position there.
+        self._stands_for: tuple[Batch, np.ndarray] | None = None
 
     def value(self, name: str) -> Vector:
         if name not in self._values:
@@ -144,8 +144,8 @@ class Batch(Evaluator):
                 assert_never(node)
 
     def _aggregate(self, node: Aggregate) -> Vector:
-        if self._among:
-            whole, rows = self._among
+        if self._stands_for:
+            whole, rows = self._stands_for
             whole.where = self.where
             return self.taken(whole.evaluate(node), whole, rows)
         if node.each is None and self.belonging is not None:
@@ -249,16 +249,21 @@ class Batch(Evaluator):
         for records in self.memo.values():
             if isinstance(records, Related) and isinstance(records.rows, Batch):
                 records.rows.release()
-        self.belonging = self._among = None
+        self.belonging = self._stands_for = None
         self.columns, self.memo, self._values, self._policies = {}, {}, {}, {}
 
     def take(self, rows: np.ndarray) -> "Batch":
         """A new batch on the given row positions."""
-        batch = Batch(self.tariff, Taken(self.columns, rows), len(rows), self.tables, self.each)
+        batch = self.over(Taken(self.columns, rows), rows)
         if (found := self.belonging) is not None:
             owner, position = found.owner[rows], found.position[rows]
             batch.belonging = replace(found, rows=batch, owner=owner, position=position)
-            batch._among = self, rows
+        return batch
+
+    def over(self, columns: Mapping[str, Column], rows: np.ndarray) -> "Batch":
+        """A batch of other columns, such as claims', in which row i stands for `rows[i]` here."""
+        batch = Batch(self.tariff, columns, len(rows), self.tables, self.each)
+        batch._stands_for = (self, rows) if self.tariff.record_kinds else None
         return batch
 
     def related(self, role: Role) -> Related:
@@ -285,8 +290,6 @@ class Batch(Evaluator):
 
     def policy(self, row: int) -> Policy:
         """One row, for the exact evaluator. That of a record knows its policy."""
-        if self._among:
-            return self._among[0].policy(int(self._among[1][row]))
         if row not in self._policies:
             self._policies[row] = Policy(
                 self.tariff,
@@ -296,6 +299,9 @@ class Batch(Evaluator):
                 partial(self._records_of, row),
                 self._place(row),
             )
+            if self._stands_for:
+                whole, rows = self._stands_for
+                self._policies[row].stands_for = partial(whole.policy, int(rows[row]))
         return self._policies[row]
 
     def _place(self, row: int) -> Place | None:

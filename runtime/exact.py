@@ -65,6 +65,8 @@ class Policy:
         self._parent = place and place.policy
         self.warnings: list[str] = self._parent.warnings if self._parent else []
         self.memo: dict[int, Any] = {}
+        # For a row such as a claim, the policy or the record that gives its aggregates.
+        self.stands_for: Callable[[], Policy] | None = None
 
     @property
     def policy(self) -> "Policy":
@@ -317,7 +319,7 @@ def _compile(plan: Plan, node: Expression) -> Compute:
         case Call():
             return _call(plan, node, [_compile(plan, operand) for operand in node.operands])
         case Aggregate():
-            return partial(aggregate, plan, node)
+            return partial(_aggregate, node)
         case Number() | Text() | Boolean() | Date():
             value = constant(node)
             # Whole numbers compare several times quicker as such.
@@ -326,6 +328,12 @@ def _compile(plan: Plan, node: Expression) -> Compute:
             return lambda _: value
         case _:
             assert_never(node)
+
+
+def _aggregate(node: Aggregate, policy: Policy) -> Any:
+    if policy.stands_for:
+        return policy.stands_for().evaluate_in(policy.where, node)
+    return aggregate(policy.plan, node, policy)
 
 
 def _call(plan: Plan, node: Call, operands: list[Compute]) -> Compute:

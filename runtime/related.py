@@ -292,6 +292,12 @@ def inputs_needed(tariff: Tariff, names: Iterable[str], kind: str | None = None)
     return [each for each in needed if isinstance(each, Input) and each.type.each == kind]
 
 
+def row_inputs(tariff: Tariff, names: Iterable[str], kind: str | None) -> list[Input]:
+    """The same for a row that holds both a record's inputs and those of its policy."""
+    names = list(names)
+    return [x for each in dict.fromkeys((None, kind)) for x in inputs_needed(tariff, names, each)]
+
+
 def records_needed(tariff: Tariff, names: Iterable[str]) -> list[RecordKind]:
     """The kinds of record that the values read, in the tariff's order."""
     kinds = set(map(tariff.each_for, tariff.needed(names))) if tariff.record_kinds else ()

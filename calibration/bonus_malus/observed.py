@@ -10,7 +10,7 @@ from ...runtime.batch import Batch
 from ...runtime.bonus_malus.panel import Panel
 from ...runtime.bonus_malus.stepwise import Stepwise
 from ...runtime.model import BonusMalusBlock, Number, Setting
-from ...runtime.related import RelatedTable
+from ...runtime.related import RelatedTable, table_name
 from ..experience.data import Data
 from ..experience.measures import Experience
 from ..experience.rows import Rows
@@ -95,14 +95,18 @@ def replayed(
         batch = policies.whole
     else:
         table = RelatedTable(
-            Batch(data.tariff, file, file.size),
+            Batch(data.tariff, file, file.size, each=data.each),
             "history",
             file.name,
             file.row_number,
             header=file.source.header,
         )
         policies = Rows(
-            Batch(data.tariff, file, file.size, {"history": table}), file, firsts.positions
+            Batch(
+                data.tariff, file, file.size, {table_name("history", data.each): table}, data.each
+            ),
+            file,
+            firsts.positions,
         )
         batch = policies.batch
     replay = Stepwise(block, batch)

@@ -14,7 +14,7 @@ from ...runtime.bonus_malus.clause import ClausePeriod, ScalePeriod, Standing
 from ...runtime.bonus_malus.stepwise import period_of
 from ...runtime.columns import Scalar
 from ...runtime.model import BonusMalusBlock, Input, Tariff, names_in
-from ...runtime.related import inputs_needed
+from ...runtime.related import row_inputs
 from ...runtime.scalars import constant
 from ...runtime.vector.inputs import cell, column_of
 from .markov import MarkovChain, clause_chain, scale_chain
@@ -45,10 +45,10 @@ class Typical:
         node = block.expression(key)
         if node is None:
             return None
-        inputs = inputs_needed(self.tariff, names_in(node))
+        inputs = row_inputs(self.tariff, names_in(node), kind := self.tariff.each_of(node))
         values = {each.name: self._value(each, block, key) for each in inputs}
         columns = {each.name: column_of(each, [values[each.name]]) for each in inputs}
-        batch = Batch(self.tariff, columns, 1)
+        batch = Batch(self.tariff, columns, 1, each=kind)
         _, faults = settings.checked(batch, block, key, within)
         if faults is not None and faults[0]:
             raise TariffError(batch.faults[faults[0]].message, batch.faults[faults[0]].hint)

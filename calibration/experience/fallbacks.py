@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ...runtime.model import ALL_SCOPES, names_in
 from ...runtime.otherwise import Fallback, OtherwiseTally, open_subjects
-from ...runtime.related import inputs_needed, roles_needed
+from ...runtime.related import roles_needed, row_inputs
 from .data import TABLES, Data
 
 
@@ -14,11 +14,15 @@ def fallbacks(data: Data, blocks: Iterable[str]) -> list[Fallback]:
     roles = [role for role in TABLES if data.has(role) and role not in data.unread]
     for definition in tariff.needed(blocks, ALL_SCOPES) if roles else ():
         names = names_in(*open_subjects(tariff, definition))
-        behind, inputs = tariff.needed(names), inputs_needed(tariff, names)
+        behind, inputs = (
+            tariff.needed(names),
+            row_inputs(tariff, names, kind := tariff.each_for(definition)),
+        )
         if not inputs or any(each.missing for each in (definition, *behind)):
             continue
-        role = max(roles, key=lambda role: sum(x.name in data.file(role) for x in inputs))
-        batch = data.rows(role).batch
+        own = data.of(kind)
+        role = max(roles, key=lambda role: sum(x.name in own.rows(role).file for x in inputs))
+        batch = own.rows(role).batch
         if roles_needed(behind).keys() <= set(batch.tables):
             tally.add(batch, [definition])
     return tally.taken()

@@ -9,7 +9,7 @@ from ...base.diagnostics import TariffError
 from ...runtime.claim_ids import claim_codes, same_claims
 from ...runtime.lookup import ranks_within
 from ...runtime.model import Expression, Name, names_in
-from ...runtime.related import PolicyKeys, inputs_needed, policy_keys
+from ...runtime.related import PolicyKeys, by_of, policy_keys, row_inputs
 from .cells import cells_of
 from .rows import Rows
 
@@ -19,7 +19,7 @@ _GOLDEN = 0.6180339887498949
 
 def reads_from(rows: Rows, *nodes: Expression | None) -> set[str]:
     """The inputs of these expressions that the file has a column for."""
-    needed = inputs_needed(rows.tariff, names_in(*filter(None, nodes)))
+    needed = row_inputs(rows.tariff, names_in(*filter(None, nodes)), rows.whole.each)
     return {each.name for each in needed if each.name in rows.file}
 
 
@@ -33,7 +33,17 @@ class Keys:
 
     @cached_property
     def policies(self) -> PolicyKeys:
+        """Where the rows are records, their `by` is part of the key."""
         return _keys_of(self.rows, self.policy)
+
+    @cached_property
+    def clusters(self) -> np.ndarray:
+        """The same number for all the rows of one policy, even those of different records."""
+        return (
+            self.policies.codes
+            if self.rows.whole.each is None
+            else policy_keys(self.rows.whole).codes
+        )
 
     @cached_property
     def periods(self) -> np.ndarray | None:
@@ -58,7 +68,7 @@ def _keys_of(rows: Rows, key: tuple[Expression, ...]) -> PolicyKeys:
     if not key:
         hint = "add `policy: …` to the `experience` block, naming an input that both files have"
         raise TariffError("telling which policy a row belongs to needs the setting `policy`", hint)
-    found = policy_keys(rows.whole)
+    found = policy_keys(rows.whole, *by_of(rows.tariff, rows.whole.each))
     rows.check_whole(found.faults)
     return found._replace(codes=rows.own(found.codes))
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...base.types import PerRow
-from ...runtime.columns import Column
+from ...runtime.columns import Column, Taken
 from ...runtime.model import (
     MISSING,
     Expression,
@@ -20,6 +20,7 @@ from ...runtime.model import (
     Type,
     level_label,
 )
+from ...runtime.vector.evaluator import Related
 from ..results.statistics import DataFile
 
 if TYPE_CHECKING:
@@ -82,6 +83,15 @@ class File(Mapping[str, Column]):
     def __len__(self) -> int:
         return len(self.headers)
 
+    def problems(self, batch: Batch, faults: np.ndarray, rows: np.ndarray) -> list[Problems]:
+        """The faults of the rows at these positions, grouped by cause."""
+        beside = (
+            None if self.joined is None else (self.joined.short_name, self.joined.source.header)
+        )
+        found = Problems(self.name, self.source.header, beside)
+        found.add(batch, faults, lambda row: self.row_number(int(rows[row])))
+        return [found]
+
     @property
     def description(self) -> DataFile:
         path = self.source.path
@@ -100,6 +110,34 @@ class File(Mapping[str, Column]):
             for values in (column.values, column.empty):
                 digest.update(b"" if values is None else np.ascontiguousarray(values).data)
         return digest.hexdigest()
+
+
+class RecordFile(File):
+    """A kind's records, each with the columns of its policy. `records` says which that is."""
+
+    def __init__(self, own: File, policies: File, records: Related) -> None:
+        self.own, self.policies, self._records = own, policies, records
+        self.source, self.name, self.short_name = own.source, own.name, own.short_name
+        self.headers, self.size, self.joined = (
+            policies.headers | own.headers,
+            records.rows.size,
+            None,
+        )
+        self.row_number = records.row_number
+        self._own, self._theirs = records.rows.columns, Taken(policies, records.owner)
+
+    def __getitem__(self, name: str) -> Column:
+        return self._own[name] if name in self.own else self._theirs[name]
+
+    def problems(self, batch: Batch, faults: np.ndarray, rows: np.ndarray) -> list[Problems]:
+        """A fault in one of the policy's columns is told on the policy's row."""
+        inputs = batch.tariff.inputs_of(None)
+        theirs = {each.header for each in inputs if each.name not in self.own}
+        is_theirs = np.array([x.header in theirs and not x.file for x in batch.faults])[faults]
+        return [
+            *self.policies.problems(batch, faults * is_theirs, self._records.owner[rows]),
+            *super().problems(batch, faults * ~is_theirs, rows),
+        ]
 
 
 class Levels(NamedTuple):
@@ -160,11 +198,9 @@ class Rows:
             self._raise(self.whole, self.own(faults))
 
     def _raise(self, batch: Batch, faults: np.ndarray) -> None:
-        joined = self.file.joined
-        beside = None if joined is None else (joined.short_name, joined.source.header)
-        problems = Problems(self.file.name, self.file.source.header, beside)
-        problems.add(batch, faults, self.row_number)
-        problems.raise_any()
+        if faults.any():
+            found = self.file.problems(batch, faults, self.own(np.arange(self.whole.size)))
+            raise DataError(each for problems in found for each in problems.diagnostics())
 
     def refuse(self, wrong: np.ndarray, message: str, hint: str | None = None) -> None:
         """Raise, naming the first row, if the mask holds anywhere."""

@@ -21,7 +21,7 @@ from ...runtime.model import (
     names_in,
 )
 from ...runtime.printer import source
-from ...runtime.related import inputs_needed
+from ...runtime.related import row_inputs
 from ...runtime.scalars import constant, format_value
 from .cells import cells_of
 from .data import HOW_TO_GIVE, Data
@@ -47,7 +47,10 @@ def select(
     if not data.has(role) and data.has("policies"):
         role = "policies"
     everything = data.rows(role)
-    reading = Reading(block, needs, data.keys(role), {role: everything.file}, everything)
+    files = {role: data.file(role)}
+    if data.each and role == "policies":
+        files[data.each] = data.file(data.each)
+    reading = Reading(block, needs, data.keys(role), files, everything)
     reading.capping = capping
     claims = data.rows("claims") if role != "claims" and _reads_claims(data, reading) else None
     if claims:
@@ -140,7 +143,7 @@ def _link(experience: Experience, claims: Rows, join: Join, tests: list[Expressi
     columns = ChainMap(claims.whole.columns, policies)  # pyright: ignore[reportArgumentType]
     considered = np.zeros(whole.size + 1, bool)
     considered[experience.own(np.arange(whole.size))] = True
-    rows = Rows(Batch(whole.tariff, columns, claims.size, whole.tables), claims.file)
+    rows = Rows(whole.over(columns, np.maximum(owner, 0)), claims.file)
     rows = rows.take(considered[owner])
     for test in tests:
         rows = rows.take(rows.flags(test))
@@ -235,7 +238,7 @@ def _note_defaults(experience: Experience) -> None:
     names += names_in(*filter(None, map(reading.block.expression, ["offset"])))
     absent = [
         f'"{each.header}" ({format_value(each.default and constant(each.default))})'
-        for each in inputs_needed(experience.tariff, names)
+        for each in row_inputs(experience.tariff, names, experience.whole.each)
         if (each.default or each.type.optional)
         and not any(each.name in file for file in reading.files.values())
     ]
@@ -245,7 +248,8 @@ def _note_defaults(experience: Experience) -> None:
 
 def _note_repeated_keys(experience: Experience) -> None:
     keys = experience.reading.keys
-    if not reads_from(experience, *keys.policy):
+    kind = experience.tariff.record_kinds.get(experience.whole.each or "")
+    if not reads_from(experience, *keys.policy) or (kind and kind.by is None):
         return
     repeated = experience.own(keys.repeated)
     if count := np.count_nonzero(repeated):

@@ -10,9 +10,9 @@ from ...base.report import Caution, DataTable, Field, Item, Paragraph, Report, S
 from ...base.types import Value
 from ...runtime.model import ALL_SCOPES, Configured, Glm, Input, Name, Segment, Tariff, names_in
 from ...runtime.problems import Problems
-from ...runtime.related import inputs_needed
+from ...runtime.related import row_inputs
 from ...runtime.scalars import from_day_number
-from ..experience.data import Data
+from ..experience.data import Data, fitted_on
 from ..experience.findings import data_section
 from ..experience.joining import reads_from
 from ..experience.measures import Experience
@@ -28,6 +28,9 @@ _MEASURES = ("policy", "exposure", "claims", "cost", "premium", "holdout")
 def exploration(data: Data, by: list[str], name: str | None) -> Report:
     tariff, block = data.tariff, _block(data.tariff, name)
     check_keys(tariff, by)
+    asked = [fitted_on(tariff, block), *(tariff.types[key].each for key in by)]
+    modelled = (fitted_on(tariff, each) for each in tariff.all(Glm))
+    data = data.of(next(filter(None, [*asked, *(x for x in modelled if x and data.has(x))]), None))
     needs = _available(data, block)
     grave = capping_of(data.tariff, block) if "cost" in needs else None
     experience = select(data, block, *needs, capping=grave, exploring=True)
@@ -85,11 +88,15 @@ def _measure_inputs(tariff: Tariff, *more: str) -> set[str]:
     """The inputs that measure or identify a row, and so do not describe its risk."""
     blocks = [tariff.experience, *tariff.all(Configured)]
     nodes = [x for block in blocks for key in (*_MEASURES, *more) for x in block.values(key)]
-    return {each.name for each in inputs_needed(tariff, names_in(*nodes))}
+    return {
+        each.name for each in tariff.needed(names_in(*nodes), ["policy"]) if isinstance(each, Input)
+    }
 
 
 def _is_ready(rows: Rows, name: str) -> bool:
     needed = rows.tariff.needed([name], ALL_SCOPES)
+    if rows.tariff.types[name].each not in (None, rows.whole.each):
+        return False
     node = Name(name=name)
     has_columns = bool(reads_from(rows, node))
     return has_columns and not any(each.missing for each in needed) and rows.can_read(node)
@@ -123,7 +130,7 @@ def _usual_keys(experience: Experience) -> list[Key]:
     names += [key for glm in tariff.all(Glm) for factor in glm.factors for key in factor.keys]
     names = list(filter(is_ready, dict.fromkeys(names)))
     shown = _measure_inputs(tariff, "claim_period", "claim_id")
-    shown |= {each.name for each in inputs_needed(tariff, names)}
+    shown |= {each.name for each in row_inputs(tariff, names, experience.whole.each)}
     names += [
         each.name for each in tariff.all(Input) if each.name not in shown and is_ready(each.name)
     ]

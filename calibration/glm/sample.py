@@ -182,9 +182,12 @@ class GlmData:
     def policies(self) -> np.ndarray | None:
         """Each observation's policy, where one has several rows."""
         rows = self.experience
-        if not reads_from(rows, *rows.reading.keys.policy) or rows.policy.max() + 1 == rows.size:
+        if not reads_from(rows, *rows.reading.keys.policy):
             return None
-        seen = self.fitted.observations.of(rows.policy)
+        policies = cells_of([rows.own(rows.reading.keys.clusters)], rows.size)
+        if policies.size == rows.size:
+            return None
+        seen = self.fitted.observations.of(policies.of_row)
         found = cells_of([seen], len(seen))
         return found.of_row if 1 < found.size < len(seen) else None
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ...base.diagnostics import TariffError
-from ...runtime.batch import Batch
 from ...runtime.columns import Column
 from ...runtime.model import Chain, Expression, Input, LawBlock, Name, Step, Tariff
 from ...runtime.printer import source
@@ -49,7 +48,7 @@ def censored_among(block: LawBlock, claims: Claims) -> np.ndarray:
         totals[rows.own(np.arange(rows.whole.size))] = sums[claim]
         summed[name] = Column(totals)
     columns: Any = [summed, rows.whole.columns]
-    whole = Batch(rows.tariff, ChainMap(*columns), rows.whole.size, rows.whole.tables)
+    whole = rows.whole.over(ChainMap(*columns), np.arange(rows.whole.size))
     flags = Rows(whole, rows.file, rows.positions).flags(block.censored)
     return np.bincount(claim, flags)[kept] > 0
 

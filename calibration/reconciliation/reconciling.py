@@ -12,7 +12,7 @@ from ...base.diagnostics import BaremeError, DataError, TariffError
 from ...base.report import Figures
 from ...grammar.rewriter import SetSetting
 from ...runtime.model import Configured, Definition, Glm, GraveBlock, Number, Tariff, level_label
-from ..experience.data import Data
+from ..experience.data import Data, fitted_on
 from ..glm.fitting import key_figures
 from ..results.fitted import Fitted, format_estimate
 from ..results.statistics import GlmResults, Reconciliation, ReconciliationStep
@@ -50,8 +50,9 @@ def balanced(model: Glm, fitted: Fitted, data: Data, former: Decimal | None) -> 
 
     `former` is the base that the file had before this fit.
     """
+    data = _on_rows_of(model, data)
     read = Reader(data)
-    costing = costing_of(model, read)
+    costing = _costing(model, read)
     if drafts := [name for name in costing.names if data.tariff.by_name[name].missing]:
         message = f"`{model.name}` cannot be balanced while `{drafts[0]}` is a draft"
         raise TariffError(message, f"fit `{drafts[0]}` too")
@@ -78,7 +79,12 @@ def balanced(model: Glm, fitted: Fitted, data: Data, former: Decimal | None) -> 
 
 def reconcile(data: Data, blocks: Mapping[str, Fitted]) -> tuple[list[Reconciliation], list[str]]:
     """An entry for each costing that one of the fitted blocks is part of, and the warnings."""
-    tariff, read = data.tariff, Reader(data)
+    tariff, readers = data.tariff, dict[str | None, Reader]()
+
+    def reader(model: Glm) -> Reader:
+        own = _on_rows_of(model, data)
+        return readers.setdefault(own.each, Reader(own))
+
     costings, entries, warnings = [], [], []
 
     def give_up(name: str, error: BaremeError) -> None:
@@ -91,7 +97,7 @@ def reconcile(data: Data, blocks: Mapping[str, Fitted]) -> tuple[list[Reconcilia
         is_cost = model.predicts == "pure_premium" or (model.predicts == "severity" and counts)
         if is_cost and not model.missing:
             try:
-                costings.append(costing_of(model, read))
+                costings.append(_costing(model, reader(model)))
             except BaremeError as error:
                 if model.name in blocks:
                     give_up(model.name, error)
@@ -102,8 +108,9 @@ def reconcile(data: Data, blocks: Mapping[str, Fitted]) -> tuple[list[Reconcilia
     estimated = data.under(_unrounded(tariff, blocks)) if costings else data
     for costing in costings:
         try:
+            read = reader(costing.models[-1])
             ledger = Ledger(costing, read)
-            entries.append(_entry(ledger, data, estimated, blocks))
+            entries.append(_entry(ledger, read.data, estimated.of(read.data.each), blocks))
         except BaremeError as error:
             give_up(costing.models[-1].name, error)
             continue
@@ -114,6 +121,24 @@ def reconcile(data: Data, blocks: Mapping[str, Fitted]) -> tuple[list[Reconcilia
             )
         warnings += filter(None, [_warning(entries[-1], costing, blocks, data)])
     return entries, warnings
+
+
+def _on_rows_of(model: Glm, data: Data) -> Data:
+    """A severity that reads no record goes with its frequency's, where there is no doubt."""
+    tariff = data.tariff
+    counts = {fitted_on(tariff, each) for each in frequencies(tariff)}
+    follows = model.predicts == "severity" and len(counts) == 1
+    return data.of(fitted_on(tariff, model) or (counts.pop() if follows else None))
+
+
+def _costing(model: Glm, read: Reader) -> Costing:
+    costing, data = costing_of(model, read), read.data
+    if costing.frequency and fitted_on(data.tariff, costing.frequency) != data.each:
+        message = (
+            f"`{model.name}` and `{costing.frequency.name}` are not fitted on the same records"
+        )
+        raise TariffError(message, "let both read the same kind of record")
+    return costing
 
 
 def _entry(

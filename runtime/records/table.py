@@ -1,6 +1,6 @@
 """A whole table of one kind of record, joined to the policies of each batch."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import count
 
@@ -22,10 +22,18 @@ class RecordTable(RelatedTable):
     """`batch` holds the records of its kind. A policy with a doubtful `by` is in error."""
 
     def __init__(
-        self, batch: Evaluator, name: str, row_number: Callable[[int], int], *, single: bool = False
+        self,
+        batch: Evaluator,
+        name: str,
+        row_number: Callable[[int], int],
+        *,
+        single: bool = False,
+        header: Sequence[str] = (),
     ) -> None:
         self.kind, self._batch = batch.tariff.record_kinds[batch.each or ""], batch
-        super().__init__(batch, self.kind.name, name, row_number, single=single)
+        super().__init__(
+            batch, self.kind.name, name, row_number, single=single, header=tuple(header)
+        )
         # For each row, the earlier one whose `by` it repeats, or -1.
         self._repeats = np.full(self.size, -1)
         self._by_faults = batch.value(self.kind.by).faults if self.kind.by else None
