@@ -72,7 +72,7 @@ def _date_format(given: str) -> str:
     order = re.sub(r"(.)\1+", r"\1", letters.translate(str.maketrans("jab", "dym")))
     if letters in _DATE_FORMATS:
         return _DATE_FORMATS[letters]
-    if order not in ("dmy", "mdy", "ymd"):
+    if order not in ("dmy", "mdy", "ymd", "ym"):
         hint = "give dmy, mdy, ymd, a pattern such as DD/MM/YYYY, or excel or sas for day numbers"
         raise UsageError(f'--date-format: "{given}" is not a date format', hint)
     return order

@@ -58,6 +58,8 @@ FORMS = {
     "totals of a fleet": FRENCH + "Total flotte;;19,75\n",
     "a sum and a mean": FRENCH + "Total;41;19,75\n",
     "totals, then means": FRENCH + "Total;123;19,75\n\nMoyenne;41;6,58\n",
+    "totals, then a note": FRENCH + "TOTAL_GENERAL;123;19,75\n\nSource : SI;;\n",
+    "a title with a comma": "Portefeuille, 2026\n\n" + FRENCH.replace(";7", ";7,0"),
     "psql's footer": CLEAN.replace(",", "|") + "(3 rows)\n",
     "French footer": FRENCH + "\n(3 ligne(s) affectée(s))\n",
     "sqlcmd": CLEAN.replace("prime\n", "prime\n------,---,-----\n")
@@ -105,6 +107,13 @@ FAULTS = {
     "a bare table in UTF-16": ("<table border=1>\n<tr>".encode("utf-16"), "a web page"),
     "a sum beside something else": (CLEAN + "Total,123,8", "row 5: .*looks like a row of totals"),
     "the total of a filter": (CLEAN + "Total,82,", "row 5: .*looks like a row of totals"),
+    "pandas' margins": (CLEAN + "All,123,19.75", "row 5: .*looks like a row of totals"),
+    "means alone": (CLEAN + "Moyenne,41,6.58", "row 5: .*looks like a row of totals"),
+    "the total of one row": ("z,prime\na,500\nTotal,500\n", "row 3: .*looks like a row of totals"),
+    "totals first": (
+        CLEAN.replace("prime\n", "prime\nTotal,123,19.75\n"),
+        "first row holds totals",
+    ),
     "totals with no label": (CLEAN + ",123,19.75", "row 5: .*looks like a row of totals"),
     "subtotals": ("z,prime\na,1\na,2\nTotal a,3\nb,4\nb,7\nTotal b,11\nTotal,14\n", "subtotals"),
 }

@@ -235,12 +235,17 @@ def test_a_password_is_named(tmp_path):
 def test_accounting_and_indian_numbers():
     cells = [" -   € ", " $-   ", " $(12.00)", "(12.50) €", "12,34,567.50", "₹1,00,000", ".A", "._"]
     assert column(cells, "number") == [0, 0, -12, -12.5, 1234567.5, 100000, None, None]
-    assert all(isinstance(x, ValueError) for x in column(["-", "1,23,45", "$(-1)"], "number"))
+    assert column([" -   ", " - FCFA ", "1 200 MAD"], "number") == [0, 0, 1200]
+    assert all(
+        isinstance(x, ValueError) for x in column(["-", " - ", "1,23,45", "$(-1)"], "number")
+    )
 
 
 def test_a_month_is_its_first_day():
-    cells = ["2026-03", "03/2026", "mars 2026", "MAR2026", "2026M03"]
-    assert column(cells, "date") == [date(2026, 3, 1)] * 5
+    cells = ["2026-03", "03/2026", "mars 2026", "MAR2026", "2026M03", "2026-3", "202603", "mars-26"]
+    assert column(cells, "date") == [date(2026, 3, 1)] * len(cells)
+    assert "--date-format" in str(column(["201203"], "date")[0])
+    assert column(["201203"], "date", date_format="AAAAMM") == [date(2012, 3, 1)]
 
 
 def test_a_time_of_day_never_moves_the_day():

@@ -45,7 +45,10 @@ _CERTAIN = [
         rf"(?:[a-z]{{3,9}},? )?{_DAY}[-/. ]{{0,2}}{_NAME}[-/, ]{{0,2}}{_YEAR}",
         rf"(?:[a-z]{{3,9}},? )?{_NAME}[-/ ]{_DAY}[-/, ]{{1,2}}{_YEAR}",
         # A month with no day.
-        r"(?P<y>(?:19|2[01])[0-9]{2})[-/m](?P<m>[0-9]{2})(?P<d>)",
+        r"(?P<y>(?:19|2[01])[0-9]{2})[-/m](?P<m>[0-9]{1,2})(?P<d>)",
+        # In no order do these six digits make a day: 202603, but not 201203.
+        r"(?P<y>19[3-9][0-9]|20(?:1[3-9]|[2-9][0-9]))(?P<m>0[1-9]|1[0-2])(?P<d>)",
+        rf"{_NAME}-(?P<y>[0-9]{{2}})(?P<d>)",
         r"(?P<m>[0-9]{1,2})[-/](?P<y>(?:19|2[01])[0-9]{2})(?P<d>)",
         rf"{_NAME}[-/ ]?(?P<y>[0-9]{{4}})(?P<d>)",
     )
@@ -66,6 +69,8 @@ def read_date(
     text = fold(text[:80])
     if timed := _TIME.fullmatch(text):
         text = timed["day"].rstrip(", ")
+    if style == "ym" and re.fullmatch("[0-9]{6}", text):
+        text = f"{text[:4]}-{text[4:]}"
     for pattern in _CERTAIN:
         if match := pattern.fullmatch(text):
             if found := _date(match["y"], match["m"], match["d"] or "1", domain):
@@ -77,7 +82,8 @@ def read_date(
     # Six bare digits could be in any order, or a year and a month.
     match = _FIGURES.fullmatch(text) or ((ordered or len(text) == 8) and _PACKED.fullmatch(text))
     if not match:
-        raise UnreadableError("is not a date")
+        packed = ", unless --date-format gives its order, such as DDMMYY or YYYYMM"
+        raise UnreadableError("is not a date" + packed * bool(re.fullmatch("[0-9]{6}", text)))
     values = {}
     for order in [ordered] if ordered else ["dmy", "mdy"]:
         parts = dict(zip(order, match.group(1, 3, 4), strict=True))

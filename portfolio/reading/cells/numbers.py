@@ -14,7 +14,7 @@ DECIMAL = Question(
     may_differ=True,
 )
 
-_CURRENCY = r"(?:[€$£¥₹]|Rs\.?|INR|EUR|USD|GBP|CHF|(?i:euros?))"
+_CURRENCY = r"(?:[€$£¥₹]|Rs\.?|INR|EUR|USD|GBP|CHF|CAD|JPY|MAD|TND|DZD|X[AOP]F|F ?CFA|(?i:euros?))"
 _NUMBER = re.compile(
     rf"(?P<sign>[-+]?) ?(?:(?P<before>{_CURRENCY}) ?)?(?P<inner>-?)"
     r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?)(?:[eE](?P<exponent>[-+]?[0-9]{1,4}))?"
@@ -25,6 +25,8 @@ _GROUPED = r"[1-9][0-9]{{0,2}}(?P<group>[ '{other}])[0-9]{{3}}(?:(?P=group)[0-9]
 _INDIAN = {".": r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}", ",": ""}
 # Excel's accounting formats show zero as a dash, and leave the currency outside the brackets.
 _ZERO = re.compile(rf"{_CURRENCY} ?-|- ?{_CURRENCY}")
+# With no currency, only Excel's own padding tells that dash from one that means "none given".
+_PADDED_ZERO = re.compile(" - {3,6}")
 _BRACKETS = re.compile(rf"((?:{_CURRENCY} ?)?)\((.*)\)( ?(?:{_CURRENCY}|%))?")
 _DIGITS = {
     mark: re.compile(
@@ -38,8 +40,8 @@ _LOOKALIKES = str.maketrans("−–’－．，０１２３４５６７８９", 
 
 def read_number(text: str, decimal: str | None = None) -> Fraction | Readings:
     """The exact value of a text, or its readings where they depend on the decimal mark."""
-    text = " ".join(text.translate(_LOOKALIKES).split())
-    if _ZERO.fullmatch(text):
+    padded, text = _PADDED_ZERO.fullmatch(text), " ".join(text.translate(_LOOKALIKES).split())
+    if padded or _ZERO.fullmatch(text):
         return Fraction(0)
     bracketed = _BRACKETS.fullmatch(text)
     if bracketed:

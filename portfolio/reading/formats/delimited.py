@@ -20,7 +20,7 @@ from ..source import CellBatch, Source, counting_from
 from . import decoding
 from .decoding import TextFaultError, utf8_blocks
 from .files import InputFile
-from .footers import FOOTER_ROWS, is_row_count, rows_of_totals
+from .footers import FOOTER_ROWS, is_row_count, refuse_leading_totals, rows_of_totals
 from .layout import REPEATED_HEADER
 from .records import split_rows, whole_rows
 from .sniffing import SEPARATORS, sniff
@@ -115,12 +115,16 @@ class DelimitedSource(Source):
                 starts = [start]
                 continue
             starts.append(start)
-            rows.insert(0, {x: cells[at] for x, at in self._positions.items() if at < len(cells)})
+            rows.insert(0, self._by_header(cells))
         if self._totals is None:
             whole_table = copy.copy(self)
             whole_table._totals, whole_table.readers = 0, {}
+            refuse_leading_totals(self._by_header(self._format.first_row), whole_table)
             self._totals = rows_of_totals(rows[-FOOTER_ROWS:], whole_table)
         return block[: starts[self._totals]]
+
+    def _by_header(self, cells: list[str]) -> dict[str, str]:
+        return {name: cells[at] for name, at in self._positions.items() if at < len(cells)}
 
     def _regular(self, block: bytes, wanted: Sequence[str]) -> _Parsed | None:
         """The block parsed by Arrow, or None unless every row has the usual number of cells."""

@@ -28,7 +28,10 @@ _TAIL_ROWS = 100_000
 _NUMERIC = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
 _SUM = re.compile(
     r"(grand |sous[- ]?|sub[- ]?)?(total|totals|totaux|sum|somme|ensemble|cumul)\b.*|.* total"
+    r"|tot\.?|gesamt(summe|ergebnis)?|summe"
 )
+# These name real levels as often as totals, so they count for no more than no label at all.
+_VAGUE = re.compile(r"\(?all\)?|tous|toutes|global|resultat( global)?|(.* )?totales?")
 _MEAN = re.compile(r"(moyennes?|averages?|mean)\b.*")
 _COUNT = re.compile(
     r"\([0-9][0-9 ,.]* (row|ligne|record|enregistrement)(s|\(s\))?( [a-z]+(\(s\))?)?\)"
@@ -60,18 +63,13 @@ def rows_of_totals(last: Sequence[Cells], table: Source, hidden: Collection[int]
     the positions of the rows that a filter hides, which Excel leaves out of its totals.
     """
     suspects = 0
-    while suspects < len(last) and _label(last[-suspects - 1]) is not None:
+    while suspects < len(last) and _may_end(last[-suspects - 1]):
         suspects += 1
     for count in range(suspects, 0, -1):
         rows = last[-count:]
-        headers = list(dict.fromkeys(header for row in rows for header in _figures(row)))
-        columns, numbers = {}, []
-        # A column that is ambiguous is no evidence. Reading it will tell of that, if it is needed.
-        for group in [headers, *([header] for header in headers if len(headers) > 1)]:
-            if not columns.keys() >= set(group):
-                with suppress(DataError):
-                    found, numbers = _columns(table, group, count, hidden)
-                    columns |= found
+        if not _figures(rows[0]):
+            continue
+        columns, numbers = _evidence(table, rows, hidden)
         verdicts = [_verdict(row, rank, columns) for rank, row in enumerate(rows)]
         if "data" in verdicts[:1]:
             continue
@@ -83,6 +81,15 @@ def rows_of_totals(last: Sequence[Cells], table: Source, hidden: Collection[int]
                 raise DataError(Diagnostic(message, hint, file=table.name, row=number))
         return count
     return 0
+
+
+def refuse_leading_totals(first: Cells, table: Source) -> None:
+    """Dashboards put the totals under the header."""
+    if _SUM.fullmatch(_label(first) or "") and _figures(first):
+        columns = _evidence(table, [first], ())[0].values()
+        if 2 * sum(column.starts_with_sum for column in columns) > len(columns):
+            hint = "delete it; if it is a row like the others, move it below one of them"
+            raise DataError(Diagnostic("the first row holds totals", hint, file=table.name))
 
 
 def last_row(table: pa.Table) -> Cells:
@@ -101,12 +108,23 @@ def refuse_totals(last: Cells, table: Source, hint: str) -> None:
         raise DataError(Diagnostic("the last row holds totals", hint, file=table.name))
 
 
+def _may_end(row: Cells) -> bool:
+    return _label(row) is not None or _is_note(row)
+
+
+def _is_note(row: Cells) -> bool:
+    """Such as "Source: …", which is only known for one under a row of totals."""
+    return sum(bool(cell.strip()) for cell in row.values()) == 1 and not _figures(row)
+
+
 def _label(row: Cells) -> str | None:
     """The words that may announce totals. Bare figures after an empty cell have the label ""."""
     words = next((cell for cell in row.values() if cell.strip() and not is_figure(cell)), None)
     if words is None:
         return "" if _figures(row) and not next(iter(row.values())).strip() else None
-    label = fold(words[:80])
+    label = fold(words[:80].replace("_", " "))
+    if _VAGUE.fullmatch(label):
+        return ""
     return label if _SUM.fullmatch(label) or _MEAN.fullmatch(label) else None
 
 
@@ -118,15 +136,20 @@ class _Column:
     """What is known of a column above the footer, and the footer's own figures."""
 
     def __init__(self, count: int) -> None:
-        self._count, self.tail = count, np.empty(0)
+        self._count, self.tail, self._first = count, np.empty(0), math.nan
         self._sum, self._filled, self._terms, self.hidden = 0.0, 0, 0, 0.0
 
     def add(self, values: np.ndarray) -> None:
         """More rows, with NaN where there is no number."""
+        self._first = self._first if len(self.tail) or not len(values) else values[0]
         self._sum += np.nansum(values)
         self._filled += np.count_nonzero(~np.isnan(values))
         self._terms += np.count_nonzero(np.nan_to_num(values))
         self.tail = np.concatenate([self.tail, values])[-_TAIL_ROWS:]
+
+    @property
+    def starts_with_sum(self) -> bool:
+        return bool(self._terms > 2) and _close(self._first, self._sum - self._first)
 
     def meanings(self, rank: int, cell: str) -> set[str]:
         """What the figure in this row of the footer could be."""
@@ -134,7 +157,7 @@ class _Column:
         figure, whole = footer[rank], self._sum - np.nansum(footer)
         filled = self._filled - np.count_nonzero(~np.isnan(footer))
         if self._terms - np.count_nonzero(np.nan_to_num(footer)) < 2:
-            return set()
+            return {"copy"} if len(above) == 1 and _close(figure, whole) else set()
         decimals = re.search(r"[.,]([0-9]+)", cell)
         rounding = 0.5001 * 0.1 ** (len(decimals[1] if decimals else "") + 2 * ("%" in cell))
         terms = above[above != 0][::-1]
@@ -143,6 +166,7 @@ class _Column:
             # With no label, a small sum of a few terms may well be chance.
             "long sum": _close(figure, whole) and len(terms) > 2 and figure > 20,
             "mean": abs(figure - whole / filled) <= min(rounding, abs(figure) / 20) + 1e-9,
+            "long": filled > 2,
             "count": figure == filled,
             # Subtotals count everything twice, and the last of them sums the last rows.
             "subtotal": (len(terms) > 2 and _close(figure, whole / 2))
@@ -154,6 +178,21 @@ class _Column:
 
 def _close(figure: float, total: float) -> bool:
     return math.isclose(figure, total, rel_tol=1e-4, abs_tol=0.005)
+
+
+def _evidence(
+    table: Source, rows: Sequence[Cells], hidden: Collection[int]
+) -> tuple[dict[str, _Column], list[int]]:
+    """The columns in which these rows have figures. An ambiguous one is no evidence."""
+    headers = list(dict.fromkeys(header for row in rows for header in _figures(row)))
+    columns, numbers = {}, []
+    for group in [headers, *([header] for header in headers if len(headers) > 1)]:
+        if not columns.keys() >= set(group):
+            # Reading the table itself will tell of the fault, if the column is needed.
+            with suppress(DataError):
+                found, numbers = _columns(table, group, len(rows), hidden)
+                columns |= found
+    return columns, numbers
 
 
 def _columns(
@@ -185,13 +224,21 @@ def _verdict(row: Cells, rank: int, columns: Mapping[str, _Column]) -> Verdict:
     def most(*wanted: str) -> bool:
         return 2 * sum(not each.isdisjoint(wanted) for each in meanings) > len(meanings)
 
+    if _is_note(row):
+        return "totals"
     if not label:
         return "doubtful" if most("sum") and any("long sum" in x for x in meanings) else "data"
     if _MEAN.fullmatch(label):
         # "Moyenne" is also a size of car, whose rate may well be the mean of the others.
-        return "totals" if rank and most("mean") else "data"
+        if rank:
+            return "totals" if most("mean") else "data"
+        sure = len(meanings) > 1 and all({"mean", "long"} <= each for each in meanings)
+        return "doubtful" if sure else "data"
     if any("sum" in each for each in meanings):
         return "totals" if most("sum", "mean", "count") else "doubtful"
+    # Under a single row, a total cannot be told from a second row just like it.
+    if label in ("total", "totaux") and meanings and all("copy" in each for each in meanings):
+        return "doubtful"
     if most("subtotal"):
         return "subtotal"
     gaps = not all(cell.strip() for cell in row.values())

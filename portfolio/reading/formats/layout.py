@@ -13,7 +13,7 @@ REPEATED_HEADER = (
 )
 
 _MOST_TITLES = 50
-_FIGURE = re.compile(r"[-+−(]?[€$£]?\s*[.,]?\d[\d\s.,:/%€$£)-]*")
+_FIGURE = re.compile(r"[-+−(]?[€$£]?\s*[.,]?\d[\d\s.,:/'’%€$£)-]*(EUR|USD|GBP|CHF)?")
 
 
 class TableLayout(NamedTuple):

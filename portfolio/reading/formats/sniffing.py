@@ -43,6 +43,7 @@ class Format(NamedTuple):
     points: bool
     # Whether a line of dashes comes under the header, as query tools print.
     ruled: bool
+    first_row: list[str]
 
 
 def sniff(file: InputFile, options: ReadOptions) -> Format:
@@ -77,7 +78,17 @@ def sniff(file: InputFile, options: ReadOptions) -> Format:
     written = separator if separator != _NONE else ";" if decimal == "," else ","
     widths = (fewest, most, usual)
     dialect = CsvStyle(written, decimal)
-    return Format(separator, bool(declared), spaced, layout, widths, dialect, not french, ruled)
+    return Format(
+        separator,
+        bool(declared),
+        spaced,
+        layout,
+        widths,
+        dialect,
+        not french,
+        ruled,
+        data[0] if data else [],
+    )
 
 
 def _has_row_names(text: str, rows: list[list[str]], separator: str) -> bool:
@@ -148,7 +159,7 @@ def _separator(text: str, file: InputFile) -> str:
                 reach(header) <= len(row) and reach(row) <= len(header) for row in rows[position:]
             )
             unlike = sum(map(any, rows[position:])) - alike
-            scores[separator] = (-unlike - position, filled(header))
+            scores[separator] = (-unlike - sum(map(any, rows[:position])), filled(header))
     best = [separator for separator, score in scores.items() if score == max(scores.values())]
     if len(best) > 1:
         names = [SEPARATORS[separator] for separator in best]

@@ -30,8 +30,8 @@ _FAR_DOWN = re.compile(rb' r="[A-Z]+([0-9]{4,})"[^>/]*>')
 _FORMULA_OR_ERROR = (b"<f", b":f>", b":f ", b'"e"', b"'e'")
 _HIDDEN = b" hidden="
 _YES = ("1", "true")
-# The number format of a code, such as 00000.
-_PADDED = re.compile(r"(0{2,20})(;@)?")
+# The number format of a code, such as 00000 or 00 000, perhaps after a locale.
+_PADDED = re.compile(r'(?:\[\$-\w+\])?(0(?:(?:\\? |" ")?0){1,19})(;@)?')
 
 
 @dataclass
@@ -84,7 +84,7 @@ class Surveyor:
 
 def _width(number_format: str) -> int:
     match = _PADDED.fullmatch(number_format)
-    return len(match[1]) if match else 0
+    return match[1].count("0") if match else 0
 
 
 def _xls(book: Any, name: str) -> Survey:

@@ -21,7 +21,7 @@ from ..cells.values import cell_text
 from ..options import ReadOptions
 from ..source import CellBatch, Source, spans
 from .files import InputFile
-from .footers import FOOTER_ROWS, is_row_count, rows_of_totals
+from .footers import FOOTER_ROWS, is_row_count, refuse_leading_totals, rows_of_totals
 from .layout import REPEATED_HEADER, find_header, is_figure
 from .surveys import Place, Survey, Surveyor
 
@@ -52,6 +52,8 @@ class SheetSource(Source):
         unseen = [rank for rank, number in enumerate(self._numbers) if number - 1 in hidden]
         for _ in range(rows_of_totals(last, self, unseen)):
             self._drop_last_row()
+        if self._numbers:
+            refuse_leading_totals(self._row(0), self)
         self.readers.clear()
         self.row_count = len(self._numbers)
 
