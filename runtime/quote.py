@@ -215,7 +215,7 @@ class Quote:
         if isinstance(value, bool) or not isinstance(value, Fraction | int):
             return value
         return (
-            Decimal(format_value(value, 2, 17))
+            Decimal(format_value(value, self.tariff.decimals, 17))
             if name in self.tariff.results
             else to_decimal(value)
         )

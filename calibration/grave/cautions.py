@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from ...base.currencies import amount_text
 from ...base.diagnostics import DataError, listing
 from ...runtime.model import Glm, Tariff
 from ..experience.cells import ratio
@@ -53,8 +55,8 @@ def cautions(rule: Rule, tariff: Tariff) -> list[str]:
 def _threshold(rule: Rule) -> Iterator[str]:
     count, share = int(rule.grave.sum()), rule.grave.mean()
     if not count:
-        largest = single_costs(rule.claims).max()
-        yield f"no claim exceeds the threshold (the largest is {largest:,.2f}): nothing is pooled"
+        largest = _money(rule, single_costs(rule.claims).max())
+        yield f"no claim exceeds the threshold (the largest is {largest}): nothing is pooled"
     elif count < FEWEST_CLAIMS:
         yield (
             f"the loading rests on only {counted(count, 'grave claim')}: use more years or a "
@@ -67,7 +69,8 @@ def _threshold(rule: Rule) -> Iterator[str]:
         tied = np.count_nonzero(costs == rule.overall)
         if tied >= max(FEWEST_CLAIMS, len(costs) / 100):
             yield (
-                f"{tied:,} claims cost exactly the threshold, {rule.overall:,.2f}, which looks "
+                f"{tied:,} claims cost exactly the threshold, {_money(rule, rule.overall)}, "
+                "which looks "
                 f"like a flat amount: they are not grave, and {share:.1%} of the claims are"
             )
 
@@ -125,9 +128,10 @@ def _inverted(rule: Rule, classes: Classes, exposure: np.ndarray) -> Iterator[st
         if len(passing):
             other = int(passing[after[passing].argmax()])
             found.append(
-                f'"{classes.label(at)}" has a pure premium of {before[at]:,.2f} against '
-                f'{before[other]:,.2f} for "{classes.label(other)}", but after pooling '
-                f"{after[at] * rule.loading:,.2f} against {after[other] * rule.loading:,.2f}"
+                f'"{classes.label(at)}" has a pure premium of {_money(rule, before[at])} against '
+                f'{_money(rule, before[other])} for "{classes.label(other)}", but after pooling '
+                f"{_money(rule, after[at] * rule.loading)} "
+                f"against {_money(rule, after[other] * rule.loading)}"
             )
     if found:
         more = f" (and so for {len(found) - 1:,} more)" * (len(found) > 1)
@@ -157,7 +161,7 @@ def _classes(rule: Rule) -> Iterator[str]:
     origin = "the box-plot fence" if chooses_overall(rule.block) else "no less than the others'"
     origin = "`threshold`" if rule.block.threshold else origin
     for (reason, amount), labels in by_reason.items():
-        overall = f"{origin}, {amount:,.2f}"
+        overall = f"{origin}, {_money(rule, amount)}"
         if reason != "last":
             yield f"{_REASONS[reason].format(listing(labels))}: the threshold there is {overall}"
         elif not rule.block.threshold:
@@ -191,3 +195,7 @@ def _unsteady(rule: Rule) -> Iterator[str]:
 
 def _is_crowded(found: RiskClass) -> bool:
     return found.inliers >= 5 and found.inliers > _TOO_MANY * found.claiming
+
+
+def _money(rule: Rule, amount: Any) -> str:
+    return amount_text(amount, rule.claims.rows.tariff.decimals)

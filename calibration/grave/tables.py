@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...base.charts import Axis, Chart, Guide, Series
+from ...base.currencies import amount_text
 from ...base.report import DataTable, Field, Figure, Figures, Item, Section
 from ..experience.cells import ratio
 from ..experience.class_costs import costs_by_class
@@ -101,9 +102,11 @@ def class_section(rule: Rule) -> Section:
     ]
     inliers = sum(each.inliers for each in ranked)
     total = ("Total", mean, None, 100, None, inliers, outliers.sum(), None)
+    decimals = rule.claims.rows.tariff.decimals
+    above = amount_text(rule.overall, decimals) if rule.overall else "their threshold"
     remark = (
         "Inliers are the policies that take their class's variance past its bound. Outliers are "
-        f"the claims above {f'{rule.overall:,.2f}' if rule.overall else 'their threshold'}."
+        f"the claims above {above}."
     )
     if not rule.class_thresholds:
         remark += " The thresholds are those that `method: local` would give."

@@ -3,10 +3,12 @@
 from collections import ChainMap
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ...base.currencies import amount_text
 from ..claim_ids import claim_codes, same_claims
 from ..columns import Column, Taken
 from ..faults import Fault
@@ -234,7 +236,7 @@ def explain(block: BurningCostBlock, batch: Evaluator) -> list[str]:
     work = burning(block, batch)
     if not is_sound(work.outputs["premium"].faults):
         return []
-    lines = []
+    lines, money = [], partial(amount_text, decimals=batch.tariff.decimals)
     for at, number in enumerate(batch.history.period):
         period = period_label(batch.tariff, number)
         if not work.kept[at]:
@@ -243,17 +245,18 @@ def explain(block: BurningCostBlock, batch: Evaluator) -> list[str]:
         claims = "1 claim" if work.claims[at] == 1 else f"{work.claims[at]:,.0f} claims"
         line = (
             f"{period}: {work.vehicles[at]:,.10g} vehicles, {claims} costing "
-            f"{work.cost[at]:,.2f}, indexed {work.indexed[at]:,.2f}, capped {work.capped[at]:,.2f}"
+            f"{money(work.cost[at])}, indexed {money(work.indexed[at])}, "
+            f"capped {money(work.capped[at])}"
         )
         if work.months[at] < 12 and block.weights == "exposure":
             line += f", in {work.vehicles[at] * work.months[at] / 12:,.2f} vehicle-years"
         elif work.months[at] < 12:
-            line += f", from {work.months[at]:g} months to 12: {work.extrapolated[at]:,.2f}"
+            line += f", from {work.months[at]:g} months to 12: {money(work.extrapolated[at])}"
         lines.append(line)
     value = {name: vector.values[0] for name, vector in work.outputs.items()}
     return [
         *lines,
-        f"{value['per_vehicle']:,.2f} a vehicle-year × {work.size[0]:,.10g} vehicles "
-        f"= {value['capped']:,.2f}",
-        f"provision for grave claims of {percent(work.provision[0])}: {value['provision']:,.2f}",
+        f"{money(value['per_vehicle'])} a vehicle-year × {work.size[0]:,.10g} vehicles "
+        f"= {money(value['capped'])}",
+        f"provision for grave claims of {percent(work.provision[0])}: {money(value['provision'])}",
     ]

@@ -51,6 +51,7 @@ def test_totals_and_cells(files, currency, step, premiums, total, cell):
     assert json.loads(call("rate", "t.tariff", "p.csv", "--json").stdout)["totals"] == {
         "premium": float(total)
     }
+    assert f"Premium: {premiums[2]} {currency}" in call("quote", "t.tariff", "v=3").stdout
     for command in (
         ["rate", "t.tariff", "p.csv"],
         ["doc", "t.tariff"],
