@@ -74,11 +74,11 @@ class Claims(FindingLog):
         kept.note("zero_amounts", int(np.ceil(count)), message, hint=self._hint(zero))
         return kept
 
-    def without_negative(self) -> Self:
+    def without_negative(self, treatment: str = "left out of the costs") -> Self:
         negative = self.amount < 0
         kept, count = self.take(~negative), np.count_nonzero(negative)
         total = amount_text(self.amount[negative].sum(), self.rows.tariff.decimals)
-        message = f"{counted(count, 'negative amount')}, {total} in all: left out of the costs"
+        message = f"{counted(count, 'negative amount')}, {total} in all: {treatment}"
         kept.note("negative_amounts", count, message, hint=self._hint(negative))
         return kept
 

@@ -33,7 +33,8 @@ def statsmodels_result(block: Glm, data: Data) -> Any:
         options = {"cov_type": "cluster", "cov_kwds": {"groups": problem.policies}}
     endog = pd.Series(problem.y, name=sample.predicts)
     if isinstance(family, Lognormal):
-        return WLS(np.log(endog) - offset + family.spread / 2, exog, problem.w).fit(**options)
+        logarithms = np.log(endog) - offset + family.spread / 2
+        return WLS(logarithms, exog, problem.w).fit(**options)  # pyright: ignore[reportArgumentType]
     with warnings.catch_warnings():
         # It doubts clustering beside weights, which the tests bear out, and a logarithmic link.
         warnings.simplefilter("ignore", SpecificationWarning)
@@ -76,5 +77,5 @@ def _columns(found: Estimate) -> tuple[pd.DataFrame, np.ndarray]:
     # A level that is tied to a known one is known too.
     known = group[ties[ties.sum(axis=1) == 1].any(axis=0)]
     merged = [np.flatnonzero(group == each) for each in range(count) if each not in known]
-    columns = {" = ".join(names[at] for at in x): sum(map(column, x)) for x in merged}
+    columns = {" = ".join(names[at] for at in x): sum(map(column, x.tolist())) for x in merged}
     return pd.DataFrame(columns), solution.beta[[each[0] for each in merged]]

@@ -162,7 +162,9 @@ def rule_on(block: GraveBlock, data: Data, *, refit: bool, exposure: bool = Fals
         needs = ("exposure", "cost") if exposure or method == "local" else ("cost",)
         experience = select(data, block, *needs)
     amounts = experience.amounts if experience else claim_costs(data, block)
-    claims, recoveries = amounts.positive(), amounts.take(amounts.amount < 0)
+    recoveries = amounts.take(amounts.amount < 0)
+    treatment = "left out of the threshold; the loading is net of those that its models keep"
+    claims = amounts.without_negative(treatment).without_zero()
     if not len(claims.amount):
         raise DataError(f"`{block.name}` has no claim with a positive cost to work on")
     written = block.threshold

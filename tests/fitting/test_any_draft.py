@@ -68,4 +68,5 @@ def test_a_random_draft(policies, claims, seed):
     assert all(row.value >= 1e-4 for factor in fitted.factors for row in factor.rows)
     assert bareme.fit(fit.tariff, policies, **given).source == fit.source
     assert fit.json()
-    assert bareme.study(fit.tariff, "model", policies, **given).json()
+    by = () if seed % 3 else "big,crm"
+    assert bareme.study(fit.tariff, "model", policies, by=by, **given).json()

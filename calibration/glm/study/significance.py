@@ -65,6 +65,11 @@ def tests_table(results: Results, tests: dict[str, Test], *, adding: bool) -> Da
     remark = "A term with a p-value above 0.05 adds little. "
     if results.record.clusters:
         remark += "The test allows for a policy's rows being alike, and the AIC does not. "
+    elif results.record.aic is not None and not results.family.counts:
+        remark += (
+            "Where the AIC disagrees, trust the test: the AIC assumes the family's law, which "
+            "large claims often exceed. "
+        )
     if adding:
         remark += (
             "Each is added alone, and a cross on top of its two keys. One with no parameter is in "
