@@ -11,7 +11,7 @@ from ..base.diagnostics import BaremeError
 from ..base.report import Caution, Field, Item, Section, table_of
 from ..runtime.model import Configured, Glm, Table, Tariff
 from .experience.cells import ratio
-from .experience.data import Data
+from .experience.data import Data, fitted_on
 from .fitting import drafts_among, fit_blocks
 from .glm.design import KNOWN, Design
 from .glm.estimation import aliases
@@ -38,7 +38,8 @@ def beside_ratios(results: Results, data: Data) -> list[Item]:
     for table in data.tariff.all(Table):
         if table.kind == "loss_ratio" and _same_claims(data.tariff, model, table):
             try:
-                fitted = _fitted(data, [*table.reads(["fit"]), *table.keys])
+                own = data.of(fitted_on(data.tariff, table))
+                fitted = _fitted(own, [*table.reads(["fit"]), *table.keys])
                 items += _file_models(ratios(table, fitted), fitted, model.name)
             except BaremeError as error:
                 items.append(_given_up(table.name, error))
@@ -51,13 +52,17 @@ def _given_up(name: str, error: BaremeError) -> Caution:
 
 def _fitted(data: Data, names: list[str]) -> Data:
     drafts = drafts_among(data.tariff, names)
-    return fit_blocks(data, drafts).data if drafts else data
+    return fit_blocks(data, drafts).data.of(data.each) if drafts else data
 
 
 def _same_claims(tariff: Tariff, model: Glm, table: Table) -> bool:
     def setting(block: Configured, key: str) -> object:
         return block.expression(key) or tariff.experience.expression(key)
 
+    # A severity that reads no record can be read on any kind.
+    kind = fitted_on(tariff, model)
+    if kind != fitted_on(tariff, table) and (kind or model.predicts != "severity"):
+        return False
     keys = ("where",) if model.predicts == "frequency" else ("where", "cost")
     return bool(model.predicts) and all(setting(model, x) == setting(table, x) for x in keys)
 

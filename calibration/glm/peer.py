@@ -13,14 +13,14 @@ from statsmodels.tools.sm_exceptions import DomainWarning, SpecificationWarning
 
 from ...base.diagnostics import UsageError
 from ...runtime.model import Glm
-from ..experience.data import Data
+from ..experience.data import Data, fitted_on
 from .estimation import Estimate, estimate, slope_name
 from .families import Family, Lognormal, NegativeBinomial
 from .sample import sample_of
 
 
 def statsmodels_result(block: Glm, data: Data) -> Any:
-    sample = sample_of(block, data)
+    sample = sample_of(block, data.of(fitted_on(data.tariff, block)))
     found = estimate(sample)
     solution = found.solution
     problem, family = solution.problem, solution.family

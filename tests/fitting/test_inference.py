@@ -93,6 +93,7 @@ def test_the_aic_is_at_the_maximum_of_the_likelihood():
     fit = bareme.fit(draft("predicts: severity; family: gamma", BY_ROW), table)
     law = stats.gamma(*stats.gamma.fit(amounts, floc=0))
     assert results(fit)["aic"] == approx(4 - 2 * law.logpdf(amounts).sum(), abs=0.01)
+    assert round(results(fit)["aic"]) == 448_908
 
 
 def test_dropping_a_term_moves_the_aic_as_refitting_does(policies):

@@ -12,6 +12,7 @@ from scipy import stats
 from statsmodels.stats.rates import confint_poisson
 
 import bareme
+from support import shared, tariff
 
 
 def poisson(terms, table):
@@ -130,3 +131,17 @@ def test_a_capped_loss_ratio_is_called_capped(tmp_path, policies, claims):
         labels["loss_ratio"] == "Capped loss ratio"
         and labels["uncapped_loss_ratio"] == "Loss ratio"
     )
+
+
+def test_the_capped_and_whole_loss_ratios_of_fremotor1():
+    text = """inputs { ; IDpol: text; Year: integer; VehGas: text; PremTPLM: number
+    PremTPLV: number; OccurDate: date; Payment: number; Guarantee: text; }
+    experience { ; policy: IDpol; period: Year; claim_period: year(OccurDate); cost: Payment
+    premium: PremTPLM + PremTPLV; where: Guarantee == "TPL"; }
+    grave large { ; method: amount; threshold: 10_000; }
+    loss_ratio sc by VehGas { ; grave: large; }
+    """
+    policies, claims = (shared(f"data/fremotor1{x}") for x in ("prem0304a.csv.gz", "sev0304a.csv"))
+    figures = bareme.study(tariff(text.replace(";", "\n")), "sc", policies, claims=claims).figures
+    found = figures["uncapped_loss_ratio"], figures["loss_ratio"]
+    assert found == approx((0.636, 0.490), abs=5e-4)
