@@ -10,10 +10,20 @@ from ..runtime.protection import routes
 FORMAT = "bareme tariff"
 FORMAT_VERSION = 1
 _RECOMPILE = "compile it again from its .tariff file, which is the one to edit"
+# pydantic stops at 99 levels on Windows, a few of which hold the formula.
+_TOO_DEEP = (
+    "a formula is nested too deeply for a compiled file: on Windows, the limit is 95 levels",
+    "give a part of it a name of its own, or use the .tariff file",
+)
 
 
 def dumps(tariff: Tariff) -> str:
-    model = tariff.model_dump(mode="json")
+    try:
+        model = tariff.model_dump(mode="json")
+    except ValueError as error:
+        if "depth exceeded" not in str(error):
+            raise
+        raise TariffError(*_TOO_DEEP) from None
     stored = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -52,7 +62,9 @@ def parse_stored(text: str, name: str) -> Tariff:
         conditions = names_in(*(rule.condition for rule in tariff.rules))
         tariff.needed([*tariff.types, *conditions], ALL_SCOPES)
         intact = tariff.fingerprint == stored.get("fingerprint")
-    except (ValueError, KeyError, ArithmeticError, RecursionError):
+    except (ValueError, KeyError, ArithmeticError, RecursionError) as error:
+        if "recursion_loop" in str(error):
+            raise refusal(*_TOO_DEEP) from None
         raise refusal("this compiled file is corrupt: it does not hold a whole tariff") from None
     if not intact:
         raise refusal(edited)

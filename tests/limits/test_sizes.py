@@ -56,10 +56,15 @@ def test_nesting(tmp_path, form):
     )
     assert premium(call("rate", path, policies)) == "100.00"
     assert "100" in call("quote", path, "x=1").stdout
-    assert call("compile", path, "-o", tmp_path / "t.json").returncode == 0
-    assert premium(call("rate", tmp_path / "t.json", policies)) == "100.00"
     for command in (["fmt"], ["doc", "-o", tmp_path / "t.html"], ["diff", path]):
         assert call(*command, path).returncode == 0
+    if os.name == "nt":
+        refused(call("compile", path, "-o", tmp_path / "t.json"), "95")
+        write(tmp_path, f"{X}premium = {NESTINGS[form](95)}")
+    assert call("compile", path, "-o", tmp_path / "t.json").returncode == 0
+    assert premium(call("rate", tmp_path / "t.json", policies)) == premium(
+        call("rate", path, policies)
+    )
     refused(call("check", write(tmp_path, f"{X}premium = {NESTINGS[form](101)}")), "100")
 
 
