@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .flags import Output, TariffArgument
+from .flags import Output, TariffArgument, records
 from .showing import progress
 
 
@@ -19,13 +19,22 @@ def command(
     history: Annotated[
         Path | None, typer.Option(help="Write their past periods to this file.")
     ] = None,
+    each: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KIND=FILE", help="Write their records of a kind to this file."),
+    ] = None,
 ) -> None:
     """Simulate a portfolio that the tariff can rate, with claims drawn from its models."""
     from ..operations.sample import sample
 
-    drawn = sample(tariff, n, seed=seed)
+    drawn, files = sample(tariff, n, seed=seed), records(each)
     with progress("Sampling") as advance:
-        rows = drawn.save(output, claims=claims, history=history, progress=advance)
-    for name, path in (("policies", output), ("claims", claims), ("history", history)):
+        rows = drawn.save(output, claims=claims, history=history, each=files, progress=advance)
+    for name, path in (
+        ("policies", output),
+        ("claims", claims),
+        ("history", history),
+        *files.items(),
+    ):
         if path is not None:
             print(f"Wrote {path}: {rows[name]:,} row{'s' * (rows[name] != 1)}", file=sys.stderr)

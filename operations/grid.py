@@ -121,6 +121,7 @@ def grid(
     readers = roles_needed(question.tariff.needed(question.names)).values()
     names = [block.name for blocks in readers for block in blocks]
     related = open_related(tariff, names, past, single=True, warnings=notices)
+    related = {name: table for name, table in related.items() if name not in tariff.record_kinds}
     cells = Rater(question, related, progress or (lambda share: None)).cells()
     notices += filter(None, (table.unmatched() for table in related.values()))
     cells.warnings += [each.message for each in notices]

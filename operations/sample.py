@@ -1,6 +1,7 @@
 """Simulated portfolios, to try a tariff on before there is any data."""
 
 import os
+from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import cached_property
 from numbers import Integral
@@ -10,6 +11,7 @@ import pyarrow as pa
 
 from ..base.diagnostics import UsageError
 from ..base.types import FilePath, Progress
+from ..portfolio.records import known_kind
 from ..portfolio.writing import table_writer
 from ..runtime.model import Tariff
 from ..simulation.simulation import Simulation
@@ -40,20 +42,32 @@ class Sample:
         """One row for each policy and past period."""
         return self._frame("history")
 
+    @cached_property
+    def each(self) -> "dict[str, DataFrame]":
+        """By kind, one row for each record: what `rate` takes as `each`."""
+        return {kind: self._frame(kind) for kind in self._simulation.tariff.record_kinds}
+
     def save(
         self,
         path: FilePath | None,
         *,
         claims: FilePath | None = None,
         history: FilePath | None = None,
+        each: Mapping[str, FilePath | None] | None = None,
         progress: Progress | None = None,
     ) -> dict[str, int]:
         """Write the tables, in bounded memory, and give their numbers of rows.
 
         With no `path`, the policies go to standard output. `progress` is given the share done.
+        `each` names the file of each kind of record.
         """
         simulation = self._simulation
-        others = {"claims": claims, "history": history}
+        files = {known_kind([simulation.tariff], kind): at for kind, at in (each or {}).items()}
+        for kind in simulation.tariff.record_kinds:
+            if files.get(kind) is None:
+                hint = f"name its file: --each {kind}={kind}s.csv (`each=` in Python)"
+                raise UsageError(f"a sample of this tariff also has a table of `{kind}`", hint)
+        others = {"claims": claims, "history": history} | files
         paths = {"policies": path} | {name: at for name, at in others.items() if at is not None}
         if len({at and os.path.normcase(os.path.realpath(at)) for at in paths.values()}) < len(
             paths

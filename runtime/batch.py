@@ -32,11 +32,12 @@ from .model.expressions import (
 )
 from .model.tariff import Tariff, in_order
 from .plan import refuse_drafts
+from .records.table import OneEach
 from .records.vector import aggregate
-from .related import RelatedTable, table_name
+from .related import table_name
 from .scalars import day_number
 from .vector import edges, folding, inputs, lookups, operators
-from .vector.evaluator import Evaluator, Known, Related
+from .vector.evaluator import Evaluator, Joinable, Known, Related
 from .vector.folding import Keys, folded, worth_folding
 from .vector.values import Faults, Vector, constant, first_faults, scalar
 
@@ -49,7 +50,7 @@ class Batch(Evaluator):
         tariff: Tariff,
         columns: Mapping[str, Column] | None = None,
         size: int = 1,
-        tables: Mapping[str, RelatedTable] | None = None,
+        tables: Mapping[str, Joinable] | None = None,
         each: str | None = None,
     ) -> None:
         """With `each`, a row is a record of that kind, and holds its policy's inputs too."""
@@ -98,6 +99,10 @@ class Batch(Evaluator):
 
     def _from_elsewhere(self, name: str) -> Vector:
         if self.belonging is None:
+            kind = self.tariff.types[name].each or ""
+            if isinstance(self.tables.get(kind), OneEach):
+                own = self.records(kind)
+                return self.taken(own.rows.value(name), own.rows, own.owner)
             return self.evaluate(self.plan.total(name))
         return self.taken(self.policies.value(name), self.policies, self.belonging.owner)
 
@@ -241,6 +246,11 @@ class Batch(Evaluator):
 
     def numbers(self, node: Expression | str) -> tuple[np.ndarray, Faults]:
         node = self.plan.name(node) if isinstance(node, str) else node
+        kind = self.tariff.each_of(node)
+        if kind and self.each is None and isinstance(self.tables.get(kind), OneEach):
+            own = self.records(kind)
+            values, row_faults = own.rows.numbers(node)
+            return values, self.brought(row_faults, own.rows, own.owner)
         with np.errstate(all="ignore"):
             return edges.tidy(self, node, self.evaluate(node))
 

@@ -292,6 +292,11 @@ def inputs_needed(tariff: Tariff, names: Iterable[str], kind: str | None = None)
     return [each for each in needed if isinstance(each, Input) and each.type.each == kind]
 
 
+def every_input(tariff: Tariff, names: Sequence[str]) -> list[Input]:
+    """Those that the values need: the policy's, and its records'."""
+    return [x for kind in (None, *tariff.record_kinds) for x in inputs_needed(tariff, names, kind)]
+
+
 def row_inputs(tariff: Tariff, names: Iterable[str], kind: str | None) -> list[Input]:
     """The same for a row that holds both a record's inputs and those of its policy."""
     names = list(names)

@@ -9,15 +9,18 @@ import numpy as np
 from ..base.diagnostics import TariffError
 from ..portfolio.reading.cells.columns import joined
 from ..runtime.batch import Batch
-from ..runtime.columns import Column
+from ..runtime.columns import Column, Taken
 from ..runtime.faults import Fault
 from ..runtime.model.blocks import Block, Definition, tables_of
 from ..runtime.model.definitions import Input, Table
 from ..runtime.model.expressions import Boolean, Expression, Name, Text, names_in
 from ..runtime.model.tariff import Tariff
-from ..runtime.related import RelatedTable
+from ..runtime.related import RelatedTable, table_name
+from ..runtime.rules import holding
+from ..runtime.vector.evaluator import Joinable
 from . import profiles
 from .numbers import NumberDrawer
+from .records import Records, owners, repeating, tie
 from .roles import Roles, Use, uses
 
 Columns = dict[str, Column]
@@ -26,6 +29,8 @@ Completion = Callable[[np.random.Generator, Columns, int], None]
 _MISSING_SHARE = 0.03
 _DECLINED_SHARE = 0.01
 _DRAWS = 20_000
+# A column that no input can be named for: the policy or the record that a row stands for.
+_ROW = "#"
 # Rows are given up on once this many were drawn for each that is kept.
 _PATIENCE = 300
 
@@ -46,6 +51,9 @@ class PolicyDrawer:
         self._combinations = list(self._find_combinations())
         self.out_of_reach = _out_of_reach(tariff)
         self._checks = self._find_checks()
+        # By kind, the records of the policies last sifted; and the batch that gives aggregates.
+        self.records: dict[str, Records] = {}
+        self._whole: Batch | None = None
 
     def draw(self, generator: np.random.Generator, inputs: Iterable[Input], size: int) -> Columns:
         """Draws each input by itself, whether or not the values go together."""
@@ -61,13 +69,18 @@ class PolicyDrawer:
     def sifted(self, generator: np.random.Generator, size: int, complete: Completion) -> Columns:
         """Rows that give no error once completed, and of which few are declined."""
         parts: list[Columns] = []
+        own: dict[str, list[Records]] = {kind: [] for kind in self.tariff.record_kinds}
         kept = drawn = 0
         while kept < size:
             wanted = int(1.1 * (size - kept) * (drawn + 1) / (kept + 1))
             count = min(max(wanted, 500), max(2 * size, _DRAWS))
-            columns = self.draw(generator, self.tariff.all(Input), count)
+            columns = self.draw(generator, self.tariff.inputs_of(None), count)
             complete(generator, columns, count)
+            self.records = {kind: self._drawn(generator, kind, count) for kind in own}
+            tie(self.tariff, self.records, count)
             good, fault = self._sound(generator, columns, count)
+            for kind, records in self.records.items():
+                own[kind].append(records.kept(good[: size - kept], count, kept))
             parts.append({name: column.take(good) for name, column in columns.items()})
             kept, drawn = kept + len(good), drawn + count
             if kept < size and drawn > max(_PATIENCE * kept, _DRAWS):
@@ -75,19 +88,47 @@ class PolicyDrawer:
                     f"cannot draw policies that the tariff rates: nearly all fail with {fault}",
                     "give the inputs concerned a domain, such as `integer [18, 100]`",
                 )
+        for kind, each in own.items():
+            columns = {name: joined([x.columns[name] for x in each]) for name in each[0].columns}
+            self.records[kind] = Records(np.concatenate([x.owner for x in each]), columns)
         rows = np.arange(size)
         return {name: joined([part[name] for part in parts]).take(rows) for name in parts[0]}
+
+    def _drawn(self, generator: np.random.Generator, kind: str, size: int) -> Records:
+        owner = owners(generator, self.tariff, kind, size)
+        return Records(owner, self.draw(generator, self.tariff.inputs_of(kind), len(owner)))
+
+    def at_risk(self, policies: Columns, size: int) -> tuple[Columns, int]:
+        """The rows that have claims and a past: the policies, or their records of one kind.
+
+        Such rows, and those taken from them, know which policy or record they stand for.
+        """
+        if not self.records:
+            return policies, size
+        self._whole = whole = self.batch(policies, size)
+        if kind := self._roles.each:
+            rows, own = whole.records(kind).rows, self.records[kind]
+            assert isinstance(rows, Batch)
+            self._whole, policies = rows, dict(Taken(policies, own.owner)) | own.columns
+        return policies | {_ROW: Column(np.arange(self._whole.size))}, self._whole.size
 
     def batch(
         self, columns: Mapping[str, Column], size: int, **tables: RelatedTable | None
     ) -> Batch:
         """A batch on these columns. A policy has no history or claims unless they are given."""
-        related = {
-            role: tables.get(role)
-            or RelatedTable(Batch(self.tariff, _none(columns), 0), role, role, int)
-            for role in self._roles.readers
-        }
-        return Batch(self.tariff, columns, size, related)
+        related: dict[str, Joinable] = dict(self.records)
+        for role, blocks in self._roles.readers.items():
+            for kind in dict.fromkeys(map(self.tariff.each_for, blocks)):
+                none = RelatedTable(
+                    Batch(self.tariff, _none(columns), 0, each=kind), role, role, int
+                )
+                given = tables.get(role) if kind == self._roles.each else None
+                related[table_name(role, kind)] = given or none
+        if _ROW not in columns or self._whole is None:
+            return Batch(self.tariff, columns, size, related)
+        batch = self._whole.over(columns, columns[_ROW].values)
+        batch.tables = related
+        return batch
 
     def whole_period(self, given: Input) -> float | None:
         """What an exposure holds for a full year, if it is a share of one."""
@@ -117,15 +158,20 @@ class PolicyDrawer:
         batch = self.batch(columns, size)
         numbers, declined = np.zeros(size, np.int32), np.zeros(size, bool)
         for check, result in self._checks:
-            found = batch.evaluate(check).faults
-            found = found if result else batch.split_missing(found)[1]
+            kind = self.tariff.each_of(check)
+            rows = batch.records(kind).rows if kind else batch
+            found = rows.evaluate(check).faults
+            found = found if result else rows.split_missing(found)[1]
+            found = batch.records(kind).blamed(found) if kind else found
             numbers = numbers if found is None else np.where(numbers, numbers, found)
-        for decline in self.tariff.declines:
-            if self.computable(decline.condition):
-                declined |= batch.spread(batch.evaluate(decline.condition).values)
+        rules = [rule for rule in self.tariff.declines if self.computable(rule.condition)]
+        declined[holding(batch, rules).rows] = True
+        by_cell = np.array([fault.kind == "decline" for fault in batch.faults])[numbers]
+        declined, numbers = declined | by_cell, numbers * ~by_cell
         share = declined[numbers == 0].mean() if not numbers.all() else 0
         spared = _DECLINED_SHARE * (1 - share) / share if 0 < share < 0.9 else 1
         good = (numbers == 0) & (~declined | (generator.random(size) < spared))
+        good &= ~repeating(self.tariff, batch, self.records)
         commonest = np.bincount(numbers[numbers > 0], minlength=1).argmax()
         return np.flatnonzero(good), batch.faults[commonest] if commonest else None
 
@@ -135,7 +181,7 @@ class PolicyDrawer:
         ends = [Name(name=name) for name in ("premium",) if name in tariff.by_name]
         ends += [Name(name=peril.frequency.name) for peril in self._roles.perils if peril.frequency]
         ends += [Name(name=peril.severity.name) for peril in self._roles.perils if peril.severity]
-        results: list[Expression] = [*ends, *(decline.condition for decline in tariff.declines)]
+        results: list[Expression] = [*ends, *(decline.condition for decline in tariff.rules)]
         results += filter(None, (peril.exposure for peril in self._roles.perils))
         checks = [(each, True) for each in results if self.computable(each)]
         beyond = names_in(*(each for each in results if not self.computable(each)))

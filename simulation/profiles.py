@@ -77,7 +77,10 @@ _KEY = r"^(id|policy|police|contract|contrat)( (id|no|number|pol))?$|^(no|num|nu
 
 def _words(given: Input) -> list[str]:
     """The input's name and its header, as lower-case words."""
-    spaced = (re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", each) for each in (given.name, given.header))
+    spaced = (
+        re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", each)
+        for each in (given.name.replace(".", " "), given.header)
+    )
     return [fold(each[:200]) for each in spaced]
 
 

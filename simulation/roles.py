@@ -11,7 +11,7 @@ from ..runtime.model.expressions import Call, Expression, names_in, walk
 from ..runtime.model.levels import Interval
 from ..runtime.model.settings import ALL_SCOPES, Configured
 from ..runtime.model.tariff import Tariff
-from ..runtime.related import inputs_needed, roles_needed
+from ..runtime.related import every_input, roles_needed
 from ..runtime.scalars import day_number
 from . import profiles
 
@@ -46,7 +46,9 @@ class Roles:
         self.period = next(ordered, None)
         self.rated = rated = self._rated()
         self.labels = [
-            each for each in tariff.all(Input) if profiles.is_key(each) and each.name not in rated
+            each
+            for each in tariff.inputs_of(None)
+            if profiles.is_key(each) and each.name not in rated
         ]
         self.exposures = [
             x for x in self._inputs("exposure", "vehicles", "months") if x.type.numeric
@@ -64,11 +66,18 @@ class Roles:
             if each.name in outcomes and each not in self.counts
         ]
         self.perils = self._perils()
+        # The kind of record that has claims and a past, if the policy itself does not.
+        models = [x for peril in self.perils for x in (peril.frequency, peril.severity) if x]
+        readers = [*models, *self.readers.get("history", ()), tariff.experience]
+        read = (tariff.each_of(node) for each in readers for _, node in each.expressions())
+        self.each = next(filter(None, read), None)
+        by = tariff.record_kinds[self.each].by if self.each else None
+        self.by = [each for each in tariff.all(Input) if each.name == by]
         # What tells one claim from another, such as its cover or its date.
         filters = [peril.where for peril in self.perils if peril.count is None]
         shared = self.read_by(tariff.experience.where)
         described = [*self.read_by(*filters), *self._inputs("cost", "claim_period")]
-        described += inputs_needed(
+        described += every_input(
             tariff, [name for each in tariff.all(Block) for name in each.reads(["claims"])]
         )
         self.claim_traits = [
@@ -79,14 +88,14 @@ class Roles:
         ]
 
     def read_by(self, *expressions: Expression | None) -> list[Input]:
-        return inputs_needed(self.tariff, names_in(*filter(None, expressions)))
+        return every_input(self.tariff, names_in(*filter(None, expressions)))
 
     def history_inputs(self) -> list[Input]:
         """What rating, `fit` and `study` read in a history."""
         names = self.tariff.experience.reads(ALL_SCOPES)
         for block in self.readers.get("history", ()):
             names += block.reads(["history", "fit"])
-        needed = inputs_needed(self.tariff, names)
+        needed = every_input(self.tariff, names)
         return [each for each in self.tariff.all(Input) if each in needed]
 
     def setting(self, key: str, *blocks: Configured | None) -> Expression | None:
@@ -101,7 +110,7 @@ class Roles:
 
     def _rated(self) -> set[str]:
         """The inputs that some value reads on the policy's own row."""
-        names = names_in(*(decline.condition for decline in self.tariff.declines))
+        names = names_in(*(decline.condition for decline in self.tariff.rules))
         outcomes = names_in(
             *filter(None, (x.expression(key) for x in self._settings for key in _OUTCOME_SETTINGS))
         )
@@ -113,7 +122,7 @@ class Roles:
             if isinstance(each, Configured) or each.name == "premium"
             if each.name not in serving
         ]
-        return {each.name for each in inputs_needed(self.tariff, names)}
+        return {each.name for each in every_input(self.tariff, names)}
 
     def _perils(self) -> list[Peril]:
         """The kinds of claim to draw. Of several models of the same claims, the first is used."""

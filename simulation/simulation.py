@@ -11,7 +11,7 @@ from ..base.diagnostics import TariffError
 from ..portfolio.arrays import from_numpy, from_texts
 from ..portfolio.reading.cells.columns import joined
 from ..runtime.batch import Batch
-from ..runtime.columns import Column
+from ..runtime.columns import Column, Taken
 from ..runtime.model import Input, Tariff
 from ..runtime.related import RelatedTable
 from ..runtime.scalars import day_number, from_day_number
@@ -39,16 +39,23 @@ class Simulation:
         # A row's total cost is of no use where claims can only be counted in their own table.
         apart = roles.keys and not roles.counts and not roles.premiums
         of_claims = [*roles.claim_traits, *(roles.costs if apart else ())]
-        claims = [*roles.keys, roles.period, *roles.claim_traits, *roles.costs]
+        claims = [*roles.keys, *roles.by, roles.period, *roles.claim_traits, *roles.costs]
         self._inputs = {
-            "policies": [each for each in tariff.all(Input) if each not in of_claims],
-            "history": [each for each in roles.history_inputs() if each not in of_claims],
+            "policies": [each for each in tariff.inputs_of(None) if each not in of_claims],
+            "history": [
+                each
+                for each in dict.fromkeys([*roles.history_inputs(), *roles.by])
+                if each not in of_claims and each.type.each in (None, roles.each)
+            ],
             "claims": [each for each in tariff.all(Input) if each in claims],
+        } | {
+            kind: [*roles.keys, *(each for each in tariff.inputs_of(kind) if each not in of_claims)]
+            for kind in tariff.record_kinds
         }
 
     def require(self, table: str) -> None:
         """Refuse a table that could not be joined to the policies."""
-        needed = {"policies": (), "claims": ("policy",), "history": ("policy", "period")}[table]
+        needed = {"claims": ("policy",), "history": ("policy", "period")}.get(table, ())
         if "period" in needed and self.tariff.experience.period and not self.roles.period:
             raise TariffError(
                 "past years can only be drawn where `period` reads a number or a date",
@@ -62,7 +69,7 @@ class Simulation:
                 )
 
     def parts(self) -> Iterator[tuple[dict[str, pa.Table], float]]:
-        """Each part's three tables by name, and the share done."""
+        """Each part's policies, claims, history and records by name, and the share done."""
         generator, done, size = np.random.default_rng(self.seed), 0, _FIRST_PART
         while size := min(size, self.size - done):
             parts = self._part(generator, done, size)
@@ -76,17 +83,30 @@ class Simulation:
         policies = population.sifted(generator, size, self._complete)
         for given in (*self._numbered, *roles.labels):
             policies[given.name] = self._keys(given, start, size)
-        risk = self._risks(generator, policies, size)
+        rows, size = population.at_risk(policies, size)
+        risk = self._risks(generator, rows, size)
         tables: dict[str, Columns] = {}
         related = {}
         if roles.keys and roles.period:
-            owner, past = self._past(generator, policies, size, roles.period)
+            owner, past = self._past(generator, rows, size, roles.period)
             tables["history"], tables["claims"] = self._live(generator, past, risk[owner], None)
             for role in roles.readers:
                 related[role] = RelatedTable(
-                    Batch(self.tariff, tables[role], _size(tables[role])), role, role, int
+                    Batch(self.tariff, tables[role], _size(tables[role]), each=roles.each),
+                    role,
+                    role,
+                    int,
                 )
-        tables["policies"], claims = self._live(generator, policies, risk, related)
+        rows, claims = self._live(generator, rows, risk, related)
+        tables["policies"] = policies if roles.each else rows
+        for kind, records in population.records.items():
+            own = dict(Taken(policies, records.owner)) | records.columns
+            tables[kind] = rows if kind == roles.each else own
+        for given in (*roles.counts, *roles.costs) if roles.each else ():
+            if given.type.each is None:
+                owner = population.records[roles.each or ""].owner
+                totals = np.bincount(owner, rows[given.name].values, _size(policies))
+                policies[given.name] = Column(np.round(totals, self.tariff.decimals))
         # A tariff that rates on claims reads those of the past.
         if "claims" not in related:
             tables["claims"] = claims
@@ -99,8 +119,8 @@ class Simulation:
             today = self.tariff.effective
             now = day_number(today) if period.type.kind == "date" else today.year
             columns[period.name] = Column(fitted(period, np.full(size, float(now)), 0))
-        units = [each for each in roles.exposures if profiles.counts_vehicles(each)]
-        for given in self.tariff.all(Input) if units else ():
+        units = [x for x in roles.exposures if profiles.counts_vehicles(x) and not x.type.each]
+        for given in self.tariff.inputs_of(None) if units else ():
             if given.type.numeric and profiles.PREMIUM in profiles.number_profiles(given):
                 each = _PREMIUM_PER_VEHICLE * generator.lognormal(0, 0.15, size)
                 premiums = each * columns[units[0].name].values

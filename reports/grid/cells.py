@@ -11,10 +11,11 @@ from ...base.types import GRID_CELLS, Progress
 from ...runtime.batch import Batch
 from ...runtime.columns import Column
 from ...runtime.faults import Fault
-from ...runtime.model import Input, Tariff, Text
+from ...runtime.model import Example, Input, Tariff, Text
 from ...runtime.printer import source
 from ...runtime.rating import ERROR, Rated, Shown, batch_rows, rate_batch
-from ...runtime.related import RelatedTable, inputs_needed
+from ...runtime.records.table import OneEach, RecordTable
+from ...runtime.related import RelatedTable, every_input
 from ...runtime.vector.inputs import column_of
 from .keys import GridKey
 from .question import GridRequest, lacking
@@ -34,7 +35,11 @@ class Rater:
     def __init__(
         self, question: GridRequest, tables: Mapping[str, RelatedTable], advance: Progress
     ) -> None:
-        self._question, self._tables, self._advance = question, tables, advance
+        self._question, self._advance, tariff = question, advance, question.tariff
+        self._tables = dict(tables) | {
+            kind: OneEach() if has_one else RecordTable(Batch(tariff, {}, 0, each=kind), kind, int)
+            for kind, has_one in question.records.items()
+        }
         self._keys = [*question.keys, *question.held]
         self._warnings: dict[str, None] = {}
         self._faults: dict[Fault, None] = {}
@@ -73,8 +78,12 @@ class Rater:
         question = self._question
         if any(fault.kind == "absent" and fault.file is None for fault in self._faults):
             given = [*question.fixed, *(key.subject.name for key in self._keys)]
-            needed = lacking(inputs_needed(question.tariff, question.names), given)
-            names = [each.name for each in question.tariff.all(Input) if each.name in needed]
+            needed = lacking(every_input(question.tariff, question.names), given)
+            names = [
+                each.name
+                for each in question.tariff.all(Input)
+                if each.name in needed and question.records.get(each.type.each or "", True)
+            ]
             if names:
                 pairs = (f"{name}={_suggested(question.tariff, name)}" for name in names[:20])
                 hint = f"add values such as {' '.join(pairs)}, or add to --by"
@@ -122,7 +131,9 @@ def _compared(rated: Rated) -> Iterator[np.ndarray]:
 
 def _suggested(tariff: Tariff, name: str) -> str:
     """The first example's value, as it is typed in a command."""
-    written = tariff.examples[0].inputs.get(name) if tariff.examples else None
+    example = tariff.examples[0] if tariff.examples else Example(name="", inputs={}, expected={})
+    rows = (example.inputs, *(row for each in example.records.values() for row in each))
+    written = next((row[name] for row in rows if name in row), None)
     if written is None:
         return "…"
     if isinstance(written, Text):

@@ -14,7 +14,7 @@ from ...base.diagnostics import DataError, UsageError, listing, near_matches
 from ...base.types import GRID_CELLS
 from ...portfolio.reading import ReadOptions, read_values
 from ...runtime.columns import ABSENT, Scalar
-from ...runtime.exact import Policy
+from ...runtime.exact import Place, Policy
 from ...runtime.faults import Fault
 from ...runtime.lookup import Axis as Atoms
 from ...runtime.model import OTHERWISE, Band, Input, Interval, Level, Name, Segment, Tariff, Type
@@ -246,6 +246,7 @@ def _value(tariff: Tariff, given: Scalar | None, name: str) -> Any:
         raise AssertionError("an input and its segment need no method")
 
     try:
-        return uniform(Policy(tariff, lambda each: given, nothing).value(name))
+        place = Place(kind) if (kind := tariff.types[name].each) else None
+        return uniform(Policy(tariff, lambda each: given, nothing, place=place).value(name))
     except Fault as fault:
         raise DataError(fault.message, fault.hint) from None

@@ -11,10 +11,20 @@ from ...base.types import GRID_CELLS
 from ...portfolio.reading import ReadOptions
 from ...runtime import faults
 from ...runtime.columns import ABSENT, Scalar
-from ...runtime.model import Decline, Input, Number, Segment, Step, Tariff, names_in
+from ...runtime.model import (
+    Decline,
+    Input,
+    Number,
+    RecordKind,
+    Segment,
+    Step,
+    Tariff,
+    Type,
+    names_in,
+)
 from ...runtime.plan import refuse_drafts
 from ...runtime.rating import is_priced, shown_names
-from ...runtime.related import inputs_needed, roles_needed
+from ...runtime.related import every_input, records_needed, roles_needed
 from .cuts import cuts_of
 from .keys import GridKey, checked, input_key, one_value, segment_key, subject_of, too_many
 
@@ -33,6 +43,8 @@ class GridRequest:
     # Computed values that the grid sets, each with the inputs that still act in another way.
     overridden: dict[str, list[str]]
     unapplied: list[Decline]
+    # The kinds of record that are read, and whether each cell's policy has one, or none.
+    records: dict[str, bool]
 
 
 def ask(
@@ -48,7 +60,13 @@ def ask(
         raise UsageError("a grid needs at least one key", hint)
     if not show and "premium" not in tariff.results:
         raise TariffError("this tariff has no `premium`", "name the value to lay out with --show")
-    shown_names(tariff, show)
+    shown_names(tariff, show, *tariff.record_kinds)
+    none = [kind for kind in tariff.record_kinds if kind in values]
+    for kind in none:
+        if values[kind] != [] and str(values[kind]).lower() not in ("", "none"):
+            hint = f"set its inputs as `{kind}.NAME=…`, or write `{kind}=none`"
+            raise UsageError(f"each cell of a grid has one {kind}, or none", hint)
+    values = {name: value for name, value in values.items() if name not in none}
     show = list(show) or ["premium"]
     by, given = list(dict.fromkeys(_resolved(tariff, name) for name in by)), {}
     for name, value in values.items():
@@ -60,15 +78,15 @@ def ask(
     held = [name for name in given if name not in by and subject_of(tariff, name) != name]
     subjects = _subjects(tariff, [*by, *held])
     settled = list(dict.fromkeys([*subjects, *(n for n in given if n not in (*by, *held))]))
-    working, unapplied = _with_rules(_as_inputs(tariff, settled), show, settled)
-    names = [*show, *names_in(*(rule.condition for rule in working.declines))]
+    working, unapplied = _with_rules(_unkeyed(_as_inputs(tariff, settled)), show, settled)
+    names = [*show, *names_in(*(rule.condition for rule in working.rules))]
     refuse_drafts(working.needed(names))
     needed = working.needed(names, ["policy"])
     _refuse_other_outputs(tariff, settled, [*names, *(n for each in needed for n in each.reads())])
 
     def key(name: str) -> GridKey:
         subject, wanted = subject_of(tariff, name), given.get(name, ABSENT)
-        cuts, definition = cuts_of(subject, needed, working.declines), working.by_name[name]
+        cuts, definition = cuts_of(subject, needed, working.rules), working.by_name[name]
         if isinstance(definition, Segment):
             return segment_key(
                 working, definition, cuts, wanted, given.get(subject, ABSENT), options
@@ -91,12 +109,13 @@ def ask(
     }
     read = {each.name for each in needed}
     overridden = {
-        name: [each.name for each in inputs_needed(tariff, [name]) if each.name in read]
+        name: [each.name for each in every_input(tariff, [name]) if each.name in read]
         for name in settled
         if not isinstance(tariff.owner(name), Input)
     }
     working = _without_other_premiums(working, names)
-    return GridRequest(working, show, keys, constants, fixed, names, overridden, unapplied)
+    records = {kind.name: kind.name not in none for kind in records_needed(working, names)}
+    return GridRequest(working, show, keys, constants, fixed, names, overridden, unapplied, records)
 
 
 def _resolved(tariff: Tariff, name: str) -> str:
@@ -135,6 +154,18 @@ def _as_inputs(tariff: Tariff, names: list[str]) -> Tariff:
     return tariff.replace(definitions=(*kept, *inputs.values())) if inputs else tariff
 
 
+def _unkeyed(tariff: Tariff) -> Tariff:
+    """A lone record needs no `by`, unless that finds its past."""
+    joined = {
+        tariff.each_for(x) for each in roles_needed(tariff.definitions).values() for x in each
+    }
+    definitions = (
+        RecordKind(name=x.name) if isinstance(x, RecordKind) and x.name not in joined else x
+        for x in tariff.definitions
+    )
+    return tariff.replace(definitions=tuple(definitions)) if tariff.record_kinds else tariff
+
+
 def _refuse_other_outputs(tariff: Tariff, settled: list[str], read: list[str]) -> None:
     """Refuses to show `crm.level` where `crm` itself is set by hand."""
     for name in read:
@@ -149,17 +180,20 @@ def _with_rules(
     """The tariff with the decline rules that apply: all for the premium, and none for a model."""
 
     def can_tell(rule: Decline) -> bool:
-        inputs = inputs_needed(tariff, names_in(rule.condition))
+        inputs = every_input(tariff, names_in(rule.condition))
         return not lacking(inputs, settled) and not (
             roles_needed(tariff.needed(names_in(rule.condition))).keys() - roles.keys()
         )
 
     if not any(is_priced(tariff, name) for name in show):
-        return tariff.replace(declines=()), []
+        return tariff.replace(declines=(), referrals=()), []
     roles = roles_needed(tariff.needed(show))
     whole = any(each.name == "premium" for each in tariff.needed(show))
     rules = tuple(rule for rule in tariff.declines if whole or can_tell(rule))
-    return tariff.replace(declines=rules), [x for x in tariff.declines if x not in rules]
+    referrals = tuple(filter(can_tell, tariff.referrals))
+    return tariff.replace(declines=rules, referrals=referrals), [
+        x for x in tariff.declines if x not in rules
+    ]
 
 
 def _without_other_premiums(tariff: Tariff, names: list[str]) -> Tariff:
@@ -170,7 +204,8 @@ def _without_other_premiums(tariff: Tariff, names: list[str]) -> Tariff:
         Step(name=each.name, formula=nothing) if each.name in unwanted else each
         for each in tariff.definitions
     )
-    return tariff.replace(definitions=definitions) if unwanted else tariff
+    types = tariff.types | {name: Type(kind="number") for name in unwanted}
+    return tariff.replace(definitions=definitions, types=types) if unwanted else tariff
 
 
 def lacking(inputs: Sequence[Input], given: Sequence[str]) -> list[str]:

@@ -10,7 +10,7 @@ from ...base.report import Caution, DataTable, Field, Figure, Figures, Item, Par
 from ...base.types import Format, Value
 from ...runtime.model import Interval, level_label
 from ...runtime.printer import Formulas
-from ...runtime.rating import DECLINED, ERROR, RATED, Shown
+from ...runtime.rating import DECLINED, ERROR, RATED, REFERRED, Shown
 from ...runtime.related import inputs_needed
 from ...runtime.scalars import constant, from_day_number, to_decimal
 from ..render.templates import Templates
@@ -136,10 +136,14 @@ class Sheet:
         return values
 
     def _outcomes(self) -> list[Item]:
-        rated, found = self._cells.rated, []
+        rated, records = self._cells.rated, self._question.records
+        found: list[Item] = [
+            Paragraph(self.say("one_record" if has_one else "no_record", kind=kind), "remark")
+            for kind, has_one in records.items()
+        ]
         counts = np.bincount(rated.reason, minlength=len(rated.reasons))
-        for status, kind in ((DECLINED, "declined"), (ERROR, "error")):
-            reasons = np.unique(rated.reason[rated.status == status]).tolist()
+        for status, kind in ((DECLINED, "declined"), (REFERRED, "referred"), (ERROR, "error")):
+            reasons = np.unique(rated.reason[rated.outcomes == status]).tolist()
             texts = [
                 self.say(f"{kind}_cells", count=int(counts[n]), reason=rated.reasons[n])
                 for n in reasons[:_MOST_TOLD]

@@ -27,7 +27,7 @@ def ranks(
         tied = tied[policy_faults[records.owner[tied]] == 0]
     # Each key only orders the records that those before it have left in a tie.
     ties = records.owner[tied]
-    for key in [*operands, batch.value(kind.by or "")]:
+    for key in [*operands, *([batch.value(kind.by)] if kind.by else [])]:
         same = ties[1:] == ties[:-1]
         shared = np.append(same, False)[: len(ties)] | np.append(False, same)[: len(ties)]
         tied, ties = tied[shared], ties[shared]

@@ -104,3 +104,14 @@ class RecordTable(RelatedTable):
         hint = "add its policy, remove the row, or write the key alike in both tables"
         number = self.row_number(int(rows[0]))
         return Diagnostic(message, hint, file=self.name, row=number, code="orphan-record")
+
+
+class OneEach:
+    """Gives each policy one record of a kind, whose inputs are among the policy's own columns.
+
+    A grid's cells are such policies, and any value of that record is then theirs too.
+    """
+
+    def of(self, batch: Evaluator) -> Related:
+        rows, records = np.arange(batch.size), batch.on(batch.columns, batch.size)
+        return Related(records, rows, rows, rows, np.ones_like(rows), None, "", int, batch)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -214,6 +214,8 @@ class Related:
             return replace(fault, kind=kind)
         if kind == "decline" and self.rows.belonging is self:
             return replace(fault, message=f"{fault.message} ({self.label(row)})", placed=True)
+        if not self.file:
+            return replace(fault, kind=kind, placed=True)
         number = None if fault.kind == "absent" else self.row_number(row)
         return replace(
             fault, file=self.file, row=number, kind=kind, columns=self.header, placed=True
@@ -222,14 +224,20 @@ class Related:
     def label(self, row: int) -> str:
         """A record as a reader knows it: `vehicle AB-123-CD`, or by its row if it has no `by`."""
         kind = self.rows.tariff.record_kinds[self.rows.each or ""]
-        if kind.by is None:
-            return f"{kind.name} of row {self.row_number(row)}"
+        if kind.by is None or not self.file:
+            return f"{kind.name} of row {self.row_number(row)}" if self.file else kind.name
         by, given = self.rows.value(kind.by), self.rows.tariff.types[kind.by]
         value = scalar(given.kind, self.rows.spread(by.values)[row], by.levels)
         return f"{kind.name} {format_value(value)}"
 
     def row_number(self, row: int) -> int:
         return self.number_in_file(int(self.position[row]))
+
+
+class Joinable(Protocol):
+    """A table that can give each policy of a batch its rows."""
+
+    def of(self, batch: Evaluator) -> Related: ...
 
 
 class Known(NamedTuple):
