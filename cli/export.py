@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .flags import Json, Output, Show, TariffArgument, names
+from .flags import Json, Output, Show, TariffArgument, names, records
 from .showing import print_json, say
 
 
@@ -25,6 +25,17 @@ def command(
             help="The table's columns, where they are not exactly those that the inputs name.",
         ),
     ] = None,
+    each: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--each",
+            metavar="KIND[=TABLE]",
+            help="A kind of record and its table. With none, the policies have one row for each.",
+        ),
+    ] = None,
+    per: Annotated[
+        str | None, typer.Option("--per", metavar="KIND", help="Give a row for each such record.")
+    ] = None,
     show: Show = None,
     output: Output = None,
     as_json: Json = False,
@@ -35,7 +46,16 @@ def command(
     from ..portfolio.writing import write_output
 
     loaded = load(tariff)
-    sql = export_sql(loaded, dialect, table=table, show=names(show), columns=names(columns) or None)
+    tables = {kind: name and str(name) for kind, name in records(each).items()}
+    sql = export_sql(
+        loaded,
+        dialect,
+        table=table,
+        show=names(show),
+        columns=names(columns) or None,
+        each=tables,
+        per=per,
+    )
     if output:
         write_output(output, sql, loaded.origin.files)
         say(f"Wrote {output}")

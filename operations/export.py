@@ -1,9 +1,10 @@
 """`export_sql`: a tariff as a query."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from ..base.types import FilePath
 from ..exports.sql import write_query
+from ..portfolio.records import known_kind
 from ..runtime.model import Tariff
 from .load import load
 
@@ -15,13 +16,21 @@ def export_sql(
     table: str = "policies",
     show: Iterable[str] | str = (),
     columns: Iterable[str] | None = None,
+    each: Mapping[str, str | None] | str | None = None,
+    per: str | None = None,
 ) -> str:
     """One SELECT that gives the rows of `table` with the columns that `rate` adds.
 
     `dialect` is "duckdb", "postgresql" or "spark". `columns` are the table's own: with them, inputs
     find their columns as they do in `rate`. Without, each input needs a column of its exact name.
 
+    `each` names the table of each kind of record, where that is not the kind's own name. A kind
+    alone says that `table` has a row for each such record. `per` gives results for each record.
+
     >>> "SELECT" in bareme.export_sql("motor.tariff", "duckdb")
     True
     """
-    return write_query(load(tariff), dialect, table, show, columns)
+    tariff, tables = load(tariff), {each: None} if isinstance(each, str) else dict(each or {})
+    for kind in filter(None, [*tables, per]):
+        known_kind([tariff], kind)
+    return write_query(tariff, dialect, table, show, columns, tables, per)

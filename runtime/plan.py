@@ -128,6 +128,11 @@ class Plan:
     def members(self, test: Within) -> Lookup:
         return self.once(test, "members", lambda: _one_key(test.levels))
 
+    @property
+    def known_texts(self) -> set[str]:
+        """All the texts that data is matched with."""
+        return {text for each in self.normalisers.values() for text in each.known}
+
     def kept_apart(self, test: Call) -> frozenset[str] | None:
         return self.once(test, "apart", lambda: kept_apart(self.tariff, test))
 

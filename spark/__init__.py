@@ -1,21 +1,22 @@
 """Rates a Spark DataFrame with the engine itself, on the executors."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Never
 
 import pyarrow as pa
 
-from ..base.diagnostics import BaremeWarning, UsageError, listing
+from ..base.diagnostics import BaremeWarning, DataError, UsageError, listing
 from ..base.types import FilePath
 from ..operations.load import load
 from ..portfolio.rating import Job
 from ..portfolio.reading import ReadOptions
+from ..portfolio.records import records_given
 from ..portfolio.related import UserTables
 from ..portfolio.results import kept_names
 from ..runtime.model import Tariff
 from ..runtime.related import policy_label
-from .worker import KEY, SPELT, TWINS, Work, messenger, read_key
+from .worker import KEY, SPELT, TWINS, Work, messenger, read_key, rows_of
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -32,6 +33,8 @@ def rate(
     show: str | Iterable[str] = (),
     history: "DataFrame | list[Never] | None" = None,
     claims: "DataFrame | list[Never] | None" = None,
+    each: "Mapping[str, DataFrame | list[Never] | None] | str | None" = None,
+    per: str | None = None,
     keep_going: bool = False,
     options: ReadOptions | None = None,
 ) -> "DataFrame":
@@ -39,39 +42,76 @@ def rate(
 
     `history` and `claims` are Spark DataFrames too; `[]` means none on purpose. A bad row fails
     the action that meets it; with `keep_going` it gets the status "error" instead.
+
+    `each` gives the DataFrame of each kind of record, or names the kind for each of which
+    `dataframe` has a row. With `per`, the result has a row for each record of that kind.
     """
-    tariff, given = load(tariff), {"history": history, "claims": claims}
-    past: dict[str, Any] = {role: it for role, it in given.items() if not _is_nothing(it)}
-    for frame in (dataframe, *past.values()):
+    tariff, records = load(tariff), records_given(each)  # pyright: ignore[reportArgumentType]
+    given: dict[str, Any] = {"history": history, "claims": claims, **records}
+    frames = {role: it for role, it in given.items() if not _is_nothing(it)}
+    for frame in (dataframe, *frames.values()):
         if not hasattr(frame, "mapInArrow"):
             hint = "for a pandas DataFrame or a file, use `bareme.rate`"
             raise UsageError(f"a Spark DataFrame is needed, not a {type(frame).__name__}", hint)
     # A run on no rows finds the mistakes of the call here, rather than on an executor.
-    empty: dict[str, Any] = given | {role: _no_rows(frame) for role, frame in past.items()}
-    job = Job(tariff, UserTables(_no_rows(dataframe), options=options, **empty), show=show)
-    past = {role: frame for role, frame in past.items() if role in job.tables}
-    headers = {role: frame.columns for role, frame in {"policies": dataframe, **past}.items()}
+    empty = given | {role: _no_rows(frame) for role, frame in frames.items()}
+    tables = UserTables(
+        _no_rows(dataframe), empty.pop("history"), empty.pop("claims"), options, empty
+    )
+    job = Job(tariff, tables, show=show, per=per)
+    flat = next((kind for kind, frame in records.items() if frame is None), None)
+    if flat:
+        frames[flat], own = dataframe, job.source.locate(tariff.inputs_of(None)).values()
+        dataframe = _only(dataframe, [name for name in dataframe.columns if name in own]).distinct()
+    if per and per not in frames:
+        raise UsageError(f"results for each {per} need a DataFrame of them, not `[]`")
+    read = {table.role for table in job.tables.values()}
+    frames = {role: frame for role, frame in frames.items() if role in read}
+    headers = {role: frame.columns for role, frame in {"policies": dataframe, **frames}.items()}
     work = Work.of(job, headers, keep_going, options)
-    # That run had no past rows, which says nothing of the user's tables.
-    untrue = tuple(f"no-{role}" for role, it in past.items() if not it.isEmpty())
+    # That run had no rows, which says nothing of the user's tables.
+    untrue = ("no-history", "no-claims", "no-records")
     notes = [each.message for each in job.warnings if each.code not in untrue]
+    empties = (role for role, frame in frames.items() if frame.isEmpty())
+    notes += [f"this table has no rows, so no policy has any {role}" for role in empties]
     # Users' headers may hold dots and backticks, or repeat ours: columns go by position.
-    policies = _numbered(dataframe)
-    schema = _extended(policies, _result_types(job))
+    policies, kept = _numbered(dataframe), frames[per] if per else dataframe
+    added = [*(it for it in tariff.results if not per or tariff.types[it].each == per), *job.show]
+    schema = _extended(_numbered(kept), _result_types(tariff, added))
     if len(job.source.locate(job.inputs)) < len(job.inputs):
         work.check_columns(policies.limit(1_000).toArrow())
-    if past:
+    if frames:
         policies = _with_twins(_keyed(policies, work, "policies"))
-        for role, frame in past.items():
+        if flat:
+            _refuse_disagreement(policies)
+        for role, frame in frames.items():
             rows = _keyed(_numbered(frame), work, role)
-            notes += _unmatched(rows, policies, role)
+            if keys := role != flat and _unmatched(rows, policies):
+                notes.append(f"some {role} rows belong to no policy that is rated, such as {keys}")
+                if role in records and not keep_going:
+                    hint = "add their policies, remove the rows, or write the key alike in both"
+                    raise DataError(notes[-1], hint, code="orphan-record")
             policies = policies.join(_grouped(rows, role), KEY, "left")
     for note in notes:
         warnings.warn(note, BaremeWarning, stacklevel=2)
-    added = [*tariff.results, *job.show, "status", "reason"]
-    tell = messenger(dataframe)
+    added, tell = [*added, "status", "reason"], messenger(dataframe)
     rated = policies.mapInArrow(lambda rows: work.rate(rows, tell), schema)
-    return rated.toDF(*kept_names(dataframe.columns, added), *added)
+    return rated.toDF(*kept_names(kept.columns, added), *added)
+
+
+def _only(frame: "DataFrame", names: list[str]) -> "DataFrame":
+    return _numbered(frame).select(*(f"c{frame.columns.index(it)}" for it in names)).toDF(*names)
+
+
+def _refuse_disagreement(policies: "DataFrame") -> None:
+    """`policies` are the distinct values of the policies' own columns, in a table of records."""
+    if twice := policies.groupBy(SPELT).count().where("count > 1").take(5):
+        hint = "a policy's own columns must hold the same cells on each of its rows"
+        raise DataError(f"the rows of one policy disagree, as do those of {_keys(twice)}", hint)
+
+
+def _keys(rows: Iterable[Any]) -> str:
+    return listing(sorted(policy_label(read_key(row[SPELT] or '""')) for row in rows))
 
 
 def _is_nothing(frame: object) -> bool:
@@ -86,8 +126,8 @@ def _numbered(frame: "DataFrame") -> "DataFrame":
     return frame.toDF(*(f"c{at}" for at in range(len(frame.columns))))
 
 
-def _result_types(job: Job) -> dict[str, str]:
-    kinds = ["number"] * len(job.tariff.results) + [job.tariff.types[it].kind for it in job.show]
+def _result_types(tariff: Tariff, names: list[str]) -> dict[str, str]:
+    kinds = ["number" if it in tariff.results else tariff.types[it].kind for it in names]
     return {f"r{at}": _TYPES.get(kind, "string") for at, kind in enumerate([*kinds, "", ""])}
 
 
@@ -115,10 +155,10 @@ def _grouped(rows: "DataFrame", role: str) -> "DataFrame":
     from pyspark.sql.functions import collect_list, struct
 
     cells = struct(*(name for name in rows.columns if name not in (KEY, SPELT)))
-    return rows.groupBy(KEY).agg(collect_list(cells).alias(role))
+    return rows.groupBy(KEY).agg(collect_list(cells).alias(rows_of(role)))
 
 
-def _unmatched(rows: "DataFrame", policies: "DataFrame", role: str) -> list[str]:
+def _unmatched(rows: "DataFrame", policies: "DataFrame") -> str:
     """Keys written in two ways would otherwise leave every policy without a past, in silence."""
     from pyspark.sql.functions import size
 
@@ -126,5 +166,4 @@ def _unmatched(rows: "DataFrame", policies: "DataFrame", role: str) -> list[str]
     strangers = past.join(policies.select(KEY), KEY, "left_anti").select(SPELT)
     apart = past.where(size(TWINS) > 1).join(policies.select(SPELT), SPELT, "left_anti")
     left = strangers.union(apart.select(SPELT)).distinct().take(5)
-    keys = listing(sorted(policy_label(read_key(row[SPELT])) for row in left))
-    return [f"some {role} rows belong to no policy that is rated, such as {keys}"] if left else []
+    return _keys(left) if left else ""

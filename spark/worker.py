@@ -33,7 +33,7 @@ from ..runtime.spellings import rough
 # them. SPELT is a row's own key, and TWINS those of all the policies that share its KEY.
 KEY, SPELT, TWINS = "policy", "spelt", "twins"
 # A row's place in a batch means nothing to the user.
-_ROW = re.compile(r"^(history|claims), row \d+")
+_ROW = re.compile(r"(?:^(\w+), |: it is also on |(?<=\w) of )row \d+")
 
 
 @lru_cache(maxsize=4)
@@ -46,6 +46,11 @@ def read_key(written: str) -> Any:
     return tuple(key) if isinstance(key, list) else key
 
 
+def rows_of(role: str) -> str:
+    """The column that holds, for each policy, its rows of another table."""
+    return f"rows of {role}"
+
+
 def _twins(rows: pa.RecordBatch) -> set[Any]:
     return set(map(read_key, rows[TWINS].flatten().to_pylist()))
 
@@ -55,18 +60,20 @@ class Work:
     """All that Spark sends to the executors. The tariff travels as its compiled file."""
 
     stored: str
-    # The user's headers, for "policies" and for each table of past rows.
+    # The user's headers, for "policies" and for each table of past rows or of records.
     headers: dict[str, list[str]]
     roles: tuple[str, ...]
     show: list[str]
     keep_going: bool
     options: ReadOptions | None
+    per: str | None
 
     @classmethod
     def of(
         cls, job: Job, headers: dict[str, list[str]], keep_going: bool, options: ReadOptions | None
     ) -> "Work":
-        return cls(dumps(job.tariff), headers, tuple(job.tables), job.show, keep_going, options)
+        roles = tuple({table.role: None for table in job.tables.values()})
+        return cls(dumps(job.tariff), headers, roles, job.show, keep_going, options, job.per)
 
     def _source(self, columns: list[pa.Array], role: str) -> Source:
         source = open_table(pa.Table.from_arrays(columns, self.headers[role]), self.options)
@@ -77,12 +84,9 @@ class Work:
     def _job(self, columns: list[pa.Array], past: dict[str, Any]) -> Job:
         tables: dict[str, Any] = {role: past.get(role, []) for role in self.roles}
         source, tariff = self._source(columns, "policies"), _tariff(self.stored)
-        return Job(
-            tariff,
-            UserTables(source, options=self.options, **tables),
-            show=self.show,
-            keep_going=True,
-        )
+        each = {kind: tables.pop(kind) for kind in tariff.record_kinds if kind in tables}
+        given = UserTables(source, options=self.options, each=each, **tables)
+        return Job(tariff, given, show=self.show, keep_going=True, per=self.per)
 
     def check_columns(self, rows: pa.Table) -> None:
         """Raises where these policies need a column that the table lacks."""
@@ -114,29 +118,34 @@ class Work:
         for rows in batches:
             columns, start = rows.select(names).columns, 0
             try:
-                past = {role: self._past(rows, role) for role in self.roles if role in self.headers}
-                job = self._job(columns, past)
-                for role in past:
+                cells = {it: self._cells(rows, it) for it in self.roles if it in self.headers}
+                job = self._job(columns, {it: self._source(cells[it], it) for it in cells})
+                for role in cells.keys() & job.tables.keys():
                     job.tables[role].serve(partial(_twins, rows))
                 parts = [rated for _, rated in job.chunks()]
             except DataError as error:
                 raise DataError(replace(each, row=None) for each in error.diagnostics) from None
             tell({each.message for each in job.warnings if each.file is None})
             for rated in parts:
-                rated.reasons = [_ROW.sub(r"\1", reason) for reason in rated.reasons]
+                rated.reasons[:] = [_ROW.sub(r"\1", reason) for reason in rated.reasons]
                 own = [column.slice(start, len(rated.status)) for column in columns]
                 start += len(rated.status)
                 if rated.faults is not None and not self.keep_going:
                     raise self._refusal(job, own, rated)
-                added = result_table(rated).columns
-                labels = [*names, *(f"r{at}" for at in range(len(added)))]
+                if self.per and rated.records:
+                    own = [each.take(rated.records.positions) for each in cells[self.per]]
+                added = result_table(rated.records.rated if rated.records else rated).columns
+                labels = [
+                    *(f"c{at}" for at in range(len(own))),
+                    *(f"r{at}" for at in range(len(added))),
+                ]
                 yield from pa.Table.from_arrays([*own, *added], labels).to_batches()
 
-    def _past(self, rows: pa.RecordBatch, role: str) -> Source:
-        """The past rows of a batch's policies, once each even where a policy is repeated."""
+    def _cells(self, rows: pa.RecordBatch, role: str) -> list[pa.Array]:
+        """Another table's rows for a batch's policies, once each even if a policy is repeated."""
         codes = rows[KEY].dictionary_encode(null_encoding="encode").indices
         firsts = np.unique(codes.to_numpy(), return_index=True)[1]
-        return self._source(rows[role].take(firsts).flatten().flatten(), role)
+        return rows[rows_of(role)].take(firsts).flatten().flatten()
 
     def _refusal(self, job: Job, columns: list[pa.Array], rated: Rated) -> DataError:
         """Rows have no number, so the first bad one is told by its cells."""

@@ -33,11 +33,12 @@ def quoted(name):
 class DuckDB:
     dialect = "duckdb"
 
-    def run(self, sql, table, name="policies"):
+    def run(self, sql, table, name="policies", **records):
         import duckdb
 
         with duckdb.connect(config={"threads": 1}) as connection:
-            connection.from_arrow(table).create(quoted(name))
+            for own, rows in {name: table, **records}.items():
+                connection.from_arrow(rows).create(quoted(own))
             return pa.table(connection.sql(sql))
 
 
@@ -52,16 +53,18 @@ class PostgreSQL:
 
         self.connection = psycopg.connect(address)
 
-    def run(self, sql, table, name="policies"):
+    def _create(self, cursor, name, table):
         kinds = (_POSTGRES_TYPES.get(str(kind), "text") for kind in table.schema.types)
         columns = ", ".join(map("{} {}".format, map(quoted, table.column_names), kinds))
+        cursor.execute(f"SET LOCAL jit = off; CREATE TEMPORARY TABLE {quoted(name)} ({columns})")
+        with cursor.copy(f"COPY {quoted(name)} FROM STDIN") as copy:
+            for row in table.to_pylist():
+                copy.write_row(list(row.values()))
+
+    def run(self, sql, table, name="policies", **records):
         with self.connection.transaction(force_rollback=True), self.connection.cursor() as cursor:
-            cursor.execute(
-                f"SET LOCAL jit = off; CREATE TEMPORARY TABLE {quoted(name)} ({columns})"
-            )
-            with cursor.copy(f"COPY {quoted(name)} FROM STDIN") as copy:
-                for row in table.to_pylist():
-                    copy.write_row(list(row.values()))
+            for own, rows in {name: table, **records}.items():
+                self._create(cursor, own, rows)
             rows = cursor.execute(sql).fetchall()
             names = [column.name for column in cursor.description]
         # Arrow's decimals are shorter than PostgreSQL's.
@@ -89,11 +92,12 @@ def plain(value):
     return value if isinstance(value, str | bool | date) else float(value)
 
 
-def differences(database, tariff, table, show=(), **options):
+def differences(database, tariff, table, show=(), each=None, **options):
     """Each row on which they disagree: the values of the SQL, each with that of `rate`."""
     table = numbered(table)
     sql = bareme.export_sql(tariff, database.dialect, show=show, **options)
-    found, expected = database.run(sql, table).sort_by("id"), rated(tariff, table, show=show)
+    found = database.run(sql, table, **each or {}).sort_by("id")
+    expected = rated(tariff, table, show=show, each=each)
     assert found["id"].to_pylist() == list(range(len(table)))
     added = found.select(range(found.num_columns - len(expected.columns), found.num_columns))
     assert added.column_names == list(expected)
@@ -101,6 +105,9 @@ def differences(database, tariff, table, show=(), **options):
     wrong = []
     for at, pair in enumerate(rows):
         ours, theirs = ({name: plain(value) for name, value in row.items()} for row in pair)
+        if each and ours["status"] == theirs["status"] == "error":
+            # `rate` names a record by its row, which a database does not have.
+            theirs["reason"] = "" if "beyond SQL" in ours["reason"] else ours["reason"]
         # An amount in cents must be the same. An unrounded one is a double on one side or both.
         close = {
             name: pytest.approx(value, rel=1e-11, abs=1e-11)

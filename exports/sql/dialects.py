@@ -72,6 +72,14 @@ class Dialect:
     def add_months(self, day: str, count: str) -> str:
         return f"CAST({day} + {count} * INTERVAL '1 month' AS DATE)"
 
+    def by_code_point(self, sql: str) -> str:
+        """A text, to be sorted whatever the server's language."""
+        return sql
+
+    def listing(self, sql: str) -> tuple[str, str]:
+        """The window function that gathers texts, and the pattern that lists what it gives."""
+        return f"STRING_AGG({sql}, ', ')", "{}"
+
     def row(self, alias: str, results: list[str]) -> str:
         """All the table's columns as one, so that none can be mistaken for a step."""
         raise NotImplementedError
@@ -137,6 +145,9 @@ class PostgreSQL(Dialect):
         real = when(f"TO_CHAR({day}, 'YYYY-MM-DD') = LEFT({cell}, 10)", day)
         return when(self.matches(cell, f"^(?!0000){_ISO_DATE[1:]}"), real)
 
+    def by_code_point(self, sql: str) -> str:
+        return f'{sql} COLLATE "C"'
+
     def row(self, alias: str, results: list[str]) -> str:
         return f"COALESCE({alias}.*)"
 
@@ -167,6 +178,9 @@ class Spark(Dialect):
 
     def add_months(self, day: str, count: str) -> str:
         return f"ADD_MONTHS({day}, {count})"
+
+    def listing(self, sql: str) -> tuple[str, str]:
+        return f"COLLECT_LIST({sql})", "NULLIF(CONCAT_WS(', ', {}), '')"
 
     def row(self, alias: str, results: list[str]) -> str:
         return f"STRUCT({alias}.*)"

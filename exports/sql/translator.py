@@ -12,6 +12,7 @@ from ...runtime import faults, model
 from ...runtime.comparisons import CUTS, LEFT
 from ...runtime.faults import UNDEFINED
 from ...runtime.model import Block, Call, Chain, Cover, Expression, Glm, Input, Segment, Step, Table
+from ...runtime.model.tariff import in_order
 from ...runtime.scalars import ROUNDINGS
 from . import cells, lookups
 from .lookups import Translation
@@ -19,21 +20,36 @@ from .normalising import equal, lost_zero, normalised, spaced, trimmed
 from .numbers import SIGNS, Number
 from .powers import power
 from .query import POLICIES, Query
+from .records import Records
 from .syntax import FALSE, TRUE, all_of, any_of, case, literal, negation
 from .values import Checks, Value, merged
 
 
 class Translator(Translation):
-    """Translates values to SQL. `headers` gives the column of each input that the table has."""
+    """Translates values to SQL. `headers` gives, for each table, the column of each input it has.
 
-    def __init__(self, tariff: model.Tariff, query: Query, headers: Mapping[str, str]) -> None:
+    The policy's own inputs are read from `table`. `flat` is as for `Records`.
+    """
+
+    def __init__(
+        self,
+        tariff: model.Tariff,
+        query: Query,
+        headers: Mapping[str, Mapping[str, str]],
+        flat: str | None = None,
+        table: str = POLICIES,
+    ) -> None:
         super().__init__(tariff, query)
-        self._headers, self._share = headers, query.share
+        self._headers, self._share, self._table = headers, query.share, table
         self._values: dict[str, Value] = {}
+        self.kinds = [kind for kind in headers if kind != POLICIES]
+        if self.kinds and table == POLICIES:
+            on = partial(Translator, tariff, query, headers, None)
+            self.records = Records(self, on, self.kinds, flat)
 
     def value(self, name: str) -> Value:
         where = self.query.where
-        for current in self.plan.order(name, self._values):
+        for current in in_order([name], self.plan.reads, self._values):
             self.query.where = current
             self._values[current] = self._named(self._compute(current), current)
         self.query.where = where
@@ -57,9 +73,10 @@ class Translator(Translation):
         definition = self.tariff.owner(name)
         match definition:
             case Input():
-                return cells.read(self, definition, self._headers.get(name), POLICIES)
+                table = definition.type.each or self._table
+                return cells.read(self, definition, self._headers[table].get(name), table)
             case model.RecordKind():
-                raise TariffError(f"SQL cannot hold the records of `{name}`")
+                return Value(TRUE)
             case Cover():
                 return self.evaluate(definition.condition) if definition.condition else Value(TRUE)
             case Step():
@@ -88,14 +105,14 @@ class Translator(Translation):
 
     def _step(self, step: Step) -> Value:
         value = self.evaluate(step.formula)
-        if step.cover is None:
+        if step.subject_to is None:
             return value
         kind = self.tariff.types[step.name]
         nothing = Value(self.placeholder(kind))
         if not kind.numeric and kind.kind != "boolean":
-            checks = self.errors.check((TRUE, faults.not_covered(step.name, step.cover)))
+            checks = self.errors.check((TRUE, faults.not_covered(step.name, step.subject_to)))
             nothing = replace(nothing, checks=checks)
-        return self._choice([self.value(step.cover)], [value, nothing])
+        return self._choice([self.value(step.subject_to)], [value, nothing])
 
     def _glm(self, glm: Glm) -> Value:
         terms = [Value(self.numbers.constant(Fraction(glm.base or 0)))]
@@ -122,7 +139,7 @@ class Translator(Translation):
                 key = lookups.LookupKey(self, self.evaluate(node.subject), node.levels)
                 return Value(self._share(key.within(node.levels)), key.all_checks())
             case model.Aggregate():
-                raise TariffError(f"SQL cannot hold the records of `{node.over.name}`")
+                return self.records.aggregate(node)
             case model.Text() | model.Boolean() | model.Date():
                 return Value(literal(node.value))
             case _:
@@ -198,7 +215,9 @@ class Translator(Translation):
                 if (apart := self.plan.kept_apart(node)) is None:
                     result = self._compared(values[0], operator, values[1])
                 else:
-                    same, doubts = equal(self.query, values[0], values[1], apart, self._texts)
+                    same, doubts = equal(
+                        self.query, values[0], values[1], apart, self.plan.known_texts
+                    )
                     same = same if operator == "==" else self._share(negation(same))
                     result = Value(same, self.errors.check(*doubts))
             case "not":
@@ -214,10 +233,6 @@ class Translator(Translation):
                 assert_never(operator)
         checks = self.errors.gravest(operand.checks for operand in operands)
         return Value(result.of, merged(checks, result.checks))
-
-    @property
-    def _texts(self) -> set[str]:
-        return {text for each in self.plan.normalisers.values() for text in each.known}
 
     def _signed(self, function: str, number: Number) -> Value:
         return Value(self.numbers.signed(function, number))

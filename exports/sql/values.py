@@ -42,6 +42,10 @@ def merged(*groups: Iterable[Check]) -> Checks:
     return tuple(dict.fromkeys(check for group in groups for check in group))
 
 
+def starts_with(sql: str, start: str) -> str:
+    return f"LEFT({sql}, {len(start)}) = {text(start)}"
+
+
 def beyond_sql(message: str, header: str | None = None) -> Fault:
     return Fault(BEYOND_SQL + message, header=header)
 

@@ -10,7 +10,6 @@ from typing import ClassVar, Protocol, assert_never
 from ...base.diagnostics import TariffError
 from ...base.formats import places, trimmed
 from ...runtime.comparisons import CUTS, comparisons
-from ...runtime.functions import FUNCTIONS
 from ...runtime.model import Aggregate
 from ...runtime.model.definitions import Input, Step
 from ...runtime.model.expressions import (
@@ -28,6 +27,7 @@ from ...runtime.model.expressions import (
 from ...runtime.model.levels import MISSING, Interval, Level, Special
 from ...runtime.plan import plan
 from ...runtime.scalars import COMPARISONS, ROUNDINGS, SAFE_EXPONENT
+from ..kinds import kind_of
 from .book import ERROR, Book, serial
 from .folding import Folding
 
@@ -134,27 +134,7 @@ class Writer:
         ]
 
     def kind(self, node: Expression) -> str:
-        match node:
-            case Name():
-                kind = self._types[node.name].kind
-                return "text" if kind == "level" else kind
-            case Call(function="if" | "min" | "max"):
-                kinds = set(map(self.kind, node.branches if node.operator else node.operands))
-                return kinds.pop() if len(kinds) == 1 else "number"
-            case Call() if node.function in FUNCTIONS:
-                return FUNCTIONS[node.function].gives or "number"
-            case Call():
-                return "number" if node.operator in (None, "negate") else "boolean"
-            case Aggregate():
-                raise TariffError(f"a workbook cannot hold the records of `{node.over.name}`")
-            case Within():
-                return "boolean"
-            case Chain():
-                return "number"
-            case Number() | Text() | Boolean() | Date():
-                return node.node
-            case _:
-                assert_never(node)
+        return kind_of(self._book.tariff, node)
 
     def _shortened(self, node: Chain | Call) -> Chain | Call:
         """The same value, with runs of operands moved to lines of their own."""

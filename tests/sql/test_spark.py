@@ -8,6 +8,7 @@ import pyarrow as pa
 import pytest
 from databases import assert_same_cents, differences, french_motor, numbered, plain, rated
 from exported import CASES, STORED
+from exported_records import FLAT, assert_household, case, household
 from random_tariffs import as_table
 from untidy_tariffs import drawn
 
@@ -51,8 +52,11 @@ class Spark:
     def __init__(self, session):
         self.session = session
 
-    def run(self, sql, table):
-        self.session.createDataFrame(table).coalesce(1).createOrReplaceTempView("policies")
+    def run(self, sql, table, **records):
+        for name, rows in {"policies": table, **records}.items():
+            self.session.createDataFrame(rows).coalesce(1).createOrReplaceTempView(name)
+        if setting := re.search("First run: (.*)", sql):
+            self.session.sql(setting[1])
         found = self.session.sql(sql)
         return (
             found.toDF(*map(str, range(len(found.columns)))).toArrow().rename_columns(found.columns)
@@ -113,6 +117,25 @@ def test_histories_follow_their_policies(session):
     expected = rated(private, policies, history=history, show="crm")
     assert expected["crm"].nunique() > 5
     assert_as_rate(frame, expected)
+
+
+def test_households_in_sql_and_on_the_executors(session):
+    loaded, policies, each = household()
+    assert_household(Spark(session).run(bareme.export_sql(loaded, "spark"), policies, **each))
+    frames = {kind: spread(session, table) for kind, table in each.items()}
+    assert_household(bareme.spark.rate(loaded, spread(session, policies), each=frames).toArrow())
+    with pytest.raises(bareme.DataError, match=r"driver rows belong to no policy .* H1"):
+        bareme.spark.rate(loaded, spread(session, policies[1:]), each=frames)
+
+
+def test_a_row_for_each_vehicle(session):
+    table = numbered(FLAT)
+    frame = bareme.spark.rate(case("fleet"), spread(session, table), each="vehicle", per="vehicle")
+    expected = rated(case("fleet"), table, each="vehicle", per="vehicle")
+    assert_as_rate(frame, expected)
+    table = table.set_column(1, "base", pa.array([1.0, 2.0, 3.0]))
+    with pytest.raises(bareme.DataError, match="disagree, as do those of A"):
+        bareme.spark.rate(case("fleet"), spread(session, table), each="vehicle")
 
 
 BURNING = """
