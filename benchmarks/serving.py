@@ -16,9 +16,9 @@ from pathlib import Path
 
 import pandas as pd
 from measure import BAREME, DATA, EXAMPLES, Figure
-from quoting import COLUMNS
 
 import bareme
+from bareme.web.fields import Form
 
 CLIENTS, ROUND, QUOTES = 16, 10_000, 200_000
 EMPTY = """
@@ -79,10 +79,12 @@ def started(*command):
 
 def figures():
     tariff = EXAMPLES / "motor.tariff"
-    frame = pd.read_csv(DATA / "freMTPL2freq.csv.gz", usecols=list(COLUMNS))
+    fields = Form.of(bareme.load(tariff)).fields.values()
+    columns = {field.input.header: field.name for field in fields if field.read}
+    frame = pd.read_csv(DATA / "freMTPL2freq.csv.gz", usecols=list(columns))
     frame = frame.sample(QUOTES, random_state=1)
     expected = bareme.rate(tariff, frame)["premium"].fillna(-1).tolist()
-    policies = frame.rename(columns=COLUMNS).to_dict("records")
+    policies = frame.rename(columns=columns).to_dict("records")
     bodies = [json.dumps(x | {"policy_id": f"P{at}"}).encode() for at, x in enumerate(policies)]
     times, peer_times, memory, premiums = [], [], [], []
     with (

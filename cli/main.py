@@ -16,6 +16,7 @@ from .memory import is_capped, is_shortage, reserve_little
 
 COMMANDS = (
     "demo",
+    "open",
     "init",
     "check",
     "fmt",

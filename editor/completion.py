@@ -9,7 +9,7 @@ from ..compiler import header, laws
 from ..grammar import tree
 from ..grammar.parser import BLOCK_KINDS
 from ..runtime.functions import FUNCTIONS
-from ..runtime.model import Glm, Type, level_source
+from ..runtime.model import AGGREGATIONS, Glm, Type, level_source
 from ..runtime.model.blocks import MODELS
 from ..runtime.model.settings import View
 from .describing import describe_name
@@ -17,7 +17,17 @@ from .source import Source
 
 Kind = Literal["name", "function", "keyword", "setting", "level"]
 _IN_FORMULAS = ("if", "then", "else", "and", "or", "not", "in", "is", "missing", "true", "false")
-_CLAUSES = ("by", "of", "when", "from", "fixed", "interpolated", "increasing", "decreasing")
+_CLAUSES = (
+    "by",
+    "gives",
+    "of",
+    "when",
+    "from",
+    "fixed",
+    "interpolated",
+    "increasing",
+    "decreasing",
+)
 _TYPES = ("number", "integer", "text", "boolean", "date")
 _WORD = r"[\w\u0300-\u036f.]*"
 
@@ -54,14 +64,14 @@ def _suggestions(source: Source, offset: int, before: str) -> list[Suggestion]:
         options = _TYPES if before.endswith(":") else ("default", "optional", "from")
         return _words(options if ":" in before else ())
     if not before and not goes_on:
-        return _line_starts(source, block) if block else _words([*BLOCK_KINDS, "decline"])
+        return _line_starts(source, block) if block else _words([*BLOCK_KINDS, "decline", "refer"])
     subject = re.search(rf"({_WORD}) *(?::$|[=!]=$|<>$|\bin\b[^=]*[,(]$|\bin$)", before[-200:])
     if subject and (kind == "example" or not before.endswith(":")):
         names = f"{source.scope_at(offset)}.{subject[1]}", subject[1]
         if levels := _levels(next(filter(None, map(source.analysis.types.get, names)), None)):
             return levels
     words = _IN_FORMULAS
-    if before.split(" ")[0] in (*BLOCK_KINDS, "factor", "decline") and "=" not in before:
+    if before.split(" ")[0] in (*BLOCK_KINDS, "factor", "decline", "refer") and "=" not in before:
         words = (*_CLAUSES, *words)
     return [*_names(source, source.scope_at(offset)), *_functions(), *_words(words)]
 
@@ -95,7 +105,9 @@ def _names(source: Source, scope: str) -> list[Suggestion]:
 
 def _functions() -> list[Suggestion]:
     own = [Suggestion(x.name, "function", x.usage, x.meaning) for x in FUNCTIONS.values()]
-    return own + [Suggestion(x, "function") for x in laws.functions() if x not in FUNCTIONS]
+    return own + [
+        Suggestion(x, "function") for x in (*laws.functions(), *AGGREGATIONS) if x not in FUNCTIONS
+    ]
 
 
 def _levels(kind: Type | None) -> list[Suggestion]:

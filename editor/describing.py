@@ -1,14 +1,18 @@
 """What an editor says of a text: of the word under the pointer, and of the whole, as an outline."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import NamedTuple
 
 from ..base.diagnostics import listing
 from ..base.types import Span
 from ..grammar import tree
 from ..runtime.functions import FUNCTIONS
-from ..runtime.model import Type, level_source
+from ..runtime.model import Interval, Type, level_source
 from .source import Source, extent
+
+# A table with more numbers than this is told by its least and its greatest.
+_MOST_INTERVALS = 6
 
 
 class Description(NamedTuple):
@@ -29,8 +33,13 @@ class Heading(NamedTuple):
 
 
 def type_text(kind: Type) -> str:
-    values = map(level_source, kind.domain if kind.levels is None else kind.levels)
-    return " ".join(filter(None, (kind.kind, listing(values, 12), "optional" * kind.optional)))
+    domain = kind.domain
+    if len(domain) > _MOST_INTERVALS and all(each.is_point for each in domain):
+        ends = sorted(each.low or 0 for each in domain)
+        domain = (Interval(Decimal(ends[0]), Decimal(ends[-1]), True, True, domain[0].dates),)
+    values = map(level_source, domain if kind.levels is None else kind.levels)
+    words = kind.kind, listing(values, 12), "optional" * kind.optional
+    return " ".join(filter(None, words)) + f", for each {kind.each}" * bool(kind.each)
 
 
 def describe_name(source: Source, name: str) -> tuple[str, str]:
@@ -62,7 +71,7 @@ def outline(source: Source) -> list[Heading]:
 def _kind(line: tree.Line) -> str:
     if isinstance(line, tree.Block):
         return line.kind.text
-    return {tree.Input: "input", tree.Decline: "decline"}.get(type(line), "step")
+    return "input" if isinstance(line, tree.Input) else "step"
 
 
 def _headings(lines: list[tree.Line], depth: int) -> Iterator[Heading]:
@@ -74,7 +83,9 @@ def _headings(lines: list[tree.Line], depth: int) -> Iterator[Heading]:
             yield Heading(name, line.kind.text, extent(line), word.span, inner)
         elif isinstance(line, tree.Decline):
             name = line.reason.text.strip() or "decline"
-            yield Heading(name, "decline", line.span, line.reason.span, [])
+            yield Heading(
+                name, "refer" if line.refers else "decline", line.span, line.reason.span, []
+            )
         elif isinstance(line, tree.Step | tree.Input):
             yield Heading(line.name.text, _kind(line), line.span, line.name.span, [])
         elif isinstance(line, tree.Broken) and line.name and not depth:

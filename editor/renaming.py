@@ -47,7 +47,7 @@ def _refuse_another_meaning(before: Source, after: Source, new: str) -> None:
 
     if added := errors(after) - errors(before):
         first = next(x for x in after.analysis.diagnostics if x.code in added)
-        raise UsageError(f"this would bring an error: {first.message}", first.hint)
+        raise UsageError(f"this would bring an error: {first.message.splitlines()[0]}", first.hint)
     if _bindings(before) != _bindings(after) and before.analysis.tariff:
         message = f"some formula would then read another value for `{new}`"
         raise UsageError(message, "choose another name")

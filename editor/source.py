@@ -111,7 +111,7 @@ class Source:
         found = {span: name for name, span in reversed(self.analysis.definitions.items())}
         read = [(span, name) for name, spans in self.analysis.uses.items() for span in spans]
         seen = {span.start for span in found} | {span.start for span, _ in read}
-        for span, name in [*read, *self._unread_words(seen)]:
+        for span, name in [*read, *self._compared_with_this(), *self._unread_words(seen)]:
             for mention in self._words_of(span, name):
                 found.setdefault(*mention)
         return sorted(Mention(self._unquoted(span), name) for span, name in found.items())
@@ -127,11 +127,32 @@ class Source:
         return span and self._unquoted(span)
 
     def references(self, name: str) -> list[Span]:
-        """Every word for this name. A step that several covers share is one name."""
-        places = self.analysis.definitions
-        place = places.get(name)
-        same = {name} | {each for each, span in places.items() if span == place}
+        """Every word for this name.
+
+        A step that several covers share is one name. So are a cover and the tables' columns that it
+        reads by its name.
+        """
+        places, word = self.analysis.definitions, name.rpartition(".")[2]
+        same = {name} | {each for each, span in places.items() if span == places.get(name)}
+        blocks = [line for line in self.syntax.lines if isinstance(line, tree.Block)]
+        columns = {f"{x.name}.{word}" for x in blocks if word in (y.text for y in x.gives)}
+        if word in self._covers and name in {word, *columns}:
+            same |= {word, *columns}
         return [each.span for each in self.mentions if each.name in same]
+
+    @cached_property
+    def _covers(self) -> set[str]:
+        blocks = (line for line in self.syntax.lines if isinstance(line, tree.Block))
+        return {title.text for x in blocks if x.kind.text == "cover" for title in x.titles}
+
+    def _compared_with_this(self) -> Iterator[tuple[Span, str]]:
+        """In `this == glass`, the compiler sees a level, where the user sees the cover."""
+        after_this = False
+        for token in self.tokens:
+            if after_this and token.text in self._covers:
+                yield token.span, token.text
+            elif token.text not in ("==", "=", "!=", "in", "not", "(", ","):
+                after_this = token.text == "this"
 
     def _unquoted(self, span: Span) -> Span:
         quoted = self.text[span.start] in '"“”„«'

@@ -7,11 +7,13 @@ from decimal import Decimal
 from http.client import HTTPConnection
 
 from bareme.web import serving
+from bareme.web.workbench.routes import workbench
 
 
 class Client:
     def __init__(self, port):
-        self.port, self.address, self.headers = port, f"http://127.0.0.1:{port}", {}
+        self.port, self.address = port, f"http://127.0.0.1:{port}"
+        self.headers = {"Content-Type": "application/json"}
 
     def __call__(self, path, body=None, **headers):
         """The status and the answer, whose numbers are exact. Bytes are sent as they are."""
@@ -39,3 +41,13 @@ def served(make_app):
         finally:
             server.should_exit = True
             thread.join()
+
+
+@contextmanager
+def opened(folder):
+    """The workbench on a folder, with the cookie that its page would have."""
+    guards = []
+    with served(lambda port: guards.append(workbench(folder, port)) or guards[0]) as client:
+        client.folder, client.token = folder, guards[0].token
+        client.headers["Cookie"] = f"bareme-{client.port}={client.token}"
+        yield client

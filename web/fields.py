@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -15,9 +15,9 @@ from ..base.texts import fold, shown
 from ..portfolio.reading.cells.ambiguity import UnreadableError
 from ..portfolio.reading.cells.numbers import read_number
 from ..runtime import faults
-from ..runtime.model import Block, Call, Expression, Input, Name, Segment, Step, Tariff
+from ..runtime.model import Aggregate, Block, Call, Expression, Input, Name, Segment, Step, Tariff
 from ..runtime.rating import rating_names
-from ..runtime.related import inputs_needed, inputs_read, roles_needed
+from ..runtime.related import inputs_needed, inputs_read, records_needed, roles_needed
 from ..runtime.scalars import constant, day_number, exact_values, format_value
 
 _WANTED = {
@@ -111,10 +111,17 @@ class Form:
     @classmethod
     def of(cls, tariff: Tariff) -> "Form":
         """Raises TariffError for a tariff that cannot be quoted, such as a draft."""
-        names = rating_names(tariff)
+        names, always = rating_names(tariff), _always_read(tariff)
         read = {each.name for each in inputs_needed(tariff, names)}
-        fields = _fields(tariff.all(Input), read, _always_read(tariff))
+        fields = _fields(tariff.inputs_of(None), read, always)
         tables = {}
+        for kind in records_needed(tariff, names):
+            own = {each.name for each in inputs_needed(tariff, names, kind.name)}
+            # Records with no `by` are told apart by their places in the list.
+            found = _fields(tariff.inputs_of(kind.name), own, always - {kind.by})
+            tables[kind.name] = {
+                x.input.short_name: replace(x, name=x.input.short_name) for x in found.values()
+            }
         for role, readers in roles_needed(tariff.needed(names)).items():
             past = {each.name for each in inputs_read(tariff, role, readers)}
             tables[role] = _fields(tariff.all(Input), past, set())
@@ -138,6 +145,7 @@ class Form:
             "inputs": described(self.fields),
             "tables": [
                 {"name": name, "label": tariff.label(name), "inputs": described(fields)}
+                | {"kind": "records" if name in tariff.record_kinds else "past"}
                 for name, fields in self.tables.items()
             ],
             "examples": [{"name": name, "policy": policy} for name, policy in self.examples()],
@@ -153,7 +161,10 @@ class Form:
         for example in self.tariff.examples:
             rows = {"history": example.history, "claims": example.claims}
             policy: dict[str, Any] = exact_values(example.inputs)
-            policy |= {name: list(map(exact_values, rows[name])) for name in self.tables}
+            for name, fields in self.tables.items():
+                keys = {field.input.name: key for key, field in fields.items()}
+                given = map(exact_values, example.records.get(name) or rows.get(name, ()))
+                policy[name] = [{keys[x]: value for x, value in row.items()} for row in given]
             if all(name in policy for name, field in self.fields.items() if field.required):
                 yield example.name, policy
 
@@ -182,17 +193,18 @@ def _always_read(tariff: Tariff) -> set[str]:
     """The values that every premium reads, whichever branches it takes and covers it has."""
     found: set[str] = set()
     pending: list[Expression] = [Name(name=name) for name in tariff.results]
-    pending += [rule.condition for rule in tariff.declines]
+    pending += [rule.condition for rule in tariff.rules]
     while pending:
         node = pending.pop()
         if not isinstance(node, Name):
             may_stop = isinstance(node, Call) and node.operator in ("if", "and", "or")
+            may_stop |= isinstance(node, Aggregate) and node.condition is not None
             pending += node.children[: 1 if may_stop else None]
         elif node.name not in found:
             found.add(node.name)
             definition = tariff.owner(node.name)
             read = [each for scope, each in definition.expressions() if scope == "policy"]
-            cover = isinstance(definition, Step) and tariff.by_name.get(definition.cover or "")
+            cover = isinstance(definition, Step) and tariff.by_name.get(definition.subject_to or "")
             # A cover's condition comes before its step, and a segment's first before its others.
             stops = isinstance(definition, Segment) or (cover and cover.reads())
             pending += [] if isinstance(definition, Block) else read[: 1 if stops else None]

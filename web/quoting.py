@@ -72,17 +72,17 @@ def _values(
             hint = near_matches(key, fields) or f"the inputs are {listing(fields, 20)}"
             message = f"{shown(key)} is not an input of the tariff"
             problems.append((prefix + key[:100], Diagnostic(message, hint, code="unknown-name")))
-        elif field.name in values:
+        elif field.input.name in values:
             message = f"`{field.name}` is given twice"
             problems.append((prefix + key, Diagnostic(message, code="bad-request")))
         else:
             try:
-                values[field.name] = field.value(cell)
+                values[field.input.name] = field.value(cell)
             except BaremeError as error:
-                values[field.name] = None
+                values[field.input.name] = None
                 problems += [(prefix + key, each) for each in error.diagnostics]
     for name, field in fields.items():
-        if field.required and name not in values:
+        if field.required and field.input.name not in values:
             problems.append((prefix + name, _no_value(name)))
     return values
 
@@ -93,15 +93,14 @@ def _no_value(name: str) -> Diagnostic:
 
 def _placed(form: Form, problem: Diagnostic) -> Iterator[Problem]:
     """The fields behind a problem that only the calculation could find."""
-    if problem.file in form.tables:
-        names = [
-            x.name for x in form.tables[problem.file].values() if x.input.header == problem.header
-        ]
-        yield ".".join(map(str, filter(None, [problem.file, problem.row, *names]))), problem
-    elif problem.code == "no-value" and problem.inputs:
+    if problem.code == "no-value" and problem.inputs:
         yield from ((name, _no_value(name)) for name in problem.inputs)
-    else:
+    elif problem.inputs or problem.file not in form.tables:
         yield next(iter(problem.inputs), None), problem
+    else:
+        fields = form.tables[problem.file].values()
+        names = [x.name for x in fields if x.input.header == problem.header]
+        yield ".".join(map(str, filter(None, [problem.file, problem.row, *names[:1]]))), problem
 
 
 def _rated(form: Form, found: Quote) -> dict[str, Any]:

@@ -39,6 +39,16 @@ def test_a_covers_step_is_not_its_neighbours():
     assert (text.count("round(ht * 18%"), text.count("round(net * 35%")) == (1, 1)
 
 
+def test_a_cover_takes_its_columns_with_it():
+    text = HEADER + (
+        "table base gives rc, glass { 100, 20 }\n"
+        "cover rc, glass {\n  net = base\n  premium = if this == rc then net + 1 else net\n}\n"
+        "premium = rc.premium + glass.net\n"
+    )
+    assert renamed(text, "rc, glass {\n", "bi") == re.sub(r"\brc\b", "bi", text)
+    assert renamed(text, "net = ", "ht") == text.replace("net", "ht")
+
+
 def test_a_line_that_does_not_parse_is_renamed_too():
     assert "x = 2 * (bm +" in renamed(MOTOR + "x = 2 * (crm +\n", "crm = ", "bm")
 

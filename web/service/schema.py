@@ -38,7 +38,8 @@ def _json(schema: Schema, description: str) -> Schema:
 
 _STEP = _object(
     dict.fromkeys(("name", "label", "kind", "text", "formula", "working", "note"), _TEXT)
-    | {"value": {}, "details": _list(_TEXT)}
+    | {"value": {}, "details": _list(_TEXT), "record": _TEXT},
+    ["record"],
 )
 _PROBLEM = _object({"field": _TEXT_OR_NULL, "code": _TEXT, "message": _TEXT, "hint": _TEXT_OR_NULL})
 _ERROR = _object(

@@ -66,10 +66,11 @@ export async function call(path, body) {
   const sent = body?.constructor === Object ? JSON.stringify(body) : body;
   let response, answer;
   try {
-    response = await fetch(path, body === undefined ? {} : { method: "POST", body: sent });
+    const headers = body instanceof Blob ? {} : { "Content-Type": "application/json" };
+    response = await fetch(path, body === undefined ? {} : { method: "POST", headers, body: sent });
     answer = await response.json();
   } catch {
-    throw new Refusal(0, [{ message: say("offline") }]);
+    throw new Refusal(response?.status === 403 ? 403 : 0, [{ message: say("offline") }]);
   }
   if (!response.ok) throw new Refusal(response.status, answer.errors);
   return answer;

@@ -199,12 +199,12 @@ export class Quoter {
 }
 
 function trace(steps) {
-  const line = ({ name, label, formula, working, details, text, note }) => {
+  const line = ({ name, label, record, formula, working, details, text, note }) => {
     const parts = [...new Set([formula, working])].filter((part) => part && part !== text);
     return h(
       "tr",
-      h("th", { title: note || name }, label),
-      h("td.working", [...parts, ...details].map((part) => h("div", part))),
+      h("th", { title: note || name }, label, record && h("div.hint", record)),
+      h("td.working", [...parts, ...details].map((part) => h("div", part.replaceAll("`", "")))),
       h("td.value", text),
     );
   };

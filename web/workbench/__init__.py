@@ -1,0 +1,1 @@
+"""`bareme open`: the workbench, on one folder."""

@@ -1,0 +1,224 @@
+"""The long jobs. Each calls an operation, and leaves the files that the page shows or offers."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib.resources import files
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import BaseModel
+
+from ...base.diagnostics import Diagnostic, UsageError
+from ...base.report import Section
+from ...base.types import ROLES, Language, Progress
+from ...base.wording import Wording
+from ...portfolio.reading import ReadOptions
+from ...runtime.model import Tariff
+from .files import TABLES, TARIFFS, ConflictError, Workspace
+
+if TYPE_CHECKING:
+    from ...reports.render.result import Result
+
+Kind = Literal["demo", "fit", "study", "impact", "premiums", "note", "workbook"]
+# `pages` are shown, `files` are offered, and `tariff` is a new file to open.
+Outcome = dict[str, Any]
+_DEMO_POLICIES = 20_000
+
+
+class Order(BaseModel):
+    """A job as the page asks for it. Paths are from the folder's top."""
+
+    kind: Kind
+    lang: Language = "en"
+    # The tariff, and its text as it stands on the page, saved or not.
+    path: str = ""
+    text: str = ""
+    # By role: "policies", "claims", "history", or a kind of record, which has "" where the
+    # file of policies has a row for each.
+    tables: dict[str, str] = {}
+    reading: dict[Literal["decimal", "date_format", "encoding", "sheet"], str] = {}
+    # Those of this kind of job, such as the block to study.
+    choices: dict[str, str] = {}
+    # The tariff to write, and the stamp of the file that the user has agreed to replace.
+    output: str = ""
+    stamp: str | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    workspace: Workspace
+    order: Order
+    results: Path
+    progress: Progress
+
+    @property
+    def tariff(self) -> Tariff:
+        return self.workspace.tariff(self.order.path, self.order.text)
+
+    @property
+    def policies(self) -> str | None:
+        return self._tables.get("policies")
+
+    @property
+    def related(self) -> dict[str, Any]:
+        """The keywords for the tables that go with the policies, and for how to read them."""
+        each = {role: x or None for role, x in self._tables.items() if role != "policies"}
+        past = {role: each.pop(role) for role in ROLES if role in each}
+        return (
+            past | ({"each": each} if each else {}) | {"options": ReadOptions(**self.order.reading)}
+        )
+
+    @property
+    def _tables(self) -> dict[str, str]:
+        for name in filter(None, self.order.tables.values()):
+            self.workspace.path(name, TABLES)
+        return self.order.tables
+
+    def need_policies(self) -> str:
+        if self.policies is None:
+            raise UsageError("this needs a file of policies")
+        return self.policies
+
+    def output(self) -> Path:
+        """Where to write the new tariff. Asked before a long job, and again at its end."""
+        name = self.order.output
+        if self.workspace.read(name).stamp != self.order.stamp:
+            raise ConflictError(Diagnostic("this file has changed on disk", file=name))
+        return self.workspace.path(name, TARIFFS)
+
+    def write(self, result: "Result", title: str, suffix: str = ".html") -> str:
+        name = self.name(title, suffix)
+        result.save(self.results / name)
+        return name
+
+    def split(self, result: "Result", *keys: str) -> list[str | None]:
+        """A report as two pages: these sections, and the rest. None for one that is empty."""
+        from ...reports.render.result import Result
+
+        items = result.report.items
+        chosen = [each for each in items if isinstance(each, Section) and each.key in keys]
+        rest = [each for each in items if not any(each is section for section in chosen)]
+        return [
+            self.write(Result(replace(result.report, items=part)), title) if part else None
+            for title, part in (("part", chosen), ("rest", rest))
+        ]
+
+    def name(self, title: str, suffix: str) -> str:
+        return f"{Path(self.order.path).stem[:60]}-{title[:60]}{suffix}"
+
+
+def _demo(task: Task) -> Outcome:
+    from ...operations.sample import sample
+    from ...portfolio.writing import write_output
+
+    names = (f"demo-{number}" if number > 1 else "demo" for number in count(1))
+    folder = next(x for name in names if not os.path.lexists(x := task.workspace.root / name))
+    # Made aside, so that a cancelled job leaves no half of it.
+    (made := task.results / "demo").mkdir()
+    for each in files("bareme.tariffs").iterdir():
+        if each.name.endswith((".tariff", ".csv")):
+            write_output(made / each.name, each.read_bytes())
+    sample(made / "motor.tariff", _DEMO_POLICIES).save(
+        made / "policies.csv", claims=made / "claims.csv", progress=task.progress
+    )
+    made.rename(folder)
+    return {"tariff": f"{folder.name}/motor.tariff"}
+
+
+def _fit(task: Task) -> Outcome:
+    from ...operations.fit import fit
+
+    task.output()
+    found = fit(task.tariff, task.policies, **task.related, progress=task.progress)
+    walk, rest = task.split(found, "reconciliation")
+    page = task.write(found, "fit")
+    found.save(task.output())
+    return {
+        "tariff": task.order.output,
+        "pages": {"reconciliation": walk, "estimates": rest},
+        "files": [page],
+        "warnings": found.warnings,
+    }
+
+
+def _study(task: Task) -> Outcome:
+    from ...operations.study import explore, study
+
+    choices = task.order.choices
+    related: dict[str, Any] = task.related | {"by": choices.get("by", ())}
+    if name := choices.get("block"):
+        pairs = (each.partition("=") for each in choices.get("values", "").split())
+        values = {key: value for key, _, value in pairs}
+        found = study(
+            task.tariff, name, task.policies, **related, values=values, progress=task.progress
+        )
+    else:
+        related.pop("history", None)
+        found = explore(task.tariff, task.need_policies(), **related, progress=task.progress)
+    page = task.write(found, name or "experience")
+    return {
+        "pages": {"study": page},
+        "files": [page, task.write(found, name or "experience", ".xlsx")],
+    }
+
+
+def _impact(task: Task) -> Outcome:
+    from ...operations.diff import diff
+
+    order, edited = task.order, task.tariff
+    if order.text != task.workspace.read(order.path).text:
+        name = f"{order.path}, {Wording(order.lang).say('web.edited')}"
+        edited.coming_from(replace(edited.origin, name=name))
+    found = diff(
+        task.workspace.tariff(order.choices.get("against") or order.path),
+        edited,
+        task.policies,
+        **task.related,
+        keep_going="keep_going" in order.choices,
+        lang=order.lang,
+        progress=task.progress,
+    )
+    changes, impact = task.split(found, "changes", "bounds")
+    return {"pages": {"impact": impact, "changes": changes}, "files": [task.write(found, "impact")]}
+
+
+def _premiums(task: Task) -> Outcome:
+    from ...portfolio.rating import Job, write_results
+    from ...portfolio.related import UserTables
+
+    tariff, choices = task.tariff, task.order.choices
+    tables = UserTables(task.need_policies(), **task.related)
+    job = Job(tariff, tables, keep_going="keep_going" in choices)
+    name = task.name("premiums", ".csv" if choices.get("format") == "csv" else ".xlsx")
+    totals = write_results(job, task.results / name, [], task.progress)
+    total = totals.sums.get("premium")
+    return {
+        "files": [name],
+        "counts": dict(totals.counts),
+        "total": None if total is None else float(total),
+        "warnings": [each.unlabelled for each in job.warnings],
+    }
+
+
+def _document(task: Task) -> Outcome:
+    from ...operations.document import document
+
+    found = document(task.tariff, lang=task.order.lang)
+    if task.order.kind == "workbook":
+        return {"files": [task.write(found, "calculator", ".xlsx")]}
+    suffix = f".{task.order.choices.get('format')}"
+    name = task.write(found, "note", suffix if suffix in found.suffixes else ".pdf")
+    return {"files": [name], "warnings": found.warnings}
+
+
+TASKS: dict[Kind, Callable[[Task], Outcome]] = {
+    "demo": _demo,
+    "fit": _fit,
+    "study": _study,
+    "impact": _impact,
+    "premiums": _premiums,
+    "note": _document,
+    "workbook": _document,
+}
