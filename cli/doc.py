@@ -23,6 +23,7 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Add this portfolio's expected loss ratios and impact."),
     ] = None,
+    each: flags.Each = None,
     history: flags.History = None,
     claims: flags.Claims = None,
     keep_going: Annotated[
@@ -49,6 +50,7 @@ def command(
             lang=lang,  # pyright: ignore[reportArgumentType]
             previous=previous,
             policies=policies,
+            each=flags.records(each),
             history=history,
             claims=claims,
             keep_going=keep_going,

@@ -11,6 +11,7 @@ from ..base.types import FilePath, Language, TableLike
 from ..calibration.results.statistics import Statistics, read_statistics, statistics_path
 from ..compiler.folders import Revision
 from ..portfolio.reading import ReadOptions
+from ..portfolio.records import Each, records_given
 from ..portfolio.related import UserTables
 from ..reports.note import note_report
 from ..reports.note.context import Note
@@ -51,6 +52,7 @@ def document(
     lang: Language = "en",
     previous: Source | None = None,
     policies: TableLike | None = None,
+    each: Each = None,
     history: TableLike | None = None,
     claims: TableLike | None = None,
     keep_going: bool = False,
@@ -61,13 +63,15 @@ def document(
     """The technical note, to show, or to `save` as HTML, as PDF or as the Excel calculator.
 
     `previous` adds the changes since that version. `policies` adds their impact and the expected
-    loss ratios; with `keep_going`, its bad rows are left out and counted. `statistics` is the file
-    that `fit` wrote, where it is not beside the tariff.
+    loss ratios, and `each` gives its records, as for `rate`; with `keep_going`, its bad rows are
+    left out and counted. `statistics` is the file that `fit` wrote, where it is not beside the
+    tariff.
 
     >>> bareme.document("motor.tariff", lang="fr").save("note.html")
     """
-    if policies is None and (history is not None or claims is not None):
-        raise UsageError("a history or claims go with a portfolio", "give it with --policies FILE")
+    if policies is None and (history is not None or claims is not None or each):
+        message = "records, a history or claims go with a portfolio"
+        raise UsageError(message, "give it with --policies FILE")
     wording, tariff = Templates(lang, templates), load(tariff)
     refuse_drafts(tariff.definitions)
     if statistics is None:
@@ -75,13 +79,13 @@ def document(
     fitted = _in_revision(tariff) if statistics is None else read_statistics(statistics)
     note = Note(tariff, wording, fitted)
     old = None if previous is None else load(previous)
-    tables = UserTables(policies, history, claims, options)
+    tables = UserTables(policies, history, claims, options, records_given(each))
     sufficiency, notices = [], []
     if policies is not None:
         from ..reports.note.sufficiency import items
 
         sufficiency, warnings = items(note, tables, keep_going)
-        notices = [each.unlabelled for each in warnings]
+        notices = [found.unlabelled for found in warnings]
     changes = [] if old is None else _changes(note, old, tables, keep_going)
     sources = [*tariff.origin.files, *(old.origin.files if old else ())]
     sources += [statistics, *tables.sources]

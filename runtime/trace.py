@@ -34,6 +34,14 @@ class LookedUp(NamedTuple):
     value: Any
 
 
+class Aggregated(NamedTuple):
+    """An aggregate's value, None if it is missing; and the records that it kept, with theirs."""
+
+    node: Aggregate
+    value: Any
+    kept: tuple[tuple[str, list[Any]], ...]
+
+
 @dataclass(frozen=True)
 class Facts:
     """How a value came about, as data. A quote and the technical note each put it into words."""
@@ -48,6 +56,8 @@ class Facts:
     lookups: tuple[LookedUp, ...] = ()
     # Each slope of a GLM as a formula, and the multiplier that it gives.
     slopes: tuple[tuple[Expression, Fraction], ...] = ()
+    # Those of the formula.
+    aggregates: tuple[Aggregated, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -104,18 +114,24 @@ def aggregates_in(node: Expression) -> list[Aggregate]:
     return [each for child in node.children for each in aggregates_in(child)]
 
 
-def _named_aggregates(node: Expression) -> Expression:
+def named_aggregates(node: Expression) -> Expression:
     """The formula with each aggregate as a name: its own text."""
     match node:
         case Aggregate():
             return Name(name=source(node))
         case Chain() | Call():
-            return node.model_copy(
-                update={"operands": tuple(map(_named_aggregates, node.operands))}
-            )
+            return node.model_copy(update={"operands": tuple(map(named_aggregates, node.operands))})
         case Within():
-            return node.model_copy(update={"subject": _named_aggregates(node.subject)})
+            return node.model_copy(update={"subject": named_aggregates(node.subject)})
     return node
+
+
+def _counted(found: Aggregated) -> str:
+    shown = [
+        label + f" ({', '.join(map(key_text, values))})" * bool(values)
+        for label, values in found.kept
+    ]
+    return f"{found.node.function} over {listing(shown, 20) or f'no {found.node.over.name}'}"
 
 
 class Explainer:
@@ -136,7 +152,8 @@ class Explainer:
         if each and place is None:
             value = self._value(self._name(name))
             text = format_value(value, self._places(name))
-            step = TraceStep(name, "total", value, text)
+            facts = Facts(self._tariff.owner(name), formula=self._policy.plan.total(name))
+            step = TraceStep(name, "total", value, text, facts=facts)
             return replace(self._with_formula(step, self._policy.plan.total(name)), working="")
         self._steps[name] = replace(self._step(name), record=self.label)
         return self._steps[name]
@@ -182,6 +199,7 @@ class Explainer:
             text = "missing" if value.kind == "missing" else "not needed"
             step = TraceStep(name, definition.kind, None, text)
             if isinstance(definition, Step) and isinstance(definition.formula, Aggregate):
+                step = replace(step, facts=Facts(definition, formula=definition.formula))
                 return replace(self._with_formula(step, definition.formula), working="")
             return step
         is_law = self._tariff.types[name].kind == "law"
@@ -278,7 +296,7 @@ class Explainer:
             value = self._value(each)
             value = None if isinstance(value, Fault) else value
             self._steps[source(each)] = TraceStep(source(each), "", value, format_value(value))
-        node = _named_aggregates(node)
+        node = named_aggregates(node)
         steps = (self._steps.get(name) for name in names_in(node))
         numbers = [x for x in steps if x and isinstance(x.value, Fraction)]
         cut = {x.name: x for x in numbers if Fraction(x.text) != x.value}
@@ -312,25 +330,27 @@ class Explainer:
         formula = source(node, lambda name: name.removeprefix(f"{cover}."))
         is_law = step.value is None
         working = source(node, self._shown) if is_law else self._working(node)
+        aggregates = tuple(filter(None, map(self._aggregated, aggregates_in(node))))
         return replace(
             step,
             formula=formula,
             working="" if working in (formula, step.text) else working,
-            details=(*step.details, *filter(None, map(self._counted, aggregates_in(node)))),
+            details=(*step.details, *map(_counted, aggregates)),
+            facts=step.facts and replace(step.facts, aggregates=aggregates),
         )
 
-    def _counted(self, node: Aggregate) -> str:
-        """The records that an aggregate kept, with their values."""
+    def _aggregated(self, node: Aggregate) -> Aggregated | None:
         try:
             kept = kept_records(self._policy.plan, node, self._policy, "")
         except Fault:
-            return ""
-        shown = [
-            record.place.label() + f" ({', '.join(map(key_text, values))})" * bool(values)
+            return None
+        labelled = tuple(
+            (record.place.label(), values)
             for record, values in kept
             if isinstance(record, Policy) and record.place
-        ]
-        return f"{node.function} over {listing(shown, 20) or f'no {node.over.name}'}"
+        )
+        value = self._value(node)
+        return Aggregated(node, None if isinstance(value, Fault) else value, labelled)
 
     def _band(self, segment: Segment, position: int) -> tuple[str, ...]:
         band = segment.bands[position]

@@ -34,7 +34,8 @@ def sections(note: Note, place: str) -> list[Item]:
 
 
 def _items(note: Note, block: Block) -> list[Item]:
-    items: list[Item] = [*quotes(block.note), *_rules(note, block), *standing(note, block.name)]
+    items: list[Item] = [*quotes(block.note), *_rules(note, block)]
+    items += [*map(Paragraph, note.for_each(block)), *standing(note, block.name)]
     if block.settings:
         items.append(settings_table(note, block, note.say("block.settings", name=block.name)))
     items += _parts(note, block) + _lists(note, block)
@@ -124,7 +125,7 @@ def _outputs(note: Note, block: Block) -> list[Item]:
     """The values of the block that the rest of the note names."""
     tariff = note.tariff
     read = {name for each in tariff.definitions for name in each.reads()}
-    read.update(names_in(*(rule.condition for rule in tariff.declines)))
+    read.update(names_in(*(rule.condition for rule in tariff.rules)))
     lines = [
         note.say(
             "block.output",

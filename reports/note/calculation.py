@@ -8,7 +8,7 @@ from ...runtime.model import Call, Cover, Number, Step, Table, walk
 from ...runtime.printer import Formulas
 from ...runtime.scalars import ROUNDINGS
 from . import examples
-from .context import Note, cell, quotes
+from .context import Note, cell, condition_of, quotes, stated
 from .tables import column_items, table_items
 
 
@@ -55,13 +55,18 @@ def _order(note: Note) -> list[Item]:
     for cover in (each for each in covers if isinstance(each, Cover)):
         own = [step.name for step in steps if step.cover == cover.name]
         group("between", own)
-        condition = cover.condition and note.formulas.expression(cover.condition)
+        condition = (when := condition_of(cover)) and note.formulas.expression(when)
         title = note.say("order.cover", name=cover.name, condition=condition)
         add(f"cover.{cover.name}", title, own, cover.name)
     group("total", tariff.results)
     group("other", (step.name for step in steps))
     about = note.paragraph("order.about", covers=len(covers))
-    return [about, *tables, *_roundings(note)] if tables else []
+    kept = any(step.unconditional for step in steps)
+    return (
+        [about, *[note.remark("records.unconditional")] * kept, *tables, *_roundings(note)]
+        if tables
+        else []
+    )
 
 
 def _before_premiums(note: Note, names: list[str]) -> list[str]:
@@ -86,10 +91,17 @@ def _steps(note: Note, key: str, title: str, steps: Sequence[Step], cover: str =
 
     formulas = Formulas(note.templates, lambda name: name if name == "premium" else short(name))
     rows = [
-        (short(step.name), formulas.expression(step.formula), cell(step.note)) for step in steps
+        (
+            short(step.name),
+            note.each(tariff.types[step.name].each),
+            formulas.expression(stated(step.formula)),
+            cell(step.note),
+        )
+        for step in steps
     ]
     second = "value" if key == "steps.constants" else "formula"
-    return note.table(key, title, [note.field(each) for each in ("name", second, "note")], rows)
+    fields = [note.field(each) for each in ("name", "computed_for", second, "note")]
+    return note.table(key, title, fields, rows)
 
 
 def _roundings(note: Note) -> list[Item]:

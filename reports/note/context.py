@@ -9,7 +9,9 @@ from ...base.formats import places
 from ...base.report import DataTable, Field, Figure, Item, Paragraph, Section
 from ...base.types import Format, Value
 from ...calibration.results.statistics import BlockStatistics, Statistics
-from ...runtime.model import Definition, Tariff, names_in
+from ...runtime.model import Boolean, Call, Cover, Definition, Expression, Tariff, names_in
+from ...runtime.model.expressions import FOR_EACH
+from ...runtime.model.settings import Named
 from ...runtime.printer import Formulas
 from ..render.templates import Templates
 
@@ -41,7 +43,7 @@ class Note:
     @cached_property
     def screened(self) -> list[Definition]:
         """What the underwriting rules read."""
-        return self.tariff.needed(names_in(*(rule.condition for rule in self.tariff.declines)))
+        return self.tariff.needed(names_in(*(rule.condition for rule in self.tariff.rules)))
 
     def say(self, key: str, /, **values: object) -> str:
         return self.templates.say(f"note.{key}", **values)
@@ -65,6 +67,24 @@ class Note:
     def names(self, names: Iterable[str]) -> str:
         """The tariff's own names, set apart from the sentence around them."""
         return self.listing(self.templates.say("formula.quoted", text=name) for name in names)
+
+    def each(self, kind: str | None) -> str:
+        """What a value is computed for. Nothing where the tariff has no records to tell apart."""
+        if not self.tariff.record_kinds:
+            return ""
+        return self.say("records.each", name=kind) if kind else self.say("records.policy")
+
+    def for_each(self, definition: Named) -> list[str]:
+        """A sentence, where a table or a model has a value for each record."""
+        kind = self.tariff.each_for(definition)
+        return [self.say("records.for_each", name=kind)] if kind else []
+
+    def record(self, label: str) -> str:
+        """A record of a quote, such as `driver 2`. One with no `by` goes by its row."""
+        kind, _, own = label.partition(" ")
+        if kind and self.tariff.record_kinds[kind].by is None:
+            own = own.rpartition(" ")[2]
+        return f"{kind} {own}".strip()
 
     def amount(self, value: Decimal) -> str:
         return self.formats.amount(
@@ -103,6 +123,18 @@ class Note:
             if total := options.get("total"):
                 options["total"] = [total[at] for at in kept]
         return DataTable(key, title, fields, rows, **options)
+
+
+def stated(formula: Expression) -> Expression:
+    """A formula without the mark that it is for each record, which a table has a column for."""
+    marked = isinstance(formula, Call) and formula.labels == FOR_EACH
+    return formula.children[1] if marked else formula
+
+
+def condition_of(cover: Cover) -> Expression | None:
+    """None for a cover that always applies."""
+    condition = cover.condition and stated(cover.condition)
+    return None if isinstance(condition, Boolean) and condition.value else condition
 
 
 def flowed(text: str) -> list[str]:

@@ -10,7 +10,7 @@ from ...compiler.examples import failures, quote_example, run_example
 from ...runtime.model import BonusMalusBlock, Constant, Example, Name, Text
 from ...runtime.quote import Quote
 from .context import Note, quotes
-from .trace import Trace
+from .trace import worked_lines
 
 Given = Mapping[str, Constant]
 _MOST_REPLAYED = 40
@@ -31,24 +31,34 @@ def _example(note: Note, example: Example) -> list[Item]:
         Figure(name, name, _formatted(note, each), "text") for name, each in example.inputs.items()
     ]
     found: list[Item] = [Figures(given, listed=True)] if given else []
+    for kind, rows in example.records.items():
+        found += _grid(note, f"records.{kind}", note.each(kind), rows, {})
     try:
         quote = run_example(note.tariff, example)
     except DataError as error:
         return [*found, Caution(note.say("examples.unrated", cause=error.diagnostics[0].message))]
     found += _history(note, example, quote) + _past(note, "claims", example.claims, {})
-    if lines := Trace(note, quote).lines():
-        fields = [note.field("name"), note.field("working"), note.field("result", "exact")]
+    if lines := worked_lines(note, quote):
+        fields = [*map(note.field, ("name", "record", "working")), note.field("result", "exact")]
         stressed = [at for at, line in enumerate(lines) if line[0] in note.tariff.results]
         found.append(
             note.table("example", note.say("label.working"), fields, lines, stressed=stressed)
         )
-    if quote.reason:
-        found.append(note.paragraph("examples.declined", reasons=quote.reason))
-    elif quote.premium is not None:
+    if quote.status != "declined" and quote.premium is not None:
         found.append(note.paragraph("examples.premium", premium=note.amount(quote.premium)))
+    if quote.reason:
+        found.append(note.paragraph(f"examples.{quote.status}", reasons=_reasons(note, quote)))
     if failed := [name for name, *_ in failures(note.tariff, example)]:
         found.append(Caution(note.say("examples.failed", names=note.names(failed))))
     return found
+
+
+def _reasons(note: Note, quote: Quote) -> str:
+    """The quote's reasons, with the records named as the note names them."""
+    reasons = quote.reason
+    for label in sorted({step.record for step in quote.steps if step.record}, key=len)[::-1]:
+        reasons = reasons.replace(label, note.record(label))
+    return reasons
 
 
 def _formatted(note: Note, value: Constant) -> str:
@@ -78,6 +88,12 @@ def _history(note: Note, example: Example, quote: Quote) -> list[Item]:
 def _past(
     note: Note, role: str, rows: Sequence[Given], after: Mapping[str, list[Value]]
 ) -> list[Item]:
+    return _grid(note, role, note.say(f"examples.{role}"), rows, after)
+
+
+def _grid(
+    note: Note, key: str, title: str, rows: Sequence[Given], after: Mapping[str, list[Value]]
+) -> list[Item]:
     names = list(dict.fromkeys(name for row in rows for name in row))
     types = note.tariff.types
     fields = [Field(name, name, "exact" if types[name].numeric else "text") for name in names]
@@ -87,4 +103,4 @@ def _past(
         + [values[at] for values in after.values()]
         for at, row in enumerate(rows)
     ]
-    return [note.table(role, note.say(f"examples.{role}"), fields, cells)] if rows else []
+    return [note.table(key, title, fields, cells)] if rows else []

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from ...runtime.model.blocks import ConservationBlock, LossesBlock
+from ...runtime.model.blocks import ConservationBlock, Definition, LossesBlock
 from ...runtime.model.definitions import Cover, Glm, Step
-from ...runtime.model.expressions import Call, Chain, Expression, Name, names_in, walk
+from ...runtime.model.expressions import Aggregate, Call, Chain, Expression, Name, names_in, walk
 from ...runtime.model.tariff import Tariff
 
 
@@ -70,6 +70,8 @@ def _modelled(tariff: Tariff, premium: str, cover: str | None) -> Expression | N
     if losses or kept:
         return _of_losses(losses, kept)
     models = [each for each in needed if isinstance(each, Glm)]
+    if not _adds_up(tariff, needed, models):
+        return None
     predicted = sorted(model.predicts for model in models)
     if predicted not in (["frequency", "severity"], ["pure_premium"]):
         return None
@@ -79,6 +81,19 @@ def _modelled(tariff: Tariff, premium: str, cover: str | None) -> Expression | N
         terms += filter(None, [Name(name=model.name), model.offset])
         terms += [Name(name=f"{grave}.loading") for grave in model.grave]
     return Chain(operators="*" * (len(terms) - 1), operands=tuple(terms)) if terms[1:] else terms[0]
+
+
+def _adds_up(tariff: Tariff, needed: list[Definition], models: list[Glm]) -> bool:
+    """Whether the premium charges every record's model once, as a mean or a maximum does not."""
+    names = {model.name for model in models if tariff.types[model.name].each}
+    return all(
+        node.function == "sum" and node.condition is None
+        for definition in needed
+        for _, formula in definition.expressions()
+        for node in walk(formula)
+        if isinstance(node, Aggregate)
+        and any(each.name in names for each in tariff.needed(names_in(*node.operands)))
+    )
 
 
 def _of_losses(losses: list[LossesBlock], kept: list[ConservationBlock]) -> Expression | None:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from ...base.report import Figures, Item, Paragraph, Section
 from ...base.types import Value
 from ...runtime.batch import Batch
-from ...runtime.model import Block, Call, Chain, Expression, Step, walk
-from ...runtime.related import inputs_needed, roles_needed
+from ...runtime.model import Block, Call, Chain, Expression, Input, RecordKind, Step, walk
+from ...runtime.related import roles_needed
 from .context import Note, quotes
 
 
@@ -55,7 +55,9 @@ def figures(note: Note, name: str) -> list[Item]:
     from ...runtime.laws import LawError
 
     tariff = note.tariff
-    if inputs_needed(tariff, [name]) or roles_needed(tariff.needed([name])):
+    if any(isinstance(each, Input | RecordKind) for each in tariff.needed([name], ["policy"])):
+        return []
+    if roles_needed(tariff.needed([name])):
         return []
     vector = Batch(tariff, {}, 1).value(name)
     if vector.faults is not None and vector.faults.any():

@@ -47,6 +47,7 @@ def _glm(note: Note, model: Glm) -> Section:
             offset=offset and note.formulas.expression(offset),
             grave="".join(model.grave),
         ),
+        *map(Paragraph, note.for_each(model)),
         Paragraph(f"{model.name} = {' × '.join(terms)}", "code"),
         *selection.standing(note, model.name),
     ]

@@ -1,10 +1,27 @@
 """What is covered and asked, how risks are classed and refused, and what may not be priced on."""
 
+from collections.abc import Sequence
+from typing import get_args
+
 from ...base.report import DataTable, Item
-from ...runtime.model import ALL_SCOPES, Band, Cover, Glm, Input, Interval, Segment, names_in
+from ...runtime.model import (
+    ALL_SCOPES,
+    Aggregate,
+    Band,
+    Cover,
+    Decline,
+    Glm,
+    Input,
+    Interval,
+    Segment,
+    Type,
+    names_in,
+    walk,
+)
+from ...runtime.model.expressions import Aggregation
 from ...runtime.protection import routes
-from ...runtime.related import inputs_needed, inputs_read, roles_needed
-from .context import Note, cell, flowed
+from ...runtime.related import inputs_read, key_names, roles_needed
+from .context import Note, cell, condition_of, flowed
 
 # More levels than this make a cell too long to read: each then has a row of its own.
 _MOST_IN_A_CELL = 200
@@ -14,6 +31,7 @@ def items(note: Note) -> list[Item]:
     segments: list[Item] = [_segment(note, each) for each in note.tariff.all(Segment)]
     return [
         *note.section("covers", _covers(note)),
+        *note.section("records", _records(note)),
         *note.section("inputs", _inputs(note)),
         *note.section("segments", segments and [note.paragraph("segments.about"), *segments]),
         *note.section("declines", _declines(note)),
@@ -24,15 +42,46 @@ def _covers(note: Note) -> list[Item]:
     rows = [
         (
             cover.name,
-            note.formulas.expression(cover.condition)
-            if cover.condition
-            else note.say("covers.always"),
+            note.each(kind),
+            note.formulas.expression(condition)
+            if (condition := condition_of(cover))
+            else note.say("covers.every_record" if kind else "covers.always"),
             cell(cover.note),
         )
         for cover in note.tariff.all(Cover)
+        for kind in [note.tariff.types.get(f"{cover.name}.premium", Type(kind="number")).each]
     ]
-    columns = [note.field(key) for key in ("cover", "applies", "note")]
+    columns = [note.field(key) for key in ("cover", "priced_for", "applies", "note")]
     return [note.table("covers", "", columns, rows)] if rows else []
+
+
+def _records(note: Note) -> list[Item]:
+    rows = [
+        (
+            kind.name,
+            kind.by or "",
+            ", ".join(each.short_name for each in note.tariff.inputs_of(kind.name)),
+            cell(kind.note),
+        )
+        for kind in note.tariff.record_kinds.values()
+    ]
+    if not rows:
+        return []
+    columns = [note.field(key) for key in ("record", "known_by", "inputs", "note")]
+    nodes = (node for formula in note.tariff.formulas() for node in walk(formula))
+    used = {node.function for node in nodes if isinstance(node, Aggregate)}
+    meanings = [
+        (note.templates.say(f"aggregate.{name}"), note.say(f"aggregate.{name}"))
+        for name in get_args(Aggregation)
+        if name in used
+    ]
+    fields = [note.field("function", "code"), note.field("meaning")]
+    title, remark = note.say("records.aggregates"), note.say("records.when")
+    return [
+        note.paragraph("records.about"),
+        note.table("records", "", columns, rows),
+        *([note.table("aggregates", title, fields, meanings, remark=remark)] if meanings else []),
+    ]
 
 
 def _inputs(note: Note) -> list[Item]:
@@ -58,14 +107,17 @@ def _inputs(note: Note) -> list[Item]:
 def _uses(note: Note) -> dict[str, set[str]]:
     """The inputs under each use. The last three are for those that have no better."""
     tariff = note.tariff
-    rules = names_in(*(rule.condition for rule in tariff.declines))
+    rules = names_in(*(rule.condition for rule in tariff.rules))
     roles = roles_needed([*note.priced, *note.screened])
     found = {
-        "premium": inputs_needed(tariff, tariff.results),
-        "rules": inputs_needed(tariff, rules),
+        "premium": tariff.needed(tariff.results, ["policy"]),
+        "rules": tariff.needed(rules, ["policy"]),
     }
     found |= {role: inputs_read(tariff, role, readers) for role, readers in roles.items()}
     uses = {use: {each.name for each in inputs} for use, inputs in found.items()}
+    if tariff.record_kinds:
+        keys = {each.name for each in tariff.needed(key_names(tariff, "policy"))}
+        uses["records"] = keys - uses["premium"]
     studied = tariff.experience.reads(ALL_SCOPES)
     studied += [name for each in tariff.definitions for name in each.reads(["fit"])]
     computed = [name for each in tariff.definitions for name in each.reads()]
@@ -97,7 +149,7 @@ def _segment(note: Note, segment: Segment) -> DataTable:
     ]
     title = note.say(f"segments.{'of' if subject else 'ordered'}", name=segment.name, of=subject)
     columns = [note.field(key) for key in ("level", "definition", "note")]
-    remark = " ".join(flowed(segment.note))
+    remark = " ".join([*note.for_each(segment), *flowed(segment.note)])
     return note.table(f"segment.{segment.name}", title, columns, rows, remark=remark)
 
 
@@ -113,13 +165,24 @@ def _definition(note: Note, band: Band, subject: str) -> list[str]:
 
 
 def _declines(note: Note) -> list[Item]:
+    tariff = note.tariff
+    found = _rules(note, "declines", tariff.declines) + _rules(note, "referrals", tariff.referrals)
+    on_records = any(tariff.each_of(rule.condition) for rule in tariff.rules)
+    return [*found, note.remark("records.rules")] if on_records else found
+
+
+def _rules(note: Note, key: str, rules: Sequence[Decline]) -> list[Item]:
     rows = [
-        (rule.reason, note.formulas.expression(rule.condition), cell(rule.note))
-        for rule in note.tariff.declines
+        (
+            rule.reason,
+            note.each(note.tariff.each_of(rule.condition)),
+            note.formulas.expression(rule.condition),
+            cell(rule.note),
+        )
+        for rule in rules
     ]
-    columns = [note.field(key) for key in ("reason", "condition", "note")]
-    table = note.table("declines", "", columns, rows)
-    return [note.paragraph("declines.about"), table] if rows else []
+    columns = [note.field(each) for each in ("reason", "tested_for", "condition", "note")]
+    return [note.paragraph(f"{key}.about"), note.table(key, "", columns, rows)] if rows else []
 
 
 def protected_items(note: Note) -> list[Item]:
@@ -128,7 +191,7 @@ def protected_items(note: Note) -> list[Item]:
         return []
     fitting = tariff.needed(tariff.experience.reads(ALL_SCOPES), ALL_SCOPES)
     fitting += tariff.needed((name for d in note.priced for name in d.reads(["fit"])), ALL_SCOPES)
-    rules = names_in(*(rule.condition for rule in tariff.declines))
+    rules = names_in(*(rule.condition for rule in tariff.rules))
     groups = tariff.results, rules, [each.name for each in fitting]
     readers = [{route.protected for route in routes(tariff, names)} for names in groups]
     rows = [(name, *(name in names for names in readers)) for name in tariff.protected]

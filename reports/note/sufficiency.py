@@ -1,6 +1,7 @@
 """Expected loss ratios of a portfolio, by cover and by segment."""
 
 from collections import defaultdict
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,9 @@ from ...base.types import Value
 from ...portfolio.rating import Job
 from ...portfolio.related import UserTables
 from ...runtime.batch import Batch
-from ...runtime.model.blocks import tables_of
+from ...runtime.model.blocks import Definition, tables_of
 from ...runtime.model.definitions import Glm, Input, Segment, Step
-from ...runtime.model.expressions import Chain, Expression, Name, names_in
+from ...runtime.model.expressions import Aggregate, Chain, Expression, Name, Number, names_in
 from ...runtime.model.levels import Type
 from ...runtime.model.tariff import Tariff
 from ...runtime.rating import RATED
@@ -73,8 +74,8 @@ def items(note: Note, tables: UserTables, keep_going: bool) -> tuple[list[Item],
 
 def _with_costs(
     tariff: Tariff, covers: list[Basis], indicated: dict[str, Glm]
-) -> tuple[Tariff, list[tuple[str, str]]]:
-    """The tariff with a step for each expected cost, and each cover's premium and cost names.
+) -> tuple[Tariff, list[tuple[str, str, str]]]:
+    """The tariff with a step for each expected cost, and the names of what each cover sums.
 
     The added names hold a space, so they hide none of the file's.
     """
@@ -91,15 +92,31 @@ def _with_costs(
             else node
         )
 
-    steps = {
-        cover.name: Step(name=f"expected cost {at}", formula=renamed(cover.cost), cover=cover.cover)
-        for at, cover in enumerate(covers)
-        if cover.cost is not None
-    }
-    added = [*models.values(), *steps.values()]
-    types = tariff.types | {each.name: Type(kind="number") for each in added}
-    costed = tariff.replace(definitions=(*tariff.definitions, *added), types=types)
-    return costed, [(c.premium, steps[c.name].name if c.name in steps else "") for c in covers]
+    added: list[Definition] = [*models.values()]
+    types = tariff.types | {model.name: tariff.types[name] for name, model in models.items()}
+
+    def summed(name: str, formula: Expression, cover: str | None = None) -> str:
+        """Adds a step, and for one of each record, another that gives the policy's total."""
+        own, covered = tariff.each_of(formula), cover and tariff.types[cover].each
+        apart = bool(own and covered and own != covered)
+        added.append(Step(name=name, formula=renamed(formula), cover=cover, unconditional=apart))
+        types[name] = Type(kind="number", each=own or covered or None)
+        if (kind := types[name].each) is None:
+            return name
+        total = Aggregate(function="sum", over=Name(name=kind), operands=(Name(name=name),))
+        added.append(Step(name=f"total {name}", formula=total))
+        types[f"total {name}"] = Type(kind="number")
+        return f"total {name}"
+
+    shown = [
+        (
+            summed(f"bought {at}", Number(value=Decimal(1)), each.cover),
+            summed(f"premium {at}", Name(name=each.premium)),
+            summed(f"expected cost {at}", each.cost, each.cover) if each.cost else "",
+        )
+        for at, each in enumerate(covers)
+    ]
+    return tariff.replace(definitions=(*tariff.definitions, *added), types=types), shown
 
 
 def _keys(note: Note) -> dict[str, tuple[str, ...]]:
@@ -110,12 +127,13 @@ def _keys(note: Note) -> dict[str, tuple[str, ...]]:
         each.name: levels
         for each in on_policy
         if isinstance(each, Segment) or (isinstance(each, Input) and each.name in keyed)
+        if note.tariff.types[each.name].each is None
         if (levels := note.tariff.types[each.name].levels) and len(levels) <= _MOST_LEVELS
     }
 
 
 def _totals(
-    job: Job, tariff: Tariff, shown: list[tuple[str, str]], keys: dict[str, tuple[str, ...]]
+    job: Job, tariff: Tariff, shown: list[tuple[str, str, str]], keys: dict[str, tuple[str, ...]]
 ) -> LossRatioSums:
     width, statuses = 1 + 3 * len(shown), np.zeros(3, int)
     overall = np.zeros(width)
@@ -127,11 +145,9 @@ def _totals(
         statuses += np.bincount(rated.status, minlength=3)
         kept = rated.status == RATED
         batch = Batch(tariff, chunk.columns, chunk.size, job.tables)
-        columns = [np.ones(chunk.size)]
-        for premium, cost in shown:
-            step = tariff.by_name[premium]
-            cover = step.cover if isinstance(step, Step) else None
-            columns.append(batch.spread(batch.value(cover).values if cover else True))
+        columns: list[np.ndarray] = [np.ones(chunk.size)]
+        for bought, premium, cost in shown:
+            columns.append(rated.values[bought].values > 0)
             columns += [rated.values[name].values if name else 0 * kept for name in (premium, cost)]
         amounts = np.array([np.asarray(column, float)[kept] for column in columns])
         overall += amounts.sum(axis=1)

@@ -69,6 +69,8 @@ def _remarks(note: Note, tables: Sequence[Table]) -> list[str]:
     table = tables[0]
     # A table that has a section of its own shows its note there.
     remarks = [] if note.tariff.by_name.get(table.name) is table else flowed(table.note)
+    if note.tariff.by_name.get(table.name) is table:
+        remarks += note.for_each(table)
     if table.trend:
         remarks.append(note.say(f"table.{table.trend}"))
     if table.interpolated:

@@ -5,31 +5,54 @@ from decimal import Context, Decimal
 from fractions import Fraction
 
 from ...base.formats import places, trimmed
+from ...base.types import Value
 from ...runtime.model.blocks import Block
 from ...runtime.model.definitions import Cover, Glm, Input, Segment, Step
-from ...runtime.model.expressions import Call, Chain, Expression, Name, Number
-from ...runtime.printer import Formulas
+from ...runtime.model.expressions import Aggregate, Call, Chain, Expression, Name, Number
+from ...runtime.printer import Formulas, source
 from ...runtime.quote import Quote
 from ...runtime.scalars import ROUNDINGS, to_decimal
-from ...runtime.trace import Facts, LookedUp
-from .context import Note
+from ...runtime.trace import Aggregated, Facts, LookedUp, named_aggregates
+from .context import Note, condition_of, stated
 
-Line = tuple[str, str, str]
+Line = tuple[str, str, str, str]
+Known = tuple[Value, Facts]
 # Enough for a reader to find the same cent with a calculator.
 _SHOWN = Context(prec=9)
+# The aggregates that a reader redoes from their records' values.
+_LISTED = ("sum", "mean", "min", "max", "any", "all")
 
 
-class Trace:
-    def __init__(self, note: Note, quote: Quote) -> None:
+def worked_lines(note: Note, quote: Quote) -> list[Line]:
+    """Each value's name, record, working and result. A name's records stand together."""
+    steps = [step for step in quote.steps if step.facts]
+    if note.tariff.record_kinds:
+        names = (step.name for step in steps)
+        order = {each.name: at for at, each in enumerate(note.tariff.needed(names))}
+        steps.sort(key=lambda x: (order[note.tariff.owner(x.name).name], x.kind == "total"))
+    known: dict[str, dict[str, Known]] = {"": {}}
+    for step in steps:
+        if step.facts and step.value is not None:
+            known.setdefault(step.record, {})[step.name] = step.value, step.facts
+    places: dict[str, int] = {}
+    rows = {record: _Row(note, known[""] | own, places) for record, own in known.items()}
+    lines = []
+    for step in steps:
+        if step.facts and (step.value is not None or step.facts.aggregates):
+            row = rows.get(step.record, rows[""])
+            found = row.lines(step.name, step.value, step.facts)
+            lines += [(name, note.record(step.record), how, text) for name, how, text in found]
+    return lines
+
+
+class _Row:
+    """The workings of the policy, or of one record. `known` holds the values that it can read."""
+
+    def __init__(self, note: Note, known: dict[str, Known], places: dict[str, int]) -> None:
         self._note, self._tariff = note, note.tariff
-        self._known = {
-            x.name: (x.value, x.facts) for x in quote.steps if x.facts and x.value is not None
-        }
-        self._places: dict[str, int] = {}
+        self._known, self._places = known, places
+        self._aggregates: dict[str, str] = {}
         self._filled = Formulas(note.templates, self._in_place_of)
-
-    def lines(self) -> list[Line]:
-        return [line for name in self._known for line in self._lines(name)]
 
     def _text(self, name: str) -> str:
         value, facts = self._known[name]
@@ -37,18 +60,19 @@ class Trace:
             return self._formula(facts.formula)
         return self._format(value, self._decimals(Name(name=name)))
 
-    def _lines(self, name: str) -> Iterator[Line]:
-        note, (value, facts), how = self._note, self._known[name], ""
-        definition = facts.definition
+    def lines(self, name: str, value: Value, facts: Facts) -> Iterator[tuple[str, str, str]]:
+        note, definition, how = self._note, facts.definition, ""
+        self._aggregates = {source(each.node): self._reduced(each) for each in facts.aggregates}
         if isinstance(definition, Input):
             if not facts.own:
                 yield name, note.say("examples.default"), self._text(name)
             return
         if not facts.own:
             return
-        if isinstance(definition, Cover) and facts.formula:
-            verdict = note.say(f"examples.{'on' if value else 'off'}")
-            yield note.say("examples.cover", name=name), self._formula(facts.formula), verdict
+        if isinstance(definition, Cover):
+            if condition := condition_of(definition):
+                verdict = note.say(f"examples.{'on' if value else 'off'}")
+                yield note.say("examples.cover", name=name), self._formula(condition), verdict
             return
         if isinstance(definition, Segment):
             how = self._segment(definition, facts.band)
@@ -60,10 +84,38 @@ class Trace:
         elif facts.formula:
             self._places[name] = self._decimals(facts.formula)
             how = "" if isinstance(facts.formula, Number) else self._formula(facts.formula)
+            alone = isinstance(facts.formula, Aggregate) and facts.formula.function not in _LISTED
+            told = (x for x in facts.aggregates if alone or x.node.condition or x.node.each)
+            kept = list(map(self._kept, told))
+            how = "\n".join(dict.fromkeys(kept if alone and kept else [how, *kept]))
         if not how and isinstance(definition, Block):
             output = name.partition(".")[2] or "itself"
             how = note.word(f"output.{definition.kind}.{output}", otherwise="")
-        yield name, how, self._text(name)
+        yield name, how, note.say("inputs.optional") if value is None else self._text(name)
+
+    def _reduced(self, found: Aggregated) -> str:
+        """What stands for an aggregate in a worked formula: `mean(1.85, 1.2)`, or its value."""
+        note, node = self._note, found.node
+        if found.value is None or not found.kept or node.function not in _LISTED:
+            return note.formulas.expression(node) if found.value is None else self._of(found.value)
+        decimals = self._decimals(node)
+        joint = " + " if node.function == "sum" else note.formulas.separator
+        values = joint.join(self._format(each[0], decimals) for _, each in found.kept)
+        return f"{note.templates.say(f'aggregate.{node.function}')}({values})"
+
+    def _of(self, value: Value) -> str:
+        quoted = isinstance(value, str)
+        return self._note.names([value]) if quoted else self._format(value)
+
+    def _kept(self, found: Aggregated) -> str:
+        """The records that an aggregate ran over."""
+        note, ranked = self._note, found.node.function == "rank"
+        records = [
+            note.record(label) + f" ({note.formulas.separator.join(map(self._of, x))})" * ranked
+            for label, x in found.kept
+        ]
+        function = note.templates.say(f"aggregate.{found.node.function}")
+        return note.say("records.over", function=function, records=note.listing(records))
 
     def _segment(self, segment: Segment, band: int) -> str:
         if isinstance(segment.subject, Name):
@@ -78,7 +130,7 @@ class Trace:
             return self._note.say("examples.interpolated", keys=keys), 0
         return keys, places(found.table.rows[found.position].value or Decimal(0))
 
-    def _terms(self, model: Glm, facts: Facts) -> Iterator[Line]:
+    def _terms(self, model: Glm, facts: Facts) -> Iterator[tuple[str, str, str]]:
         note, base = self._note, model.base or Decimal(0)
         yield (
             note.say("examples.term", name=model.name),
@@ -92,7 +144,7 @@ class Trace:
             yield "", f"× {self._formula(term)}", self._format(value)
 
     def _formula(self, node: Expression) -> str:
-        return self._filled.expression(node)
+        return self._filled.expression(named_aggregates(stated(node)))
 
     def _equals(self, name: str) -> str:
         known = name in self._known
@@ -100,11 +152,9 @@ class Trace:
 
     def _in_place_of(self, name: str) -> str:
         """What stands for a name in a worked formula: its value or, for a text, the name itself."""
-        return (
-            self._text(name)
-            if name in self._known and not self._tariff.types[name].textual
-            else name
-        )
+        if name in self._known and not self._tariff.types[name].textual:
+            return self._text(name)
+        return self._aggregates.get(name, name)
 
     def _decimals(self, node: Expression) -> int:
         """The decimals that a value keeps even where they are zeros: 39.80, not 39.8."""
@@ -120,6 +170,8 @@ class Trace:
                 return max(map(self._decimals, node.branches))
             case Call(function="min" | "max"):
                 return max(map(self._decimals, node.operands))
+            case Aggregate(function="sum" | "min" | "max" | "only"):
+                return self._decimals(node.operands[0])
             case Chain() if node.is_sum:
                 return max(map(self._decimals, node.operands))
         return 0
