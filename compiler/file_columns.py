@@ -52,9 +52,10 @@ def key_levels(
     texts = texts_of(columns[headers[0], "text"])
     typed = None if key.type.textual else columns[headers[0], _kind(key.type)]
     normaliser, idle = Normaliser(key.type.levels or ()), {}
-    # One table often gives a part of the levels that another lists.
+    # A table or a formula often gives only some of the levels that a manual's next table lists.
     unit = file.names.units.get(key.name)
-    is_column = unit is not None and unit.kind == "column" and key.type.textual
+    is_computed = unit is not None and unit.kind in ("column", "step") and bool(key.type.levels)
+    known = {*key.type.level_set, *SPECIALS, STAR}
     levels: list[Level | None] = []
     for text, row in zip(texts.items, texts.firsts(), strict=True):
         spelt, doubt = normaliser(text)
@@ -65,7 +66,7 @@ def key_levels(
             levels.append(None)
         elif typed and (plain := _plain(typed, row, key.type)) is not None:
             levels.append(plain)
-        elif is_column and not doubt and spelt not in (*key.type.level_set, *SPECIALS, STAR):
+        elif is_computed and not doubt and spelt not in known:
             idle[spelt] = row
             levels.append(None)
         else:

@@ -86,15 +86,35 @@ def value_type(names: Names, table: Table | None) -> Type:
     if texts := [row.other.value for row in cells if isinstance(row.other, Text)]:
         return Type(kind="level", levels=tuple(dict.fromkeys(texts)), optional=optional)
     values = [row.value for row in cells if row.value is not None]
-    unbounded = table.extended or any(isinstance(row.other, Chain) for row in cells)
-    if table.missing or not values or table.kind != "table" or unbounded:
+    has_fractions = any(isinstance(row.other, Chain) for row in cells)
+    if table.missing or not values or table.kind != "table" or has_fractions:
         return Type(kind="number", optional=optional)
+    if table.extended and table.interpolated:
+        return _extended_type(table, type_of(names, table.interpolated), values, optional)
     if table.interpolated:
         domain = (Interval(min(values), max(values), True, True),)
         return Type(kind="number", domain=domain, optional=optional)
     whole = all(value.as_tuple().exponent == 0 for value in values)
     kind = "integer" if whole else "number"
     return Type(kind=kind, domain=domains.of_values(values), optional=optional)
+
+
+def _extended_type(table: Table, key: Type, values: list[Decimal], optional: bool) -> Type:
+    """The rows' values and those of the slopes beyond. Whole steps on whole numbers stay whole."""
+    lines, reach = pieces(table), [Interval(min(values), max(values), True, True)]
+    for line in (line for line in lines if line.extends and line.slope):
+        over = line.levels[table.keys.index(table.interpolated or "")]
+        if isinstance(over, Interval) and (domain := domains.within(over, key)):
+            ends = (table.rows[at].value or Decimal(0) for at in line.rows)
+            start, end = ((Interval.point(each),) for each in ends)
+            domain = domains.operate("-", tuple(domain), (Interval.point(line.origin),))
+            domain = domains.operate("*", domain, domains.operate("-", end, start))
+            domain = domains.operate("/", domain, (Interval.point(line.run),))
+            reach += domains.operate("+", domain, start) or [domains.ANYWHERE]
+    numbers = (x for line in lines for x in (line.start, line.slope, line.origin))
+    whole = key.kind == "integer" and all(x == int(x) for x in numbers)
+    kind = "integer" if whole else "number"
+    return Type(kind=kind, domain=domains.union(reach), optional=optional)
 
 
 def type_of(names: Names, name: str) -> Type:

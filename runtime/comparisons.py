@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 from ..base.texts import fold
 from .model import Aggregate
-from .model.blocks import Definition, tables_of
+from .model.blocks import BonusMalusBlock, Definition, tables_of
 from .model.definitions import Input, Segment, Step
 from .model.expressions import (
     Call,
@@ -50,10 +50,12 @@ def comparisons(tariff: Tariff, texts_only: bool = False) -> Iterator[Compared]:
 
 
 def looked_up(definition: Definition, wanted: Callable[[str], bool]) -> Iterator[Compared]:
-    """A segment's subject, and the wanted keys of the definition's tables."""
+    """A segment's subject, a scale's named `start`, and the wanted keys of tables."""
     if isinstance(definition, Segment) and definition.subject:
         levels = [level for band in definition.bands for level in band.levels]
         yield Compared(definition.subject, levels, OTHERWISE not in levels)
+    if isinstance(definition, BonusMalusBlock) and definition.level_names:
+        yield Compared(definition.settings["start"].values[0], definition.level_names, True)
     for table in tables_of(definition):
         for key, column in zip(table.keys, table.key_levels.columns, strict=True):
             if wanted(key):

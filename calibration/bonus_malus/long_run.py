@@ -27,6 +27,7 @@ def sections(case: Situation, variance: float, years: int) -> list[Item]:
     people = outlook(chain, population(case.priors, case.weights, variance), years)
     clause = case.block.method == "coefficient"
     grouped = _bands(people, clause, clause)
+    grouped = list(case.block.level_names) or grouped[0], grouped[1]
     every = clause and case.data.arguments.text("levels") == "all"
     listed = _bands(people, False, clause) if every else grouped
     found: list[Item] = [

@@ -49,11 +49,16 @@ class Typical:
         values = {each.name: self._value(each, block, key) for each in inputs}
         columns = {each.name: column_of(each, [values[each.name]]) for each in inputs}
         batch = Batch(self.tariff, columns, 1, each=kind)
-        _, faults = settings.checked(batch, block, key, within)
+        is_name = key == "start" and bool(block.level_names)
+        found, faults = (
+            settings.named_start(batch, block)
+            if is_name
+            else settings.checked(batch, block, key, within)
+        )
         if faults is not None and faults[0]:
             raise TariffError(batch.faults[faults[0]].message, batch.faults[faults[0]].hint)
         self.assumed |= values
-        return settings.exactly(batch, block, key, 0)
+        return Fraction(int(found[0])) if is_name else settings.exactly(batch, block, key, 0)
 
     def _value(self, wanted: Input, block: BonusMalusBlock, key: str) -> Scalar | None:
         if wanted.name in self.given:

@@ -1,6 +1,7 @@
 """The settings of a `bonus_malus` block, for each of its methods."""
 
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from ...runtime.bonus_malus.dynamic import LONGEST_LAG
 from ...runtime.model import Expression, Interval, Number, Scope, Setting, Type, names_in
 from .reader import BlockReader, plain_rate
 
+# The rows of an inner block by level, a whole number or a name; each with its label as written.
+Rows = dict[Any, tuple[str, list[Any]]]
 _NOT_NEGATIVE = Interval(Decimal(0), None, True)
 _ABOVE_ZERO = Interval(Decimal(0))
 _LAGS = Interval(Decimal(1), Decimal(LONGEST_LAG), True, True)
@@ -108,11 +111,17 @@ def _coefficient(block: BlockReader) -> None:
 
 def _scale(block: BlockReader) -> None:
     mark = len(block.log.problems)
-    levels, transitions = _numbered(block, "levels"), _numbered(block, "transitions")
+    named = block.has_names("levels") and block.has("transitions")
+    levels, transitions = (_by_level(block, name, named) for name in ("levels", "transitions"))
     moves = set() if block.has("transitions") else {"claim_free", "per_claim"}
     terms = _terms(block, "scale", {"claims", *moves})
-    start = _literal(_number(block, "start", settings.WHOLE, "policy"))
-    block.gives("level", "integer")
+    start = None
+    if named and levels:
+        block.level("start", list(levels))
+        block.gives("level", Type(kind="level", levels=tuple(levels)))
+    else:
+        start = _literal(_number(block, "start", settings.WHOLE, "policy"))
+        block.gives("level", "integer")
     if not levels:
         if not block.log.failed_since(mark):
             hint = "add `levels { … }`, with a line such as `1: 65%` for each level"
@@ -129,7 +138,7 @@ def _scale(block: BlockReader) -> None:
         hint = f"moves have a sign: did you mean `claim_free: {-down:+}`?"
         block.error("claim_free", "a period with no claim moves the same way as a claim", hint)
     known = "the levels are " + listing(sorted(levels), 12)
-    if not block.has("start"):
+    if not block.has("start") and not named:
         say = block.warning if 1 in levels else block.error
         say(None, "the scale has no `start`, so policies start at level 1", known)
     elif start is not None and start == int(start) and start not in levels:
@@ -145,13 +154,15 @@ def _scale(block: BlockReader) -> None:
         block.error("levels", f"level {gap} is missing: moves need levels that follow each other")
 
 
-def _numbered(block: BlockReader, name: str) -> dict[int, tuple[str, list[Decimal]]]:
-    """The rows of an inner block by level, each with its label as written."""
-    found: dict[int, tuple[str, list[Decimal]]] = {}
+def _by_level(block: BlockReader, name: str, named: bool) -> Rows:
+    if named:
+        return {x: (x, values) for x, values in block.rows(name, name == "transitions").items()}
+    found: Rows = {}
     for label, values in block.rows(name).items():
         digits = label.removeprefix("-")
         if not (digits.isascii() and digits.isdigit() and len(digits) < 10):
-            block.error(f"{name}.{label}", f"a level is a whole number, not `{label}`")
+            hint = "levels may have names if the scale moves by `transitions`"
+            block.error(f"{name}.{label}", f"a level is a whole number, not `{label}`", hint)
         elif int(label) in found:
             block.error(f"{name}.{label}", f"level {int(label)} comes twice")
         else:
@@ -159,9 +170,7 @@ def _numbered(block: BlockReader, name: str) -> dict[int, tuple[str, list[Decima
     return found
 
 
-def _check_transitions(
-    block: BlockReader, levels: set[int], rows: dict[int, tuple[str, list[Decimal]]], known: str
-) -> None:
+def _check_transitions(block: BlockReader, levels: set[Any], rows: Rows, known: str) -> None:
     for level, (label, targets) in rows.items():
         for unknown in sorted({level, *targets} - levels):
             block.error(f"transitions.{label}", f"the scale has no level {unknown}", known)

@@ -1,6 +1,6 @@
 """Reads a block's settings as its kind asks for them. What is never asked for is an error."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -173,13 +173,36 @@ class BlockReader:
             self.tables[name] = table
         return table
 
-    def rows(self, name: str) -> dict[str, list[Decimal]]:
-        """An inner `name { label: numbers }`."""
+    def level(self, key: str, levels: Sequence[str]) -> None:
+        """One of these levels, written out or given by a formula."""
+        value = self._one(key, True, f"{key}: {levels[0]}")
+        kind = Type(kind="level", levels=tuple(levels))
+        if isinstance(value, tree.Word) and self.names.full_name(value.text, self.name):
+            if value.text in levels:
+                message = f"`{value.text}` is both a level and a name"
+                self.error(value.span, message, f'write "{value.text}" for the level')
+        elif isinstance(value, tree.Word | tree.Text | tree.Number):
+            self._keep(
+                key, list(filter(None, [literals.constant(self.log, value, kind, self.name)]))
+            )
+            return
+        self.formula(key, "text")
+
+    def has_names(self, name: str) -> bool:
+        """Whether the rows of an inner block have some label that is no number."""
+        lines = (line for inner in self._inner if inner.kind.text == name for line in inner.body)
+        return any(
+            isinstance(x, tree.Entry) and isinstance(x.keys[0], tree.Word | tree.Text)
+            for x in lines
+        )
+
+    def rows(self, name: str, texts: bool = False) -> dict[str, list[Any]]:
+        """An inner `name { label: numbers }`; with `texts`, the values are labels too."""
         inner, mark = self._inner_block(name), len(self.log.problems)
         if inner is None:
             return {}
         shapes.check_header(self.log, inner, f"{name} {{ … }}")
-        found: dict[str, list[Decimal]] = {}
+        found: dict[str, list[Any]] = {}
         for entry in shapes.lines_of(self.log, inner, tree.Entry, "write `level: number`"):
             try:
                 label = literals.label(entry.keys[0])
@@ -192,8 +215,15 @@ class BlockReader:
                 self.log.error(entry.span, f"`{name}` has two rows for {label}", "keep one", first)
             else:
                 self._spans[f"{name}.{label}"] = entry.span
-                numbers = [x for x in entry.values if self._is_number(name, x, None, False)]
-                nodes = tuple(literals.number(x) for x in numbers if isinstance(x, tree.Number))
+                if texts:
+                    read = (
+                        literals.constant(self.log, x, Type(kind="text"), name)
+                        for x in entry.values
+                    )
+                    nodes = tuple(filter(None, read))
+                else:
+                    numbers = [x for x in entry.values if self._is_number(name, x, None, False)]
+                    nodes = tuple(literals.number(x) for x in numbers if isinstance(x, tree.Number))
                 found[label] = [node.value for node in nodes]
                 self.lists.setdefault(name, {})[label] = Setting(values=nodes, fixed=entry.fixed)
         return {} if inner.damaged or self.log.failed_since(mark) else found

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ...base.types import Value
 from ...portfolio.results import result_table
-from ...runtime.model import Block, Glm, Interval, Number, Step, Table, Tariff, level_label
+from ...runtime.model import Block, Glm, Interval, Number, Step, Table, Tariff, Text, level_label
 from ...runtime.plan import refuse_drafts
 from ...runtime.printer import cell_source, source
 from ...runtime.scalars import format_value
@@ -92,7 +92,7 @@ def _entries(tariff: Tariff) -> Iterator[Entry]:
                 yield from _rows(f"{name}.{inner}", table)
             for inner, lines in definition.lists.items():
                 for level, line in lines.items():
-                    numbers = [each.value for each in line.values if isinstance(each, Number)]
+                    numbers = [x.value for x in line.values if isinstance(x, Number | Text)]
                     for count, number in enumerate(numbers):
                         width = 2 if len(numbers) > 1 else 1
                         keys, levels = ("level", "claims")[:width], (level, str(count))[:width]

@@ -148,6 +148,8 @@ class ScalePeriod:
     first_claim: int | None = None
     # Level -> the next level after 0, 1, 2… claims. The last also stands for more claims.
     transitions: Mapping[int, Sequence[int]] | None = None
+    # Each level's name, where they have names.
+    names: Sequence[str] = ()
 
     def step(self, level: int) -> int:
         if not self.claims and not self.earns_bonus:
@@ -164,6 +166,6 @@ class ScalePeriod:
     def events(self, level: int) -> list[str]:
         """What the scale does in this period, in words."""
         idle = not self.claims and not self.earns_bonus
-        after = self.step(level)
-        move = f"stays at level {level}" if after == level else f"level {level} to {after}"
+        before, after = (self.names[x] if self.names else x for x in (level, self.step(level)))
+        move = f"stays at level {before}" if after == before else f"level {before} to {after}"
         return ["no bonus earned"] * idle + [move]

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...base.diagnostics import TariffError
+from ...base.diagnostics import TariffError, listing
 from ..faults import Fault
 from ..model import BonusMalusBlock, Expression, Input, Tariff, names_in
+from ..normalising import Normaliser
 from ..vector.evaluator import Evaluator
 from ..vector.values import Faults, first_faults
 
@@ -86,8 +87,25 @@ def transitions_of(block: BonusMalusBlock) -> dict[int, list[int]] | None:
 
 def _rows(block: BonusMalusBlock, name: str) -> dict[int, list[Decimal]]:
     rows = block.lists.get(name, {})
-    found: dict[int, Any] = {int(label): row.values for label, row in rows.items()}
-    return {level: [value.value for value in found[level]] for level in sorted(found)}
+    ranks: dict[Any, Any] = {label: rank for rank, label in enumerate(block.level_names)}
+    found: dict[int, Any] = {int(ranks.get(label, label)): x.values for label, x in rows.items()}
+    return {level: [ranks.get(x.value, x.value) for x in found[level]] for level in sorted(found)}
+
+
+def named_start(batch: Evaluator, block: BonusMalusBlock) -> tuple[np.ndarray, Faults]:
+    """On a scale whose levels have names, the number of each row's `start`; and the faults."""
+    names, node = block.level_names, block.settings["start"].values[0]
+    start, spelt = batch.evaluate(node), Normaliser(names)
+    ranks, unknown = [], {}
+    for code, text in enumerate(start.levels or ()):
+        ranks.append(names.index(level) if (level := spelt(text)[0]) in names else 0)
+        if level not in names:
+            should_be = f"one of its levels: {listing(names, 12)}"
+            message = f'`start` of `{block.name}` is "{text}", and must be {should_be}'
+            header, group = column_behind(batch.tariff, node), f"{block.name} start"
+            unknown[code] = Fault(message, header=header, value=text, group=group)
+    faults = first_faults(start.faults, batch.fail_levels(start.values, len(ranks), unknown))
+    return np.take(ranks, batch.spread(start.values)), faults
 
 
 def checked(

@@ -15,7 +15,7 @@ from ..vector.values import Vector, constants, first_faults
 from .clause import ClausePeriod, ScalePeriod, Standing
 from .past import Past, claims_in_words
 from .replay import States, combinations, replay
-from .settings import COUNT, POSITIVE, TERMS, WHOLE, levels_of, refuse, transitions_of
+from .settings import COUNT, POSITIVE, TERMS, WHOLE, levels_of, named_start, refuse, transitions_of
 
 _LARGEST = Fraction(10**15)
 
@@ -24,7 +24,8 @@ def period_of(block: BonusMalusBlock, terms: Mapping[str, Any]) -> ClausePeriod 
     """The rule for one period, from the values that the block's settings take in it."""
     if block.method == "scale":
         levels = levels_of(block)
-        return ScalePeriod(min(levels), max(levels), transitions=transitions_of(block), **terms)
+        moves, names = transitions_of(block), block.level_names
+        return ScalePeriod(min(levels), max(levels), transitions=moves, names=names, **terms)
     return ClausePeriod(
         round_once=block.rounding == "once",
         shared_first=block.claim_order == "shared_first",
@@ -36,7 +37,7 @@ def period_of(block: BonusMalusBlock, terms: Mapping[str, Any]) -> ClausePeriod 
 class Stepwise:
     def __init__(self, block: BonusMalusBlock, batch: Evaluator) -> None:
         self.block, self.batch = block, batch
-        self.levels = levels_of(block)
+        self.levels, self.names = levels_of(block), block.level_names
         self.past = past = Past(block, batch)
         self._read_periods()
         start = self._starting_levels() if self.levels else self._starting_standings()
@@ -70,6 +71,10 @@ class Stepwise:
         )
 
     def _starting_levels(self) -> list[np.ndarray]:
+        if self.names:
+            start, faults = named_start(self.batch, self.block)
+            self.past.faults = first_faults(self.past.faults, faults)
+            return [start]
         start = self.past.of_policy("start", WHOLE)
         known = f"one of its levels: {listing(self.levels, 12)}"
         unknown = ~np.isin(start, list(self.levels))
@@ -127,6 +132,8 @@ class Stepwise:
         return Fraction(getattr(state, output)) if output else state.coefficient
 
     def vector(self, output: str) -> Vector:
+        if output and self.names:
+            return Vector(np.take(self.states, self.final), self.past.faults, self.names)
         values = States[Fraction]()
         places = [values.number(self._output(state, output)) for state in self.states]
         vector = constants([min(value, _LARGEST) for value in values.all])
@@ -134,12 +141,17 @@ class Stepwise:
         huge = self.batch.fail(picked >= float(_LARGEST), arithmetic(TOO_LARGE, self.block.name))
         return vector.replace(values=picked, faults=first_faults(self.past.faults, huge))
 
-    def exact(self, output: str, policy: int) -> Fraction:
-        return self._output(self.states[self.final[policy]], output)
+    def exact(self, output: str, policy: int) -> Fraction | None:
+        """None for a level's name, which the vector has as it is."""
+        return (
+            None if output and self.names else self._output(self.states[self.final[policy]], output)
+        )
 
     def trace(self) -> list[str]:
         start = self.starts[self.start_of[0]]
-        shown = f"level {start}, " * bool(self.levels) + self._formatted(start)
+        shown = f"level {self.names[start] if self.names else start}, " * bool(
+            self.levels
+        ) + self._formatted(start)
         return [f"start: {shown}", *self.past.lines(self._steps(start))]
 
     def _steps(self, state: Any) -> Iterator[str]:

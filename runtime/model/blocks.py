@@ -7,7 +7,7 @@ from pydantic import Field
 
 from ...base.types import BlockKind, Role
 from .definitions import Cover, Glm, Input, RecordKind, Segment, Step, Table
-from .expressions import Call, Chain, Expression, Name, walk
+from .expressions import Call, Chain, Expression, Name, Text, walk
 from .settings import (
     Configured,
     Named,
@@ -121,6 +121,20 @@ class BonusMalusBlock(Block):
     collective = number_or("1")
     variance_between = number_or("0")
     variance_within = number_or("0")
+
+    @property
+    def level_names(self) -> tuple[str, ...]:
+        """A scale's levels from the cheapest, if they have names. Code numbers them from 0."""
+        if not any(
+            isinstance(x, Text)
+            for row in self.lists.get("transitions", {}).values()
+            for x in row.values
+        ):
+            return ()
+        rows = self.lists["levels"]
+        return tuple(
+            sorted(rows, key=lambda name: (getattr(rows[name].values[0], "value", 0), name))
+        )
 
     @property
     def needs(self) -> tuple[Role, ...]:

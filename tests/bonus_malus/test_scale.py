@@ -4,6 +4,7 @@ from decimal import Decimal
 
 import numpy as np
 import pandas as pd
+import pytest
 from bonus_malus.histories import SCALE, SIX_LEVELS, coefficient, path, system, years
 
 import bareme
@@ -61,3 +62,54 @@ def test_a_novice_pays_the_published_premiums():
         quote = bareme.quote(novice, values, novice="yes", show=["published"], history=history)
         paid.append(quote["published"])
     assert paid == [1_000, Decimal("712.50"), 450]
+
+
+NAMED = """
+levels {
+  M: 245%
+  0: 230%
+  1: 155%
+  "1 bis": 100%
+}
+transitions {
+  M: 0, M
+  0: 1, M
+  1: "1 bis", M
+  "1 bis": "1 bis", 0, M
+}"""
+
+
+def named(start, more=""):
+    return tariff(
+        "inputs {\n id: text\n year: integer\n full: integer\n first: text\n}\n"
+        "experience {\n policy: id\n period: year\n claims: full\n}\n"
+        f"bonus_malus bm {{\n method: scale\n start: {start}{NAMED}\n}}\n"
+        f"premium = 100 * bm + (if bm.level == M then 5 else 0)\n{more}"
+    )
+
+
+def test_levels_may_have_names():
+    scale = named("first")
+    policies = pd.DataFrame({"id": list("abcd"), "first": ["m", "1", "1 bis", "2"]})
+    history = pd.DataFrame({"id": list("aabc"), "year": [1, 2, 1, 1], "full": [0, 0, 0, 3]})
+    rated = bareme.rate(scale, policies, history=history, show=["bm.level"], keep_going=True)
+    assert rated["bm.level"].tolist()[:3] == ["1", "1 bis", "M"]
+    assert rated["premium"].tolist()[:3] == [155, 100, 250]
+    assert '`start` of `bm` is "2", and must be one of its levels' in rated["reason"][3]
+    quote = bareme.quote(named(1), history=[{"year": 1, "full": 1}])
+    assert (quote["bm.level"], quote.premium) == ("M", 250)
+    assert "level 1 to M" in str(quote)
+
+
+def test_a_study_names_the_levels():
+    text = str(bareme.study(named("M"), "bm", values={"frequency": 0.1}))
+    # After three years with no claim, a driver is at the best level, whatever came before.
+    assert "1 bis" in text and f"{np.exp(-0.3):.2%}" in text
+
+
+@pytest.mark.parametrize(
+    ("start", "message"), [("N", "`N` is not a level of `bm`"), ("year", "a text is needed")]
+)
+def test_a_named_scale_starts_at_one_of_its_levels(start, message):
+    with pytest.raises(bareme.TariffError, match=message):
+        named(start)
