@@ -8,7 +8,8 @@ from ..runtime.model import ALL_SCOPES, Tariff, names_in
 from ..runtime.protection import routes
 
 FORMAT = "bareme tariff"
-FORMAT_VERSION = 1
+# Format 2 may hold a large table as columns. A file of format 1 is read as it is.
+FORMAT_VERSION = 2
 _RECOMPILE = "compile it again from its .tariff file, which is the one to edit"
 # pydantic stops at 99 levels on Windows, a few of which hold the formula.
 _TOO_DEEP = (
@@ -55,7 +56,9 @@ def parse_stored(text: str, name: str) -> Tariff:
         message += f"this Barème reads up to {FORMAT_VERSION}"
         raise refusal(message, "upgrade Barème, or compile its .tariff file with this version")
     edited = "this compiled file was edited or is corrupt: it no longer matches its fingerprint"
-    if version != FORMAT_VERSION or stored.get("checksum") != _checksum(stored.get("tariff")):
+    if version not in range(1, FORMAT_VERSION + 1) or stored.get("checksum") != _checksum(
+        stored.get("tariff")
+    ):
         raise refusal(edited)
     try:
         tariff = Tariff.model_validate(stored.get("tariff"))

@@ -192,9 +192,15 @@ def within(interval: Interval, kind: Type) -> list[Interval]:
     """The parts of the interval that a value of this type can reach."""
     whole = kind.kind in ("integer", "date")
     interval = interval._replace(dates=kind.kind == "date")
-    return list(
-        filter(None, (common(interval, part, whole) for part in kind.domain or (ANYWHERE,)))
+    low, high = interval.low, interval.high
+    # A domain may have hundreds of parts, most of them plainly elsewhere.
+    near = (
+        part
+        for part in kind.domain or (ANYWHERE,)
+        if (low is None or part.high is None or low <= part.high)
+        and (high is None or part.low is None or part.low <= high)
     )
+    return list(filter(None, (common(interval, part, whole) for part in near)))
 
 
 def reach(kind: Type) -> Domain:

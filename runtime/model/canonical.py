@@ -7,8 +7,9 @@ a field that is added later then changes no hash.
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from decimal import Decimal
+from functools import lru_cache
 from hashlib import sha256
 from typing import Any
 
@@ -90,10 +91,9 @@ class Meaning(Canonical):
 
     def _texts(self, parts: Iterable[object]) -> Iterable[str]:
         if not isinstance(parts, Rows):
-            return (_text(self.of(part)) for part in parts)
-        # The same texts, from one for each distinct level and cell.
-        keys = [key.mapped(lambda level: _text(self.of(level))) for key in parts.keys.columns]
-        cells = parts.cells.mapped(lambda cell: _text(self.of(cell)).removeprefix("[["))
+            return (_row_text(x) if isinstance(x, Row) else _text(self.of(x)) for x in parts)
+        keys = [key.mapped(_piece_text) for key in parts.keys.columns]
+        cells = parts.cells.mapped(lambda cell: _row_text(cell).removeprefix("[["))
         return map("[[{}{}".format, map(",".join, zip(*keys, strict=True)), cells)
 
     def leaf(self, value: object) -> Json:
@@ -120,6 +120,17 @@ class Meaning(Canonical):
 
 
 meaning = Meaning().of
+
+
+@lru_cache(1 << 14, typed=True)
+def _piece_text(piece: Hashable) -> str:
+    return _text(meaning(piece))
+
+
+def _row_text(row: Row) -> str:
+    """The text of its meaning, from those of its pieces, which a large table repeats."""
+    levels, cell = ",".join(map(_piece_text, row.levels)), _piece_text(row.other or row.value)
+    return f'[[{levels}],{cell},"{row.mark}"]'
 
 
 def fingerprint(tariff: BaseModel) -> str:

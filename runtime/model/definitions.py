@@ -1,15 +1,14 @@
 """The named things that a tariff defines."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
-from pydantic import GetPydanticSchema, WrapSerializer
 
 from .expressions import Constant, Expression, Name
 from .levels import Frozen, Level, Type
-from .rows import Coded, KeyLevels, Row, Rows
+from .rows import AnyRows, Coded, KeyLevels, Row, Rows
 from .settings import Configured, Named, Scope, formula, names, number, number_or, word
 
 
@@ -106,14 +105,6 @@ class Segment(Named):
                 yield "policy", each
 
 
-# However they are held, rows are stored and read back as a list.
-_RowList = Annotated[
-    Sequence[Row],
-    GetPydanticSchema(lambda _, schema_of: schema_of(tuple[Row, ...])),
-    WrapSerializer(lambda rows, serialise: serialise(tuple(rows))),
-]
-
-
 class Table(Configured):
     """A `table`, a `loss_ratio`, a GLM's factor, or a table inside another block.
 
@@ -123,7 +114,7 @@ class Table(Configured):
 
     kind: Literal["table", "loss_ratio"] = "table"
     keys: tuple[str, ...]
-    rows: _RowList = ()
+    rows: AnyRows = ()
     # The name of its column, in a table with `gives`.
     gives: str = ""
     # The key along which values are piecewise linear.

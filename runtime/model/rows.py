@@ -5,9 +5,10 @@ from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
 from typing import Annotated, Any, Generic, Literal, NamedTuple, TypeVar, overload
+from weakref import WeakValueDictionary
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field, GetPydanticSchema, WrapSerializer
 
 from .expressions import Chain, Number, Text
 from .levels import Frozen, Level
@@ -186,3 +187,48 @@ class Rows(_Columns[Row]):
 
     def __iter__(self) -> Iterator[Row]:
         return (Row(levels, *cell[1:]) for levels, cell in zip(self.keys, self.cells, strict=True))
+
+
+class _Stored(Frozen):
+    """`Rows` in a compiled file: each key's levels, the cells, and each row's positions in them."""
+
+    levels: list[tuple[Level, ...]]
+    cells: tuple[Row, ...]
+    codes: list[list[int]]
+
+
+# A shorter table is stored row by row, which is easier for another program to read.
+_FEWEST_CODED = 1_000
+# So that the columns of a table share their keys again once they are read back.
+_KEYS_READ: "WeakValueDictionary[Hashable, KeyLevels]" = WeakValueDictionary()
+
+
+def _to_store(rows: Sequence[Row]) -> _Stored | tuple[Row, ...]:
+    if not isinstance(rows, Rows) or len(rows) < _FEWEST_CODED:
+        return tuple(rows)
+    return _Stored.model_construct(
+        levels=[column.items for column in rows.keys.columns],
+        cells=rows.cells.items,
+        codes=[column.codes.tolist() for column in (*rows.keys.columns, rows.cells)],
+    )
+
+
+def _from_store(stored: _Stored | tuple[Row, ...]) -> Sequence[Row]:
+    if isinstance(stored, tuple):
+        return stored
+    codes = np.array(stored.codes, np.int32)
+    for own, items in zip(codes, (*stored.levels, stored.cells), strict=True):
+        if own.min() < 0 or own.max() >= len(items):
+            raise ValueError("a row has no such level or cell")
+    keys = KeyLevels(map(Coded, stored.levels, codes), codes.shape[1])
+    keys = _KEYS_READ.setdefault((repr(stored.levels), codes[:-1].tobytes()), keys)
+    return Rows(keys, Coded(stored.cells, codes[-1]))
+
+
+# The type of a table's rows: a tuple of them, or `Rows`.
+AnyRows = Annotated[
+    Sequence[Row],
+    GetPydanticSchema(lambda _, schema_of: schema_of(tuple[Row, ...] | _Stored)),
+    AfterValidator(_from_store),
+    WrapSerializer(lambda rows, serialise: serialise(_to_store(rows))),
+]

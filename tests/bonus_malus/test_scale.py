@@ -1,5 +1,6 @@
 """Scales of levels, by moves or by a table of transitions."""
 
+import re
 from decimal import Decimal
 
 import numpy as np
@@ -103,8 +104,12 @@ def test_levels_may_have_names():
 
 def test_a_study_names_the_levels():
     text = str(bareme.study(named("M"), "bm", values={"frequency": 0.1}))
-    # After three years with no claim, a driver is at the best level, whatever came before.
-    assert "1 bis" in text and f"{np.exp(-0.3):.2%}" in text
+    none, one = np.exp(-0.1), 0.1 * np.exp(-0.1)
+    # Each level's share over that of the best, from the balance of what enters and leaves it.
+    shares = [1, (1 - none) / none, (1 - none) / none**2]
+    shares.append((shares[2] - one) / none)
+    for level, share in zip(["1 bis", "1", "0", "M"], shares, strict=True):
+        assert re.search(rf"\n{level} +[0-9.]+ +{share / sum(shares):.2%}", text)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from collections import defaultdict
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal, localcontext
 from functools import cache
+from itertools import product
 
 from python_calamine import CalamineWorkbook
 
@@ -65,19 +66,19 @@ class Sheet:
         keys = [name for name in header if name.startswith("_") and not name.endswith("_right")]
         self.bands = [name.removesuffix("_left") for name in keys if name.endswith("_left")]
         self.plain = [name for name in keys if not name.endswith("_left")]
-        self.by_first = defaultdict(list)
+        self.by_plain = defaultdict(list)
         for row in self.rows:
-            self.by_first[row[self.plain[0]] if self.plain else "*"].append(row)
+            self.by_plain[tuple(row[name] for name in self.plain)].append(row)
+        self.asked = [name[1:] for name in (*self.plain, *self.bands)]
         self.matching = cache(self.matching)
 
     def row(self, facts):
-        plain = tuple(written(facts[name[1:]]) for name in self.plain)
-        return self.matching(plain, tuple(facts[name[1:]] for name in self.bands))
+        return self.matching(*[facts[name] for name in self.asked])
 
-    def matching(self, plain, numbers):
-        found = self.by_first["*"] + (self.by_first[plain[0]] if plain else [])
-        for name, value in zip(self.plain, plain, strict=True):
-            found = [row for row in found if row[name] in ("*", value)]
+    def matching(self, *values):
+        plain, numbers = list(map(written, values[: len(self.plain)])), values[len(self.plain) :]
+        options = product(*({value, "*"} for value in plain))
+        found = [row for option in options for row in self.by_plain.get(option, ())]
         for name, value in zip(self.bands, numbers, strict=True):
             found = [
                 row
@@ -100,6 +101,7 @@ class Manual:
     def __init__(self, path):
         book = CalamineWorkbook.from_path(path)
         self.sheets = {x: Sheet(book.get_sheet_by_name(x).to_python()) for x in book.sheet_names}
+        self.points = cache(self.points)
 
     def text(self, sheet, column, facts=None):
         row = self.sheets[sheet].row(facts)
@@ -108,21 +110,18 @@ class Manual:
     def number(self, sheet, column, facts=None):
         return Decimal(self.text(sheet, column, facts))
 
-    def points(self, driver, cover):
-        """The first, the second and each additional incident of each class."""
-        total = 0
-        for name in CLASSES:
-            sheet, key = f"driving_points_{name}", f"{name.lower()}_count"
-            none, first, second, third = (
-                self.number(sheet, f"{cover}_points", {key: count}) for count in range(4)
-            )
-            count = driver[key]
-            total += (none, first)[count] if count < 2 else second + (count - 2) * (third - second)
-        return total
+    def points(self, name, count, cover):
+        """Those of the first, the second and each additional incident of a class."""
+        sheet, key = f"driving_points_{name}", f"{name.lower()}_count"
+        none, first, second, third = (
+            self.number(sheet, f"{cover}_points", {key: each}) for each in range(4)
+        )
+        return (none, first)[count] if count < 2 else second + (count - 2) * (third - second)
 
     def developed(self, facts):
         """One driver's developed factor for each cover."""
-        points = {cover: self.points(facts, cover) for cover in RATED}
+        counts = [(name, facts[f"{name.lower()}_count"]) for name in CLASSES]
+        points = {cover: sum(self.points(*each, cover) for each in counts) for cover in RATED}
         facts = facts | {f"{cover}_points": points[cover] for cover in RATED}
         facts["clean_driver"] = points["BI"] == 0 == points["PD"]
         found = {}

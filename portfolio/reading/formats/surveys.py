@@ -28,8 +28,9 @@ _BINARY_WORKBOOK, _BINARY_LINKS = "xl/workbook.bin", "xl/_rels/workbook.bin.rels
 _FAR_RIGHT = re.compile(rb' r="([A-Z]{2,})[0-9]+"[^>/]*>')
 _FAR_DOWN = re.compile(rb' r="[A-Z]+([0-9]{4,})"[^>/]*>')
 _FORMULA_OR_ERROR = (b"<f", b":f>", b":f ", b'"e"', b"'e'")
-_HIDDEN = b" hidden="
 _YES = ("1", "true")
+# LibreOffice writes hidden="false" on every row.
+_HIDDEN = [f" hidden={quote}{yes}".encode() for quote in "\"'" for yes in _YES]
 # The number format of a code, such as 00000 or 00 000, perhaps after a locale.
 _PADDED = re.compile(r'(?:\[\$-\w+\])?(0(?:(?:\\? |" ")?0){1,19})(;@)?')
 
@@ -148,7 +149,7 @@ def _xlsx(archive: zipfile.ZipFile, sheet: str, most: int) -> Survey:
     if (member := _member(archive, book, sheet)) is None:
         return survey
     widths = _padded_styles(archive)
-    signs = [*_FORMULA_OR_ERROR, _HIDDEN, *(f' s="{style}"'.encode() for style in widths)]
+    signs = [*_FORMULA_OR_ERROR, *_HIDDEN, *(f' s="{style}"'.encode() for style in widths)]
     rows, columns, plain = 1000, 26, True
     for block in _blocks(archive, member):
         rows = max([rows, *map(int, _FAR_DOWN.findall(block))])
