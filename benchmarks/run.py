@@ -12,6 +12,7 @@ TOPICS = [
     "streaming",
     "quoting",
     "serving",
+    "editing",
     "reading",
     "fitting",
     "grave",

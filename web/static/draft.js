@@ -67,6 +67,7 @@ export class Draft extends Announcer {
     addEventListener("storage", ({ key, newValue }) => {
       // The same tariff, in another tab.
       if (key !== this.kept.name) return;
+      this.stored = newValue ?? "null";
       if (newValue === null) return this.reread(true);
       const other = JSON.parse(newValue);
       this.stamp = other.stamp;
@@ -121,7 +122,11 @@ export class Draft extends Announcer {
 
   keep() {
     if (!this.unsaved) this.stamp = this.disk.stamp;
-    this.atRisk = !this.kept.set(this.unsaved ? { text: this.text, stamp: this.stamp } : null);
+    const edits = this.unsaved ? { text: this.text, stamp: this.stamp } : null;
+    // Writing back what another tab has just stored would undo what it has typed since.
+    if (JSON.stringify(edits) === this.stored) return;
+    this.stored = JSON.stringify(edits);
+    this.atRisk = !this.kept.set(edits);
   }
 
   async analyse() {
@@ -137,12 +142,12 @@ export class Draft extends Announcer {
     this.tell("problems");
   }
 
-  /** Follows the file on disk, unless that would lose an edit. */
+  /** Follows the file on disk, unless that would lose an edit which no other tab has given up. */
   async reread(discard = false) {
     const before = this.disk;
     const disk = await readFile(this.path).catch(() => null);
     if (!disk || this.disk !== before) return;
-    const follows = (discard || !this.unsaved) && disk.stamp !== null;
+    const follows = ((discard && this.stored === "null") || !this.unsaved) && disk.stamp !== null;
     this.disk = disk;
     if (follows) this.edit(disk.text);
     this.keep();

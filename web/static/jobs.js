@@ -51,9 +51,12 @@ export class Data extends EventTarget {
 
   file(role) {
     const [, place, stem] = /^(.*\/|)(.*?)(?:\.tariff)?$/i.exec(this.path);
-    const names = [`${stem}_${role}`, `${stem}s_${role}`, ...(role === "policies" ? [`${stem}s`] : []), role, `${role}s`];
     const named = (name) => folder.tables.find((table) => table.startsWith(`${place}${name}.`));
-    const chosen = this.tables[role] ?? names.map(named).find(Boolean);
+    const own = (role) => named(`${stem}_${role}`) ?? named(`${stem}s_${role}`);
+    // Policies that bear the tariff's name do not go with another portfolio's `claims.csv`.
+    const policies = own("policies") ?? named(`${stem}s`);
+    const guess = role === "policies" ? policies : own(role);
+    const chosen = this.tables[role] ?? guess ?? (policies ? "" : (named(role) ?? named(`${role}s`)));
     return chosen === FLAT || folder.tables.includes(chosen) ? chosen : "";
   }
 

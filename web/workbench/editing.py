@@ -8,15 +8,14 @@ from pydantic import BaseModel
 
 from ...base.caches import BoundedCache
 from ...base.diagnostics import BaremeError, Diagnostic, TariffError
-from ...base.types import ROLES, Language
-from ...calibration.studying import studier
+from ...base.types import METHOD_KINDS, ROLES, Language
 from ...compiler.loading import failed_examples
 from ...editor.aligning import aligned
 from ...editor.completion import complete
 from ...editor.describing import describe, outline
 from ...editor.grids import grids, rewritten
 from ...editor.source import Source
-from ...runtime.model import Block, Tariff
+from ...runtime.model import Block, Definition, Tariff
 from .. import exact_json
 from ..fields import Form
 from ..quoting import answer
@@ -149,9 +148,15 @@ def _uses(tariff: Tariff) -> dict[str, Any]:
         "studies": [
             {"name": each.name, "kind": each.kind}
             for each in tariff.definitions
-            if studier(tariff, each)
+            if _has_a_study(tariff, each)
         ],
     }
+
+
+def _has_a_study(tariff: Tariff, definition: Definition) -> bool:
+    """Asking the studies themselves would import scipy, and hold up the first keystroke."""
+    is_law = definition.kind == "step" and tariff.types[definition.name].kind == "law"
+    return is_law or definition.kind in ("glm", "loss_ratio", *METHOD_KINDS)
 
 
 def _problem(source: Source, problem: Diagnostic) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import re
 import threading
 from collections.abc import Iterator
 from itertools import islice
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import NamedTuple
 
 from ...base.diagnostics import DataError, Diagnostic
@@ -21,6 +21,8 @@ from ...runtime.model import Origin, Tariff
 TARIFFS = (".tariff",)
 TABLES = (".csv", ".tsv", ".txt", ".gz", ".zip", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 TABLES += (".parquet", ".sas7bdat")
+# Windows takes these names for devices, whatever their extension.
+_DEVICE = re.compile(r"(?:con|prn|aux|nul|com\d|lpt\d|conin\$|conout\$) *(?:\.|$)", re.IGNORECASE)
 # Someone may open their whole home folder.
 _DEEPEST, _MOST_FILES, _MOST_FOLDERS = 3, 2000, 300
 
@@ -48,7 +50,7 @@ class Workspace:
         """A file in or below the folder, even once its links are followed."""
         parts = name.split("/")
         odd = re.search(r'[\x00-\x1f\\:*?"<>|\ud800-\udfff]', name) or len(name) > 240
-        if odd or any(x[:1] in ("", ".") or PureWindowsPath(x).is_reserved() for x in parts):
+        if odd or any(x[:1] in ("", ".") or _DEVICE.match(x) for x in parts):
             raise DataError(f"{shown(name)} cannot be the name of a file of this folder")
         if not name.lower().endswith(suffixes):
             raise DataError(f"the name {shown(name)} must end with {', '.join(suffixes)}")
