@@ -24,7 +24,9 @@ _CLAUSES = (
     "when",
     "from",
     "fixed",
+    "gives",
     "interpolated",
+    "extended",
     "increasing",
     "decreasing",
 )

@@ -17,7 +17,8 @@ from ..base.near_texts import NearTexts, can_be_near, same_letters
 from ..base.texts import shown
 from .batch import Batch
 from .lookup import Lookup
-from .model import OTHERWISE, Definition, Expression, Level, Segment, Tariff, tables_of
+from .model import OTHERWISE, Declined, Definition, Expression, Segment, Table, Tariff, tables_of
+from .model.rows import KeyLevels
 from .plan import Plan, plan
 from .printer import source
 from .vector import lookups
@@ -96,25 +97,37 @@ def _open_keys(tariff: Tariff, definition: Definition) -> list[_Key]:
     return own.once(definition, "otherwise", lambda: _keys(own, definition))
 
 
+def _title(definition: Definition) -> str:
+    """The columns of one table count as one."""
+    return definition.title if isinstance(definition, Table) else definition.name
+
+
 def _keys(own: Plan, definition: Definition) -> list[_Key]:
-    def of(lookup: Lookup, subjects: list[Expression], rows: list[Any]) -> Iterator[_Key]:
-        for at, subject in enumerate(subjects):
-            levels: list[Level] = [row[at] for row in rows]
-            if OTHERWISE in levels:
+    def of(
+        lookup: Lookup, subjects: list[Expression], rows: KeyLevels, rated: Any = True
+    ) -> Iterator[_Key]:
+        for at, (subject, column) in enumerate(zip(subjects, rows.columns, strict=True)):
+            levels = column.items
+            is_open = column.spread([level == OTHERWISE for level in levels]) & rated
+            if is_open.any():
                 kind = own.tariff.types.get(source(subject))
                 texts = () if kind and kind.levels else {x for x in levels if isinstance(x, str)}
-                is_open = np.array([level == OTHERWISE for level in levels])
                 listed = frozenset(filter(can_be_near, texts))
-                yield _Key(definition.name, lookup, subjects, at, is_open, listed)
+                yield _Key(_title(definition), lookup, subjects, at, is_open, listed)
 
     found: list[_Key] = []
     if isinstance(definition, Segment) and definition.subject is not None:
         rows = [(level,) for band in definition.bands for level in band.levels]
-        found += of(own.bands(definition)[0], [definition.subject], rows)
+        found += of(own.bands(definition)[0], [definition.subject], KeyLevels.of(rows, 1))
     for table in tables_of(definition):
-        if any(OTHERWISE in row.levels for row in table.rows):
-            rows = [x.levels for x in (own.pieces(table) if table.interpolated else table.rows)]
-            found += of(own.lookup(table), [own.name(key) for key in table.keys], rows)
+        if any(OTHERWISE in column.items for column in table.key_levels.columns):
+            rows, cells = table.key_levels, table.cells
+            # A row that declines already tells each policy why.
+            rated = cells.spread([not isinstance(row.other, Declined) for row in cells.items])
+            if table.interpolated:
+                rows = KeyLevels.of([x.levels for x in own.pieces(table)], len(table.keys))
+                rated = rated[[x.rows[0] for x in own.pieces(table)]]
+            found += of(own.lookup(table), [own.name(key) for key in table.keys], rows, rated)
     return found
 
 
@@ -153,7 +166,7 @@ class OtherwiseTally:
     def add(self, batch: Batch, definitions: Iterable[Definition]) -> None:
         """Counts the batch's rows in the lookups of these definitions."""
         where, warnings = batch.where, dict(batch.warnings)
-        for definition in definitions:
+        for definition in {_title(each): each for each in definitions}.values():
             # A GLM may have one key in several factors. A row then counts once.
             by_label: dict[str, list[_Key]] = {}
             for key in _open_keys(batch.tariff, definition):
