@@ -63,7 +63,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Chart:
-    """Drawn in HTML and PDF only: put what a terminal or a program needs in a table too."""
+    """Drawn in a document only: put what a terminal or a program needs in a table too."""
 
     title: str
     series: Sequence[Series]

@@ -21,6 +21,21 @@ _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 NOTHING = "–"
 
 
+class Labelled(str):
+    """A name or a level, which programs read as it is, with what a reader sees in its place."""
+
+    shown: str
+
+    def __new__(cls, text: str, shown: str = "") -> "Labelled":
+        found = super().__new__(cls, text)
+        found.shown = shown
+        return found
+
+
+def shown(value: Value) -> Value:
+    return value.shown if isinstance(value, Labelled) else value
+
+
 def printable(text: str) -> str:
     """The text without control characters, which would drive a terminal and which XML refuses."""
     return _CONTROLS.sub("\ufffd", text)
@@ -77,7 +92,7 @@ class Formats:
     def format(self, value: Value, format: Format = "number", digits: int | None = None) -> str:
         """A value as the reader's language writes it. `digits` overrides the format's decimals."""
         if isinstance(value, str):
-            return printable(value)
+            return printable(shown(value))
         number = None if format in ("text", "code") else as_decimal(value)
         if number is None:
             return self._other(plain(value))
@@ -154,7 +169,7 @@ def _shared_decimals(found: list[Decimal], format: Format) -> int | None:
 
 def native(value: Value) -> Value:
     """Exact numbers as floats, which is what pandas, Excel and JSON work with."""
-    value = plain(value)
+    value = str(value) if isinstance(value, Labelled) else plain(value)
     return float(value) if isinstance(value, Decimal | Fraction) else value
 
 

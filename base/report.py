@@ -33,7 +33,7 @@ class Bullets:
 
 @dataclass(frozen=True)
 class Signatures:
-    """Room to sign, in HTML and PDF only. Each signer is a role and a name, which may be empty."""
+    """Room to sign, in a document only. Each signer is a role and a name, which may be empty."""
 
     signers: Sequence[tuple[str, str]]
     prompt: str
@@ -84,6 +84,8 @@ class DataTable:
     stressed: Sequence[int] = ()
     # A heading over the shaded columns of a cross table: the name of the key that they stand for.
     across: str = ""
+    # How many columns name a row, and so come again in each panel of a wide table.
+    key_columns: int = 1
 
     @property
     def keys(self) -> list[str]:
@@ -98,6 +100,8 @@ class Section:
     _: KW_ONLY
     # Names the section for templates.
     key: str = ""
+    # On paper, nothing follows it on its page.
+    own_page: bool = False
 
 
 Item = Paragraph | Caution | Bullets | Signatures | Figures | DataTable | Chart | Section

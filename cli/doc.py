@@ -34,16 +34,18 @@ def command(
         typer.Option(metavar="FILE", help="The .fit.json file, if it is not beside the tariff."),
     ] = None,
     templates: flags.TemplatesFolder = None,
+    word_template: flags.WordTemplate = None,
     as_json: flags.Json = False,
     options: ReadOptions | None = None,
 ) -> None:
-    """Write the technical note (.html, .pdf) or the calculator workbook (.xlsx)."""
+    """Write the technical note (.html, .pdf, .docx) or the calculator workbook (.xlsx)."""
     from ..operations.document import Document, document
 
+    Document.check_output(output, word_template)
     workbook = output is not None and Document.suffix_of(output) == ".xlsx"
     if workbook and (previous or policies or statistics):
         message = "the workbook takes no --previous, --policies or --statistics"
-        raise UsageError(message, "they belong to the note: end the name with .html or .pdf")
+        raise UsageError(message, "they belong to the note: end the name with .html, .pdf or .docx")
     with progress("Writing the note"):
         result = document(
             tariff,
@@ -58,4 +60,4 @@ def command(
             templates=templates,
             options=options,
         )
-    show(result, output=output, as_json=as_json)
+    show(result, output=output, as_json=as_json, word_template=word_template)

@@ -6,7 +6,17 @@ from typing import Annotated
 import typer
 
 from ..portfolio.reading import ReadOptions
-from .flags import Claims, Each, Json, Output, TariffArgument, names, reads_tables, records
+from .flags import (
+    Claims,
+    Each,
+    Json,
+    Output,
+    TariffArgument,
+    WordTemplate,
+    names,
+    reads_tables,
+    records,
+)
 from .showing import progress, show
 
 
@@ -27,14 +37,14 @@ def command(
         str | None, typer.Option(metavar="NAME", help="Read the data as this block does.")
     ] = None,
     output: Output = None,
+    word_template: WordTemplate = None,
     as_json: Json = False,
 ) -> None:
     """Show the experience by segment, the quality of the data, and their main axes."""
     from ..operations.study import explore
     from ..reports.render.result import Result
 
-    if output is not None:
-        Result.suffix_of(output)
+    Result.check_output(output, word_template)
     keys = names(by)
     with progress("Exploring") as advance:
         result = explore(
@@ -47,4 +57,4 @@ def command(
             options=options,
             progress=advance,
         )
-    show(result, output=output, as_json=as_json)
+    show(result, output=output, as_json=as_json, word_template=word_template)

@@ -4,12 +4,13 @@ import inspect
 from collections.abc import Callable, Iterable
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, Never
+from typing import Annotated, Any, Never, get_args
 
 import typer
 
 from ..base.diagnostics import UsageError
 from ..base.texts import listed_names
+from ..base.types import Language
 from ..portfolio.reading.options import ReadOptions
 from ..portfolio.writing import check_output
 
@@ -140,7 +141,29 @@ def past(table: Path | None, none: bool) -> Path | list[Never] | None:
     return [] if none else table
 
 
-Lang = Annotated[str, typer.Option("--lang", metavar="en|fr", help="The report's language.")]
+def _language(context: typer.Context, given: str) -> str:
+    lang = given.strip().lower()
+    if lang not in get_args(Language):
+        source = context.get_parameter_source("lang")
+        where = " in BAREME_LANG" if source and source.name == "ENVIRONMENT" else ""
+        raise UsageError(f"there is no language `{given}`{where}", "choose `en` or `fr`")
+    return lang
+
+
+Lang = Annotated[
+    str,
+    typer.Option(
+        "--lang",
+        metavar="en|fr",
+        help="The report's language.",
+        envvar="BAREME_LANG",
+        callback=_language,
+    ),
+]
+WordTemplate = Annotated[
+    Path | None,
+    typer.Option("--word-template", metavar="FILE", help="A company's Word styles, for a .docx."),
+]
 
 
 TemplatesFolder = Annotated[

@@ -22,6 +22,7 @@ def show(
     output: Path | None = None,
     as_json: bool = False,
     inputs: Iterable[object] = (),
+    word_template: Path | None = None,
 ) -> None:
     """With `output`, only JSON is printed besides, and the warnings go to standard error."""
     from ..base.formats import printable
@@ -29,7 +30,10 @@ def show(
     if output is not None:
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always", BaremeWarning)
-            result.save(output, inputs=inputs)
+            if word_template is None:
+                result.save(output, inputs=inputs)
+            else:
+                result.save(output, inputs=inputs, word_template=word_template)
         for warning in [*result.warnings, *(str(each.message) for each in raised)]:
             print(f"warning: {printable(warning)}", file=sys.stderr)
         print(f"Wrote {output}", file=sys.stderr)

@@ -34,6 +34,7 @@ def command(
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="For a study that simulates.")] = 1,
     output: flags.Output = None,
+    word_template: flags.WordTemplate = None,
     as_json: flags.Json = False,
 ) -> None:
     """Analyse one block of the tariff, as tables and charts."""
@@ -45,8 +46,7 @@ def command(
     if len(files) > 1:
         hint = "claims go after --claims, history after --history, and an argument is name=value"
         raise UsageError(f'"{files[1]}" is a second file of policies', hint)
-    if output is not None:
-        Result.suffix_of(output)
+    Result.check_output(output, word_template)
     with progress("Studying") as advance:
         result = study(
             tariff,
@@ -61,7 +61,7 @@ def command(
             options=options,
             progress=advance,
         )
-    show(result, output=output, as_json=as_json)
+    show(result, output=output, as_json=as_json, word_template=word_template)
 
 
 def _is_pair(argument: str) -> bool:

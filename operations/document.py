@@ -25,7 +25,7 @@ Source = Tariff | FilePath
 
 
 class Document(Result):
-    """Saved as `.html` or `.pdf` it is the note; as `.xlsx`, the calculator workbook."""
+    """Saved as `.html`, `.pdf` or `.docx` it is the note; as `.xlsx`, the calculator workbook."""
 
     def __init__(
         self, report: Report, note: Note, sources: Iterable[object], notices: list[str]
@@ -60,7 +60,7 @@ def document(
     templates: FilePath | None = None,
     options: ReadOptions | None = None,
 ) -> Document:
-    """The technical note, to show, or to `save` as HTML, as PDF or as the Excel calculator.
+    """The technical note, to show, or to `save` as HTML, PDF, Word or the Excel calculator.
 
     `previous` adds the changes since that version. `policies` adds their impact and the expected
     loss ratios, and `each` gives its records, as for `rate`; with `keep_going`, its bad rows are

@@ -91,10 +91,16 @@ class Fit(Result):
         fallbacks = [each.to_dict() for each in self._outcome.fallbacks]
         return self.statistics.to_dict() | {"otherwise": fallbacks, "warnings": self.warnings}
 
-    def save(self, path: FilePath, *, inputs: Iterable[object] = ()) -> None:
+    def save(
+        self,
+        path: FilePath,
+        *,
+        inputs: Iterable[object] = (),
+        word_template: FilePath | None = None,
+    ) -> None:
         """A `.tariff` gets the fitted file, and its `.fit.json`; other formats, the report."""
-        if self.suffix_of(path) != ".tariff":
-            return super().save(path, inputs=inputs)
+        if self.suffix_of(path, word_template) != ".tariff":
+            return super().save(path, inputs=inputs, word_template=word_template)
         inputs = [*self._sources, *inputs]
         self._check_table_files(Path(path))
         content = encode_text(self.source, self._origin.encoding)

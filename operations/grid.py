@@ -58,9 +58,15 @@ class Grid(Result):
         del found["tables"], found["totals"]
         return found | {"cells": cells}
 
-    def save(self, path: FilePath, *, inputs: Iterable[object] = ()) -> None:
-        if self.suffix_of(path) not in _FOR_PROGRAMS:
-            return super().save(path, inputs=inputs)
+    def save(
+        self,
+        path: FilePath,
+        *,
+        inputs: Iterable[object] = (),
+        word_template: FilePath | None = None,
+    ) -> None:
+        if self.suffix_of(path, word_template) not in _FOR_PROGRAMS:
+            return super().save(path, inputs=inputs, word_template=word_template)
         # A French Excel splits cells at semicolons, and reads a decimal comma.
         dialect = CsvStyle(";", ",") if self.report.lang == "fr" else CsvStyle()
         protected = [*self._sources, *inputs]

@@ -88,4 +88,5 @@ def explore(
 def _result(report: Report, data: Data) -> Result:
     report = replace(report, footer=report.footer or Templates(report.lang).footer(data.tariff))
     report = replace(report, decimals=data.tariff.decimals)
-    return Result(report, sources=[*data.tariff.origin.files, *data.paths])
+    sources = [*data.tariff.origin.files, *data.paths]
+    return Result(report, sources=sources, labelled_by=[data.tariff])

@@ -120,6 +120,7 @@
   if part.kind == "section" {
     heading(level: part.depth, part.title, ..if part.depth > 2 { (numbering: none) })
     show-parts(part.parts)
+    if part.own_page { pagebreak(weak: true) }
   } else if part.kind == "table" {
     data-table(part)
   } else if part.kind == "chart" {

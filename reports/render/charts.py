@@ -1,9 +1,9 @@
-"""A chart as SVG. The same chart gives the same bytes."""
+"""A chart as SVG or PNG. The same chart gives the same bytes."""
 
 import re
 import warnings
 from collections.abc import Sequence
-from io import StringIO
+from io import BytesIO, StringIO
 from typing import Any
 
 import matplotlib.style
@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from ...base.charts import Axis, Chart, Guide
-from ...base.formats import Formats, as_decimal, places, printable, trimmed
+from ...base.formats import Formats, as_decimal, places, printable, shown, trimmed
 from ...base.types import Value
 from .marks import INK, PALETTE, Marks
 from .templates import Templates
@@ -61,6 +61,14 @@ def chart_svg(chart: Chart, templates: Templates, salt: str, font: str) -> str:
     return svg.replace("<svg ", '<svg stroke-linejoin="round" ', 1)
 
 
+def chart_png(chart: Chart, templates: Templates) -> bytes:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        output = BytesIO()
+        _figure(chart, templates).savefig(output, dpi=200, metadata={"Software": None})
+    return output.getvalue()
+
+
 def _figure(chart: Chart, templates: Templates) -> Figure:
     figure = Figure(figsize=(_WIDTH, 5.4 if chart.square else 3.0), layout="constrained")
     axes = figure.add_subplot()
@@ -79,7 +87,8 @@ def _figure(chart: Chart, templates: Templates) -> Figure:
         axes.set_aspect("equal", adjustable="datalim")
     _numbers(axes.yaxis, chart.y, formats)
     if categories:
-        _levels(axes, list(categories))
+        seen = {str(value): str(shown(value)) for series in chart.series for value in series.x}
+        _levels(axes, list(seen.values()))
     else:
         _numbers(axes.xaxis, chart.x, formats)
     if marks.volume:
@@ -126,10 +135,10 @@ def _guide(axes: Axes, guide: Guide, marks: Marks) -> None:
 
 def _levels(axes: Axes, labels: Sequence[str]) -> None:
     positions = range(0, len(labels), -(-len(labels) // _MOST_TICKS))
-    shown = [_short(labels[position], 28) for position in positions]
-    crowded = (max(map(len, shown)) + 1) * len(shown) > 90
+    texts = [_short(labels[position], 28) for position in positions]
+    crowded = (max(map(len, texts)) + 1) * len(texts) > 90
     slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-    axes.set_xticks(positions, shown, **(slant if crowded else {}))
+    axes.set_xticks(positions, texts, **(slant if crowded else {}))
     axes.set_xlim(-0.6, len(labels) - 0.4)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from xlsxwriter.worksheet import Worksheet
 
 from ...base.diagnostics import DataError
-from ...base.formats import default_decimals, printable
+from ...base.formats import default_decimals, printable, shown
 from ...base.report import Caution, DataTable, Figures, Paragraph, Report
 from ...base.types import Format, Value
 from ...portfolio.writing import excel
@@ -92,7 +92,7 @@ class _Sheet:
     def _write(self, line: int, position: int, value: Value, **properties: object) -> None:
         if isinstance(value, date):
             properties["num_format"] = "yyyy-mm-dd"
-        excel.write_cell(self._sheet, line, position, value, self._style(**properties))
+        excel.write_cell(self._sheet, line, position, shown(value), self._style(**properties))
 
 
 def _pattern(format: Format, digits: int | None) -> str:

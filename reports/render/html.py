@@ -47,7 +47,7 @@ def _printable(parts: list[View], room: int) -> list[View]:
     for part in parts:
         if part["kind"] == "section":
             found.append(part | {"parts": _printable(part["parts"], room)})
-        elif part["kind"] == "table" and part["across"]:
+        elif part["kind"] == "table" and (part["across"] or _is_manual(part, room)):
             widths = [_GAP + max(each["width"], len(each["label"])) for each in part["fields"]]
             groups = panels(widths, key_columns(part), room)
             pieces = [_panel(part, each) | {"wide": sum(widths) > _PORTRAIT} for each in groups]
@@ -56,6 +56,11 @@ def _printable(parts: list[View], room: int) -> list[View]:
         else:
             found.append(part | {"wide": len(part.get("fields", ())) > 12})
     return found
+
+
+def _is_manual(table: View, room: int) -> bool:
+    """Whether it is a rating table of the note, with more columns than a page holds."""
+    return room == _PORTRAIT and table["key"].startswith("table.") and len(table["fields"]) > 12
 
 
 def _panel(table: View, positions: list[int]) -> View:

@@ -1,4 +1,4 @@
-"""A report with every value formatted: what the terminal, HTML and PDF templates receive."""
+"""A report with every value formatted: what the terminal, the templates and Word receive."""
 
 import math
 import re
@@ -98,6 +98,7 @@ class Layout:
             "title": printable(section.title),
             "number": ".".join(map(str, position)),
             "depth": len(position),
+            "own_page": section.own_page,
             "parts": self._parts(section.items, position),
         }
 
@@ -137,6 +138,7 @@ class Layout:
             # In the technical note, a remark can be the user's own.
             "remark": printable(remark) if self._formal else self._prose(remark),
             "across": printable(table.across),
+            "key_columns": table.key_columns,
             "fields": fields,
             "rows": cells[: len(rows)],
             "total": cells[-1] if table.total else None,
@@ -160,7 +162,7 @@ def key_columns(table: View) -> int:
     """How many columns name the row, and so come again in each panel."""
     if table["across"]:
         return next((n for n, field in enumerate(table["fields"]) if field["shaded"]), 1)
-    return min(1, len(table["fields"]))
+    return min(table["key_columns"], len(table["fields"]))
 
 
 _STEPS = 24

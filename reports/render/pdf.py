@@ -16,15 +16,13 @@ from matplotlib.ft2font import FT2Font
 from ...base.charts import Chart
 from ...base.diagnostics import BaremeWarning, DataError, Diagnostic
 from ...base.report import Report
-from .layout import Layout, View, key_columns, panels
+from .columns import GAP, LONG, fit_columns
+from .layout import Layout, View
 from .templates import Templates
 
 _FONTS = (".ttf", ".otf", ".ttc", ".otc")
 # A line of the page holds about this many digits of a table.
 _PAGE_WIDTH = 106
-_WRAPPED_WIDTH, _LONGEST_WORD = 20, 34
-_GAP = 3
-_LONG = 120
 # Tags for screen readers take more memory than all the rest of a long table.
 _MOST_TAGGED_CELLS = 10_000
 # Typst needs about 20 kB for a cell, so a very long table stacks several rows in each.
@@ -108,51 +106,13 @@ def _tables(parts: list[View]) -> Iterator[View]:
             yield from _tables(part["parts"])
 
 
-def _widths(field: View, cells: list[str], floor: int) -> tuple[int, float]:
-    """The least width that a column can do with, and the one that it wants."""
-    field["wraps"] = field["style"] != "number" and field["width"] > _WRAPPED_WIDTH
-    texts = [field["label"], *(cells if field["wraps"] else ())]
-    words = [min(len(word), _LONGEST_WORD) for text in texts for word in text.split()]
-    least = _GAP + max([_WRAPPED_WIDTH if field["wraps"] else field["width"], *words])
-    width = field["width"]
-    if field["wraps"] and len(cells) > _LONG:
-        # A few long texts take two lines, rather than widen thousands of rows.
-        width = sorted(map(len, cells))[len(cells) * 4 // 5]
-    label = min(len(field["label"]), _WRAPPED_WIDTH)
-    return least, max(least, _GAP + min(max(width, label, floor), 70))
-
-
 def _fit_to_page(table: View) -> None:
     """A wide table goes on in further panels, and a long narrow one runs in several columns."""
-    fields, rows = table["fields"], table["rows"]
-    # A floor on widths lines the columns of neighbouring tables up.
-    roomy = len(rows) <= _LONG and len(fields) <= 8
-    widths = [
-        _widths(field, [row[n] for row in rows], roomy * (10 if n else 14))
-        for n, field in enumerate(fields)
-    ]
-    least, wanted = [low for low, _ in widths], [high for _, high in widths]
-    worded = not any(field["style"] == "number" for field in fields)
-    if worded and roomy and len(fields) == 2 and fields[0]["width"] <= 30:
-        wanted = [max(least[0], 0.3 * _PAGE_WIDTH), max(least[1], 0.69 * _PAGE_WIDTH)]
-    table["panels"] = [
-        {"positions": each, "shares": _shares([least[n] for n in each], [wanted[n] for n in each])}
-        for each in panels(least, key_columns(table), _PAGE_WIDTH)
-    ]
-    table["abreast"] = (
-        max(1, min(4, int(_PAGE_WIDTH / (sum(wanted) + 2)))) if len(rows) > _LONG else 1
-    )
-    share = sum(wanted) / _PAGE_WIDTH
-    table["share"] = 1 if worded or share >= 0.55 else 0.45 if share < 0.33 else 0.7
-    table["stacked"] = len(rows) * len(fields) > _MOST_RULED_CELLS
+    wanted, rows = fit_columns(table, _PAGE_WIDTH), len(table["rows"])
+    table["abreast"] = max(1, min(4, int(_PAGE_WIDTH / (wanted + 2)))) if rows > LONG else 1
+    table["stacked"] = rows * len(table["fields"]) > _MOST_RULED_CELLS
     if table["stacked"]:
         _stack(table)
-
-
-def _shares(least: Sequence[int], wanted: Sequence[float]) -> list[float]:
-    """Each column gets its least width, and the same part of what more it wants."""
-    part = min(1, max(0, _PAGE_WIDTH - sum(least)) / ((sum(wanted) - sum(least)) or 1))
-    return [low + part * (high - low) for low, high in zip(least, wanted, strict=True)]
 
 
 def _stack(table: View) -> None:
@@ -161,7 +121,7 @@ def _stack(table: View) -> None:
     for panel in table["panels"]:
         for position, share in zip(panel["positions"], panel["shares"], strict=True):
             if table["fields"][position]["wraps"]:
-                widths[position] = min(widths[position] or _PAGE_WIDTH, int(share) - _GAP)
+                widths[position] = min(widths[position] or _PAGE_WIDTH, int(share) - GAP)
     stressed, stacks, bold = set(table["stressed"]), [], []
     for marked, run in groupby(enumerate(table["rows"]), lambda pair: pair[0] in stressed):
         lines = [_lines(row, widths) for _, row in run]

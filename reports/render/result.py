@@ -11,6 +11,8 @@ from ...base.diagnostics import Diagnostic, UsageError
 from ...base.formats import json_value, native
 from ...base.report import DataTable, Paragraph, Report
 from ...base.types import FilePath, Value
+from ...runtime.model import Tariff
+from ..labels import Labels, labelled
 from .templates import Templates
 
 if TYPE_CHECKING:
@@ -23,16 +25,28 @@ _NOTEBOOK_ROWS = 500
 class Result:
     """A report to print, read or save. `save` never replaces the `sources` behind it."""
 
-    suffixes: ClassVar[tuple[str, ...]] = (".html", ".pdf", ".xlsx", ".json", ".txt")
+    suffixes: ClassVar[tuple[str, ...]] = (".html", ".pdf", ".docx", ".xlsx", ".json", ".txt")
     # How many rows of each table `print` shows.
     printed_rows: ClassVar[int | None] = 60
 
     def __init__(
-        self, report: Report, *, sources: Iterable[object] = (), templates: Templates | None = None
+        self,
+        report: Report,
+        *,
+        sources: Iterable[object] = (),
+        templates: Templates | None = None,
+        labelled_by: Sequence[Tariff] = (),
     ) -> None:
-        self.report = report
+        self.report, self._labelled_by = report, labelled_by
         self._sources = [Path(each).absolute() for each in _paths(sources)]
         self._templates = templates or Templates(report.lang)
+
+    @cached_property
+    def printed(self) -> Report:
+        """The report as HTML, PDF and Word show it, with labels in place of names."""
+        if not self._labelled_by:
+            return self.report
+        return labelled(self.report, Labels(self._templates, *self._labelled_by))
 
     @property
     def figures(self) -> dict[str, Any]:
@@ -56,32 +70,59 @@ class Result:
         """One self-contained page."""
         from .html import report_html
 
-        return report_html(self.report, self._templates)
+        return report_html(self.printed, self._templates)
 
-    def save(self, path: FilePath, *, inputs: Iterable[object] = ()) -> None:
-        """Write the format that the extension names, whole or not at all."""
+    def save(
+        self,
+        path: FilePath,
+        *,
+        inputs: Iterable[object] = (),
+        word_template: FilePath | None = None,
+    ) -> None:
+        """Write the format that the extension names, whole or not at all.
+
+        A `.docx` takes the styles, the page, the header and the footer of `word_template`.
+        """
         from ...portfolio.writing import write_output
 
-        content = self.content(self.suffix_of(path))
-        write_output(path, content, inputs=[*self._sources, *_paths(inputs)])
+        suffix = self.suffix_of(path, word_template)
+        content = self.content(suffix) if word_template is None else self._word(word_template)
+        write_output(path, content, inputs=[*self._sources, *_paths([*inputs, word_template])])
 
     @classmethod
-    def suffix_of(cls, path: FilePath) -> str:
-        """Refuses a format that it cannot write; a command asks before it starts a long job."""
+    def check_output(cls, path: FilePath | None, word_template: FilePath | None) -> None:
+        """What a command asks before it starts a long job."""
+        if path is not None or word_template is not None:
+            cls.suffix_of(path or "printed.txt", word_template)
+
+    @classmethod
+    def suffix_of(cls, path: FilePath, word_template: FilePath | None = None) -> str:
+        """Refuses a format that it cannot write."""
         suffix = Path(path).suffix.lower()
         suffix = ".html" if suffix == ".htm" else suffix
         if suffix not in cls.suffixes:
             hint = f"end the name with {', '.join(cls.suffixes[:-1])} or {cls.suffixes[-1]}"
             message = "this result cannot be written under that extension"
             raise UsageError(Diagnostic(message, hint, file=str(path)))
+        if word_template is not None and suffix != ".docx":
+            raise UsageError(
+                "a Word template is for a Word file", "end the output's name with .docx"
+            )
         return suffix
+
+    def _word(self, template: FilePath | None = None) -> bytes:
+        from .word import report_word
+
+        return report_word(self.printed, self._templates, template)
 
     def content(self, suffix: str) -> bytes:
         """The bytes of the file that has this extension."""
         if suffix == ".pdf":
             from .pdf import report_pdf
 
-            return report_pdf(self.report, self._templates)
+            return report_pdf(self.printed, self._templates)
+        if suffix == ".docx":
+            return self._word()
         if suffix == ".xlsx":
             from .excel import report_excel
 
@@ -108,7 +149,7 @@ class Result:
     def _repr_html_(self) -> str:
         from .html import report_html
 
-        return report_html(self.report, self._templates, "notebook.html", _NOTEBOOK_ROWS)
+        return report_html(self.printed, self._templates, "notebook.html", _NOTEBOOK_ROWS)
 
 
 def data_frame(table: DataTable) -> "pd.DataFrame":

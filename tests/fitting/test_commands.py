@@ -138,7 +138,7 @@ def test_bad_statistics(tmp_path, content, message):
         ("study a.tariff zone policies.csv", 2, "has no study"),
         ("study a.tariff model policies.csv seed=2", 2, "has no argument `seed`"),
         ("study a.tariff model policies.csv policies.csv", 2, "second file"),
-        ("study a.tariff model policies.csv -o b.docx", 2, "extension"),
+        ("study a.tariff model policies.csv -o b.odt", 2, "extension"),
         ("explore a.tariff policies.csv --by zones", 2, "did you mean `zone`"),
         ("explore a.tariff policies.csv --by amount", 1, 'no column "amount"'),
         ("explore a.tariff policies.csv --block none", 2, "no block named `none`"),

@@ -183,7 +183,7 @@ def test_a_bonus_malus_needs_a_history_or_none_on_purpose(tmp_path):
         ("--by density density=1..1e12 --show frequency", 2, "the limit is 1,000,000"),
         ("--by density,driver_age density=1..20000 --show age", 2, "the limit is 1,000,000"),
         ("--by car --tables", 2, "takes no key"),
-        ("--by car -o grid.docx", 2, "end the name with"),
+        ("--by car -o grid.odt", 2, "end the name with"),
         ("--by car --lang de", 2, "no language"),
     ],
 )

@@ -276,7 +276,7 @@ def test_a_cover_can_state_its_expected_cost():
 @pytest.mark.parametrize(
     ("words", "status", "message"),
     [
-        ("-o note.docx", 2, "end the name with"),
+        ("-o note.odt", 2, "end the name with"),
         ("--lang de", 2, "no language"),
         ("--history h.csv", 2, "--policies"),
         ("--previous absent.tariff", 1, "no such file"),

@@ -168,7 +168,7 @@ def test_saving_gives_the_same_bytes_and_spares_the_sources(tmp_path, suffix):
 
 def test_an_unknown_extension_is_refused(tmp_path):
     with pytest.raises(UsageError, match=r"end the name with \.html"):
-        Result(report_of(["x"])).save(tmp_path / "report.docx")
+        Result(report_of(["x"])).save(tmp_path / "report.odt")
 
 
 def test_a_page_puts_the_names_of_a_message_in_quotes():

@@ -1,0 +1,221 @@
+"""What a reader sees in place of a tariff's names and levels."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cache, partial
+
+from ..base.charts import Chart
+from ..base.formats import Labelled
+from ..base.report import (
+    Bullets,
+    Caution,
+    DataTable,
+    Figures,
+    Item,
+    Paragraph,
+    Report,
+    Section,
+)
+from ..base.types import Value
+from ..base.wording import Wording
+from ..runtime.model import Table, Tariff
+
+_NAME = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
+# A quoted text is a user's own, and is passed over.
+_IN_PROSE = re.compile(rf'"[^"]*"|“[^”]*”|«[^»]*»|`([^`]+)`|(?<![\w./\\-])({_NAME})')
+# What stands on each side of a name in a title, and not of a word that only looks like one.
+_BEFORE = re.compile(r"(?:^|\b(?:by|of|and|for|par|selon|de|et|pour) |[,:×] )$")
+_AFTER = re.compile(r"$|\s?[,:×(]| (?:and|by|et|par|selon) ")
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+class Labels:
+    """A name's label, or else the name as words. The first of the tariffs to know it decides."""
+
+    def __init__(self, wording: Wording, *tariffs: Tariff) -> None:
+        self._wording, self._tariffs = wording, tariffs
+        self._given = {key: x for each in tariffs[::-1] for key, x in each.labelled.items()}
+        self._types = {name: x for each in tariffs[::-1] for name, x in each.types.items()}
+        self._names = {*self._types, *(name for each in tariffs for name in each.by_name)}
+        self._columns = {x.name: x for each in tariffs for x in each.all(Table) if x.gives}
+        self._names |= {table.title for table in self._columns.values()}
+        self.inline = cache(self._inline)
+
+    def knows(self, name: str) -> bool:
+        return name in self._names
+
+    def title(self, name: str) -> str:
+        """For a heading or a cell: `Driver age`."""
+        return self._given.get(name) or capitalised(self.inline(name))
+
+    def cell(self, name: str) -> Labelled:
+        return Labelled(name, self.title(name))
+
+    def quoted(self, name: str) -> str:
+        return self._wording.say("formula.quoted", text=self.title(name))
+
+    def part(self, name: str) -> str:
+        """A cover's step or a table's column, where its owner goes without saying."""
+        own = name.partition(".")[2] or name
+        return self._given.get(name) or self._given.get(own) or capitalised(self._part(name))
+
+    def _inline(self, name: str) -> str:
+        """Within a sentence: `driver age`. A label such as `VAT` keeps its capitals."""
+        if label := self._given.get(name):
+            first = label.partition(" ")[0]
+            return label[0].lower() + label[1:] if first[1:].islower() else label
+        owner, _, own = name.partition(".")
+        if not own:
+            return self._word(name)
+        parts = self.inline(owner), self._part(name)
+        if self._wording.formats.lang == "en" and " ".join(parts) == _words(name):
+            return _words(name)
+        return "{} ({})".format(*(parts if name in self._columns else parts[::-1]))
+
+    def _part(self, name: str) -> str:
+        owner, _, own = name.partition(".")
+        if own in self._given:
+            return self.inline(own)
+        kinds = (each.by_name[owner].kind for each in self._tariffs if owner in each.by_name)
+        key = f"name.{next(kinds, '')}.{own}"
+        return self._wording.say(key) if self._wording.knows(key) else self._word(own or name)
+
+    def _word(self, name: str) -> str:
+        """The names that the language itself gives a meaning, such as `premium`, are translated."""
+        key = f"name.{name}"
+        return self._wording.say(key) if self._wording.knows(key) else _words(name)
+
+    def level(self, name: str, level: str) -> str:
+        """A code such as `R11` stays as the data have it."""
+        if label := self._given.get(f"{name}.{level}"):
+            return label
+        kind = self._types.get(name)
+        named = kind and kind.levels and re.fullmatch(r"[^\W\d_]+(_[^\W_]+)+", level)
+        return _words(level) if named else level
+
+    def level_cell(self, name: str, level: Value) -> Value:
+        if type(level) is not str or (shown := self.level(name, level)) == level:
+            return level
+        return Labelled(level, shown)
+
+
+def _words(name: str) -> str:
+    return " ".join(filter(None, re.split("[_.]", name))) or name
+
+
+def labelled(report: Report, labels: Labels) -> Report:
+    """A report that was written with names, such as a study, as a document prints it."""
+    title, subtitle = (_heading(labels, each) for each in (report.title, report.subtitle))
+    return replace(
+        report, title=title, subtitle=subtitle, items=labelled_items(report.items, labels)
+    )
+
+
+def labelled_items(items: Iterable[Item], labels: Labels) -> list[Item]:
+    return [_item(each, labels) for each in items]
+
+
+def _item(item: Item, labels: Labels) -> Item:
+    heading, prose = partial(_heading, labels), partial(in_prose, labels)
+    match item:
+        case Section():
+            parts = labelled_items(item.items, labels)
+            return replace(item, title=heading(item.title), items=parts)
+        case Paragraph(style="plain" | "remark") | Caution():
+            return replace(item, text=prose(item.text))
+        case Bullets():
+            return Bullets([in_statement(labels, line) for line in item.items])
+        case Figures():
+            return replace(item, items=[replace(x, label=heading(x.label)) for x in item.items])
+        case DataTable():
+            return _table(item, labels)
+        case Chart():
+            series = [
+                replace(
+                    each,
+                    label=heading(each.label),
+                    x=_cells(labels, item.x.label, each.x) if _has_texts(each.x) else each.x,
+                    names=each.names and list(map(heading, each.names)),
+                )
+                for each in item.series
+            ]
+            x, y = (replace(axis, label=heading(axis.label)) for axis in (item.x, item.y))
+            texts = {"title": heading(item.title), "remark": prose(item.remark)}
+            return replace(item, series=series, x=x, y=y, **texts)
+    return item
+
+
+def _has_texts(values: Sequence[Value]) -> bool:
+    return len(values) > 0 and isinstance(values[0], str)
+
+
+def _table(table: DataTable, labels: Labels) -> DataTable:
+    columns = [
+        _cells(labels, field.label, cells) if field.format == "text" else cells
+        for field, cells in zip(table.fields, zip(*table.rows, strict=False), strict=False)
+    ]
+    fields = [
+        replace(field, label=labels.level(table.across, field.label))
+        if table.across and field.heat
+        else replace(field, label=_heading(labels, field.label))
+        for field in table.fields
+    ]
+    return replace(
+        table,
+        title=_heading(labels, table.title),
+        fields=fields,
+        rows=list(zip(*columns, strict=True)),
+        remark=in_prose(labels, table.remark),
+        across=_heading(labels, table.across),
+    )
+
+
+def _cells(labels: Labels, head: str, cells: Sequence[Value]) -> list[Value]:
+    """Under a name stand its levels. Elsewhere a text may hold names."""
+    if labels.knows(head):
+        return [labels.level_cell(head, each) for each in cells]
+
+    @cache
+    def cell(text: str) -> str:
+        shown = _heading(labels, text)
+        return text if shown == text else Labelled(text, shown)
+
+    return [cell(each) if type(each) is str else each for each in cells]
+
+
+def _heading(labels: Labels, text: str) -> str:
+    if labels.knows(text):
+        return labels.title(text)
+    return in_prose(labels, text, bare=True)
+
+
+def in_statement(labels: Labels, text: str) -> str:
+    """`subject: old to new`, with labels in the subject. What follows it may be a formula."""
+    subject, colon, rest = text.partition(": ")
+
+    def label(found: re.Match[str]) -> str:
+        return labels.inline(found[2]) if found[2] and labels.knows(found[2]) else found[0]
+
+    worded = _IN_PROSE.sub(label, subject)
+    return (capitalised(worded) if worded != subject else subject) + colon + rest
+
+
+def in_prose(labels: Labels, text: str, bare: bool = False) -> str:
+    """Names between backticks, and those that no word resembles. With `bare`, those of a title."""
+
+    def label(found: re.Match[str]) -> str:
+        name = found[1] or found[2]
+        if not name or not labels.knows(name):
+            return found[0]
+        if found[1]:
+            return labels.quoted(name)
+        stands_alone = _BEFORE.search(text, 0, found.start()) and _AFTER.match(text, found.end())
+        if name.isalnum() and not (bare and stands_alone):
+            return name
+        return labels.inline(name) if found.start() else labels.title(name)
+
+    return _IN_PROSE.sub(label, text)

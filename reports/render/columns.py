@@ -1,0 +1,55 @@
+"""How a table's columns share the width of a page. Widths are counted in digits."""
+
+from collections.abc import Sequence
+
+from .layout import View, key_columns, panels
+
+GAP = 3
+# A table of more rows than this is laid out for its length.
+LONG = 120
+_WRAPPED_WIDTH, _LONGEST_WORD = 20, 34
+
+
+def fit_columns(table: View, room: int) -> float:
+    """Adds `panels`, into which a wide table is cut, and the `share` of the page that it takes.
+
+    Gives the width that the table would like to have.
+    """
+    fields, rows = table["fields"], table["rows"]
+    # A floor on widths lines the columns of neighbouring tables up.
+    roomy = len(rows) <= LONG and len(fields) <= 8
+    widths = [
+        _widths(field, [row[n] for row in rows], roomy * (10 if n else 14))
+        for n, field in enumerate(fields)
+    ]
+    least, wanted = [low for low, _ in widths], [high for _, high in widths]
+    worded = not any(field["style"] == "number" for field in fields)
+    if worded and roomy and len(fields) == 2 and fields[0]["width"] <= 30:
+        wanted = [max(least[0], 0.3 * room), max(least[1], 0.69 * room)]
+    table["panels"] = [
+        {"positions": x, "shares": _shares([least[n] for n in x], [wanted[n] for n in x], room)}
+        for x in panels(least, key_columns(table), room)
+    ]
+    share = sum(wanted) / room
+    table["share"] = 1 if worded or share >= 0.55 else 0.45 if share < 0.33 else 0.7
+    return sum(wanted)
+
+
+def _widths(field: View, cells: list[str], floor: int) -> tuple[int, float]:
+    """The least width that a column can do with, and the one that it wants."""
+    field["wraps"] = field["style"] != "number" and field["width"] > _WRAPPED_WIDTH
+    texts = [field["label"], *(cells if field["wraps"] else ())]
+    words = [min(len(word), _LONGEST_WORD) for text in texts for word in text.split()]
+    least = GAP + max([_WRAPPED_WIDTH if field["wraps"] else field["width"], *words])
+    width = field["width"]
+    if field["wraps"] and len(cells) > LONG:
+        # A few long texts take two lines, rather than widen thousands of rows.
+        width = sorted(map(len, cells))[len(cells) * 4 // 5]
+    label = min(len(field["label"]), _WRAPPED_WIDTH)
+    return least, max(least, GAP + min(max(width, label, floor), 70))
+
+
+def _shares(least: Sequence[int], wanted: Sequence[float], room: int) -> list[float]:
+    """Each column gets its least width, and the same part of what more it wants."""
+    part = min(1, max(0, room - sum(least)) / ((sum(wanted) - sum(least)) or 1))
+    return [low + part * (high - low) for low, high in zip(least, wanted, strict=True)]
