@@ -31,6 +31,7 @@ def command(
     exit_code: Annotated[
         bool, typer.Option("--exit-code", help="Exit with 1 unless every premium is right.")
     ] = False,
+    each: flags.Each = None,
     history: flags.History = None,
     no_history: flags.NoHistory = False,
     claims: flags.Claims = None,
@@ -59,6 +60,7 @@ def command(
             ",".join(charged),
             tolerance=amount,
             on=on,
+            each=flags.records(each),
             history=flags.past(history, no_history),
             claims=claims or flags.past(None, no_history),
             keep_going=keep_going,

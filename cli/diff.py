@@ -8,7 +8,7 @@ import typer
 
 from ..base.diagnostics import TariffError, UsageError
 from ..portfolio.reading import ReadOptions
-from .flags import Claims, History, Json, Lang, Output, TemplatesFolder, reads_tables
+from .flags import Claims, Each, History, Json, Lang, Output, TemplatesFolder, reads_tables, records
 from .showing import progress, show
 
 
@@ -27,6 +27,7 @@ def command(
     ],
     options: ReadOptions,
     policies: Annotated[Path | None, _text("Measure the impact on this portfolio.", "FILE")] = None,
+    each: Each = None,
     history: History = None,
     claims: Claims = None,
     by: Annotated[str | None, _text("Break the impact down by these values.", "A,B")] = None,
@@ -70,6 +71,7 @@ def command(
             versions[0],
             versions[1],
             policies,
+            each=records(each),
             history=history,
             claims=claims,
             by=by,

@@ -51,7 +51,7 @@ def find_differences(
 ) -> Differences:
     if through and target is None:
         raise UsageError("`through` says where a target's factor applies", "add --target, as +3%")
-    given = {**tables.related, "by": by, "target": target, "cap": cap}
+    given = {**tables.related, "each": tables.each or None, "by": by, "target": target, "cap": cap}
     for name, value in given.items():
         if tables.policies is None and value is not None:
             hint = "give it with --policies FILE (`policies=` in Python)"

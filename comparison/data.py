@@ -91,6 +91,8 @@ def _impact(effects: Effects) -> dict[str, Any]:
                 "newly_accepted",
                 "newly_in_error",
                 "no_longer_in_error",
+                "newly_referred",
+                "no_longer_referred",
             )
         },
         "acceptance": crossings,

@@ -19,6 +19,7 @@ from ..runtime.model import (
     Glm,
     Input,
     Name,
+    RecordKind,
     Segment,
     Step,
     Table,
@@ -78,6 +79,7 @@ def under_new_names(old: Tariff, new: Tariff) -> tuple[Tariff, dict[str, str]]:
         definitions=tuple(definitions),
         types={name(key): given for key, given in old.types.items()},
         declines=renamed(old.declines, name),
+        referrals=renamed(old.referrals, name),
         experience=renamed(old.experience, name),
         examples=(),
     )
@@ -102,9 +104,9 @@ class _Side:
             each
             for each in self.tariff.needed(names, ALL_SCOPES)
             if self.name(each.name) not in self._shared
-            and not isinstance(each, Input)
+            and not isinstance(each, Input | RecordKind)
             and each.name.rpartition(".")[2] != "premium"
-            and ("." not in each.name or self.name(_cover(each)) in self._shared)
+            and (_stands_alone(each) or self.name(_cover(each)) in self._shared)
         ]
 
     def is_whole(self, definition: Definition) -> bool:
@@ -140,7 +142,7 @@ class _Side:
     def _readers(self) -> dict[str, dict[str, object]]:
         tariff = self.tariff
         parts = [(x.name, x, x.reads(ALL_SCOPES)) for x in (*tariff.definitions, tariff.experience)]
-        parts += [("decline", x.condition, names_in(x.condition)) for x in tariff.declines]
+        parts += [("decline", x.condition, names_in(x.condition)) for x in tariff.rules]
         found: dict[str, dict[str, object]] = defaultdict(dict)
         for reader, part, reads in parts:
             for read in reads:
@@ -160,6 +162,12 @@ class _Side:
         }
         labels = {name(x) if x in self.tariff.by_name else x for x in readers}
         return bag(form(renamed(part, name)) for part in readers.values()), labels
+
+
+def _stands_alone(definition: Definition) -> bool:
+    """Whether no cover or block owns it. A table's column has a dotted name, and no owner."""
+    is_column = isinstance(definition, Table) or (isinstance(definition, Step) and definition.table)
+    return "." not in definition.name or bool(is_column)
 
 
 def _cover(definition: Definition) -> str:

@@ -190,7 +190,7 @@ def measure_timeline(
     found.warnings = [
         *versions.gaps,
         *reading.warnings,
-        *reading.unmatched(),
+        *reading.unmatched(keep_going),
         *problems.diagnostics("warning"),
     ]
     found.warnings += [

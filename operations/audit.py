@@ -14,6 +14,7 @@ from ..base.diagnostics import UsageError
 from ..base.types import FilePath, Progress, TableLike
 from ..comparison.audit import Audit, charged_columns
 from ..portfolio.reading import ReadOptions
+from ..portfolio.records import Each, records_given
 from ..portfolio.related import UserTables
 from ..portfolio.writing import table_writer
 from ..reports.audit import audit_data, audit_report, mismatch_tables
@@ -74,6 +75,7 @@ def audit(
     *,
     tolerance: float | Decimal = 0.01,
     on: str | date | None = None,
+    each: Each = None,
     history: TableLike | None = None,
     claims: TableLike | None = None,
     keep_going: bool = False,
@@ -84,6 +86,7 @@ def audit(
 
     `charged` is the column of premiums, or a dict from values of the tariff to their columns. A gap
     of `tolerance` or less is none. With a folder of versions, `on` is the column of dates.
+    `each` gives the records, as in `rate`.
 
     >>> policies = bareme.sample("motor.tariff", 500).policies
     >>> policies["Paid"] = bareme.rate("motor.tariff", policies).premium + 5
@@ -92,7 +95,8 @@ def audit(
     """
     if not isinstance(tolerance, Real | Decimal) or not 0 <= float(tolerance) < float("inf"):
         raise UsageError(f"the tolerance is an amount of 0 or more, not {tolerance!r}")
-    given, tables = load_dated(tariff, on), UserTables(policies, history, claims, options)
+    given = load_dated(tariff, on)
+    tables = UserTables(policies, history, claims, options, records_given(each))
     advance = progress or (lambda _: None)
     found = Audit(
         given, tables, charged_columns(charged), on, float(tolerance), keep_going, advance

@@ -13,6 +13,7 @@ from ..comparison.analysis import Differences, find_differences
 from ..comparison.changes import Versions
 from ..comparison.data import diff_data
 from ..portfolio.reading import ReadOptions
+from ..portfolio.records import Each, FirstRows, records_given
 from ..portfolio.related import UserTables
 from ..reports.changes import items
 from ..reports.render.result import Result
@@ -88,6 +89,7 @@ def diff(
     new: Tariff | FilePath,
     policies: TableLike | None = None,
     *,
+    each: Each = None,
     history: TableLike | None = None,
     claims: TableLike | None = None,
     by: str | Sequence[str] | None = None,
@@ -105,12 +107,13 @@ def diff(
     `by` names the values that break the impact down, in place of the tariff's segments. `target`
     (0.03 or "+3%") asks for the off-balance factor, on final premiums or on the values named by
     `through`. `cap` asks for the cost of holding each rise to that rate. With `keep_going`, rows
-    that neither version can rate are left out, with a warning.
+    that neither version can rate are left out, with a warning. `each` gives the records, as in
+    `rate`.
 
     >>> bareme.diff("motor.tariff", "motor_2027.tariff", "policies.csv").save("changes.html")
     """
     wording, before, after = Templates(lang, templates), load(old), load(new)
-    tables = UserTables(policies, history, claims, options)
+    tables = UserTables(policies, history, claims, options, records_given(each))
     analysis = find_differences(
         before,
         after,
@@ -124,9 +127,8 @@ def diff(
         progress=progress,
     )
     sources = [*before.origin.files, *after.origin.files, *tables.sources]
-    return Diff(
-        analysis,
-        wording,
-        sources,
-        getattr(policies, "index", None) if hasattr(policies, "iloc") else None,
-    )
+    index = getattr(policies, "index", None) if hasattr(policies, "iloc") else None
+    source = analysis.effects and analysis.effects.impact.portfolio.source
+    if index is not None and isinstance(source, FirstRows):
+        index = index[source.firsts]
+    return Diff(analysis, wording, sources, index)

@@ -134,7 +134,7 @@ class DatedJob(Job):
         return iter(())
 
     def _last_warnings(self) -> Iterable[Diagnostic]:
-        return [*self._reading.warnings, *self._reading.unmatched()]
+        return [*self._reading.warnings, *self._reading.left_over()]
 
 
 def _together(chunks: Sequence[Chunk]) -> Chunk:

@@ -13,14 +13,14 @@ from ..runtime.columns import Column, Taken
 from ..runtime.model import Input, Tariff, Type
 from ..runtime.problems import absent_column
 from ..runtime.rating import batch_rows, rating_names
-from ..runtime.related import RelatedTable, inputs_needed, key_names, roles_needed
+from ..runtime.related import RelatedTable, inputs_needed, key_names, records_needed, roles_needed
 from ..runtime.scalars import day_number, from_day_number
 from ..runtime.vector import inputs
 from ..runtime.vector.values import Faults, first_faults
 from ..runtime.versions import TariffVersions
 from .rating import pieces
 from .reading import Chunk, open_table, read_values
-from .reading.cells.values import cell_text
+from .records import opened
 from .related import UserTables, defaults_used, open_related
 
 
@@ -30,16 +30,17 @@ class SharedReading:
     def __init__(
         self, tariffs: Sequence[Tariff], shown: Sequence[Sequence[str]], tables: UserTables
     ) -> None:
-        self.tariffs, self.source = tariffs, open_table(tables.policies, tables.options)
+        self.given = opened(tables, *tariffs)
+        self.tariffs, self.source = tariffs, open_table(self.given.policies, tables.options)
         self.names = [rating_names(*each) for each in zip(tariffs, shown, strict=True)]
         self.rows = min(map(batch_rows, tariffs, self.names))
         self.needs = [x.needed(own) for x, own in zip(tariffs, self.names, strict=True)]
         self._roles = [roles_needed(each).keys() for each in self.needs]
-        self._given = replace(tables, policies=self.source)
         self._inputs = dict[tuple[str, str], Input]()
         self._columns: list[dict[str, str]] = []
         for tariff, names, roles in zip(tariffs, self.names, self._roles, strict=True):
-            keys = key_names(tariff, "policy", "period") if roles else []
+            joins = roles or records_needed(tariff, names)
+            keys = key_names(tariff, "policy", "period") if joins else []
             self._columns.append(self.locate(inputs_needed(tariff, [*names, *keys])))
         # Both are filled in when a version is first used, since an old one may never be.
         self.tables: dict[int, dict[str, RelatedTable]] = {}
@@ -74,13 +75,14 @@ class SharedReading:
 
     def cells(self, given: Input, rows: Sequence[int]) -> dict[int, str]:
         """One column on a few rows, as the table has it. Nothing if it lacks the column."""
-        header = self.source.locate([given]).get(given.name)
-        found, start = {}, 0
-        for batch in self.source.batches([header], False) if header and rows else ():
-            for row in (row for row in rows if start <= row < start + batch.size):
-                cell = batch.cells[header or ""][row - start]
-                found[row] = cell_text(cell.as_py() if hasattr(cell, "as_py") else cell)
-            start += batch.size
+        header, found, start = self.source.locate([given]).get(given.name), {}, 0
+        text = Input(name="cell", type=Type(kind="text"), column=header)
+        for chunk in self.source.chunks([text]) if header and rows else ():
+            for row in (row for row in rows if start <= row < start + chunk.size):
+                column = chunk.columns["cell"]
+                blank = column.empty is not None and column.empty[row - start]
+                found[row] = "" if blank else column.levels[column.values[row - start]]
+            start += chunk.size
         return found
 
     @property
@@ -91,23 +93,39 @@ class SharedReading:
         return pieces(self.source.chunks(self.inputs, keep=keep), min(self.rows, rows or self.rows))
 
     def open(self, at: int) -> dict[str, RelatedTable]:
-        """A version's history and claims. A table is only said to be unused if none reads it."""
+        """A version's history, claims and records. A table is only unused if none reads it."""
         if at not in self.tables:
             tariff, names, warnings = self.tariffs[at], self.names[at], []
             others = {role for roles in self._roles for role in roles} - self._roles[at]
-            given = replace(self._given, **dict.fromkeys(others))
+            given = replace(self.given, **dict.fromkeys(others))
             tables = open_related(tariff, names, given, warnings=warnings)
             warnings += defaults_used(self.source, inputs_needed(tariff, names))
             self.warnings += (each for each in warnings if each not in self.warnings)
             self.tables.setdefault(at, tables)
         return self.tables[at]
 
-    def unmatched(self) -> Iterator[Diagnostic]:
-        """Warns of the history and the claims that no version has found a policy for."""
+    def unmatched(self, keep_going: bool = True) -> list[Diagnostic]:
+        """Warns of the history, claims and records that no version has found a policy for.
+
+        Without `keep_going` such records are a DataError, since a premium may lack them.
+        """
+        found = self.left_over()
+        if not keep_going and (orphans := [x for x in found if x.severity == "error"]):
+            raise DataError(orphans)
+        return [replace(each, severity="warning") for each in found]
+
+    def left_over(self) -> list[Diagnostic]:
+        """The same as they are: warnings, and errors for records."""
+        found = []
         for role in dict.fromkeys(role for tables in self.tables.values() for role in tables):
-            first, *others = (tables[role] for tables in self.tables.values() if role in tables)
-            if found := first.unmatched(*others):
-                yield found
+            (at, first), *rest = ((x, y[role]) for x, y in self.tables.items() if role in y)
+            others = [table for _, table in rest]
+            if role in self.tariffs[at].record_kinds and first.unmatched(*others):
+                # Their policies may have gone to a version that reads no such records, or to none.
+                for chunk in self.chunks():
+                    first.of(self.batch(chunk, at))
+            found += filter(None, [first.unmatched(*others)])
+        return found
 
     def batch(
         self, chunk: Chunk, at: int, rows: np.ndarray | None = None, tariff: Tariff | None = None

@@ -192,7 +192,10 @@ class _Layout:
         ]
         if rows:
             fields = self.fields(outcome="text", reason="text", policies="integer", premium="money")
-            yield DataTable("acceptance", "", fields, rows, remark=self.say("acceptance.remark"))
+            remark = self.say("acceptance.remark")
+            if any(each.outcome.endswith("referred") for each in impact.crossings):
+                remark += " " + self.say("acceptance.referred_remark")
+            yield DataTable("acceptance", "", fields, rows, remark=remark)
 
     def balance(self, effects: Effects) -> Iterator[Item]:
         say, target, capping, old = self.say, effects.target, effects.capping, effects.impact.old

@@ -14,7 +14,7 @@ from ...runtime.batch import Batch
 from ...runtime.faults import unknown_name, unreadable
 from ...runtime.model import Input, Tariff, Type
 from ...runtime.problems import Problems
-from ...runtime.rating import DECLINED, ERROR, RATED, rate_batch
+from ...runtime.rating import DECLINED, ERROR, RATED, rate_batch, shown_names
 from ...runtime.scalars import from_day_number
 from ...runtime.versions import TariffVersions
 from .search import Search, agree
@@ -64,6 +64,7 @@ class Audit:
         self.charged, blank = self._read_charged(chunk, wanted, columns)
         parts = [(at, rows, self._rate(at, rows)) for at, rows in rows_by_version(self.versions)]
         self._refuse_or_warn(keep_going)
+        left_over = reading.unmatched(keep_going)
         progress(0.3)
         self.compared = self.status == RATED
         self.wrong = self.compared & ~agree(self.charged, self.due, tolerance)
@@ -82,7 +83,7 @@ class Audit:
             progress(0.3 + 0.7 * done / len(parts))
         self.explanations.sort(key=lambda each: -abs(each.amount))
         self.unexplained = self.wrong & ~agree(self.charged, self.allowed, tolerance)
-        self.warnings += [*reading.warnings, *reading.unmatched()]
+        self.warnings += [*reading.warnings, *left_over]
 
     def total(self, amounts: np.ndarray) -> np.ndarray:
         """Each row's amount: its premium's if that is compared, or else the sum of the others."""
@@ -97,6 +98,8 @@ class Audit:
                 raise UsageError(unknown_name(self.tariffs[-1], name))
             if not all(kind.numeric for kind in kinds):
                 raise UsageError(f"`{name}` is not an amount, so it cannot have been charged")
+            for tariff in (each for each in self.tariffs if name in each.types):
+                shown_names(tariff, [name])
 
     def _read_charged(
         self, chunk: Chunk, wanted: Sequence[Input], names: Sequence[str]

@@ -5,7 +5,7 @@ suspicions at once, each on its own rows, with the tariff's own exact arithmetic
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, Literal
 
@@ -29,6 +29,7 @@ from ...runtime.model import (
     in_order,
 )
 from ...runtime.model.expressions import (
+    Aggregate,
     Call,
     Chain,
     Expression,
@@ -42,9 +43,11 @@ from ...runtime.model.expressions import (
 from ...runtime.model.levels import Interval, Level
 from ...runtime.scalars import COMPARISONS, ROUNDINGS
 from ...runtime.vector.values import Faults
+from .groups import Groups, beside_edges, by_row, by_text
+from .records import PickedRecords
 
 _NUMBER, _ZERO = Type(kind="number"), Number(value=Decimal(0))
-_MOST_BANDS = 50
+_MOST_BANDS, _ON = 50, " on "
 Rounding = str | Decimal | None
 
 
@@ -73,6 +76,31 @@ class Dial:
     table: Table | None = None
     levels: Sequence[Level] = ()
     others: Sequence[Rounding] = ()
+    # The kind of record that its groups are made of, if they are not made of policies.
+    each: str | None = None
+
+    def on(self, group: int) -> "Dial":
+        """One that only turns for a group's records, since a policy may have some in several."""
+        return replace(self, name=f"{self.name}{_ON}{group}") if self.each else self
+
+    def groups(self, source: Batch) -> Groups:
+        if self.name not in source.memo:
+            batch = rows_for(source, self.each)
+            if self.table is not None:
+                found = by_row(batch, self.table)
+            elif self.kind == "band":
+                found = by_text(batch, self.node)
+            else:
+                found = beside_edges(batch, self.node, self.levels)
+            source.memo[self.name] = found
+        return source.memo[self.name]
+
+
+def rows_for(source: Batch, kind: str | None) -> Batch:
+    """The policies, or their records of a kind."""
+    rows = source.records(kind).rows if kind else source
+    assert isinstance(rows, Batch)
+    return rows
 
 
 class _Rough(Batch):
@@ -103,15 +131,18 @@ class Dialled:
         wanted: Mapping[str, np.ndarray] | None = None,
         roundings: bool = True,
     ) -> None:
-        self._source, self._wanted, self.targets = source, wanted, targets
-        self._roundings = roundings
-        self._original, self._columns = source.tariff, dict(source.columns)
+        self._source, self.targets, self._roundings = source, targets, roundings
+        self._wanted = None if wanted is None else {name.partition(_ON)[0] for name in wanted}
+        self._original = source.tariff
+        # By kind of record, with None for the policy: the columns of the inputs.
+        self._columns: dict[str | None, dict[str, Column]] = {None: {}}
         self._definitions: dict[str, Definition] = {}
         self._types = dict(source.tariff.types)
         self.dials: list[Dial] = []
         # The wanted dials that have one turn on all rows. As constants, they cost nothing.
         self._fixed = {x: y[0] for x, y in (wanted or {}).items() if (y == y[0]).all()}
-        self._count, names = 0, in_order(targets, self._reads)
+        kinds = filter(None, (self._types[name].each for name in targets))
+        self._count, names = 0, in_order([*targets, *kinds], self._reads)
         self._terms = {term for name in names for term in self._terms_of(name)}
         for name in names:
             self._define(name)
@@ -121,19 +152,32 @@ class Dialled:
                 self._definitions[name] = step.model_copy(update={"formula": formula})
         definitions = tuple(self._definitions.values())
         self._tariff = self._original.replace(
-            definitions=definitions, types=self._types, declines=()
+            definitions=definitions, types=self._types, declines=(), referrals=()
         )
 
-    def rate(self, rows: np.ndarray | None, turns: Mapping[str, np.ndarray]) -> np.ndarray:
+    def rate(self, rows: np.ndarray, turns: Mapping[str, np.ndarray]) -> np.ndarray:
         """A line for each target, on these rows of the source. NaN where there is no value."""
-        own = self._columns if rows is None else Taken(self._columns, rows)
-        size = self._source.size if rows is None else len(rows)
-        columns = {name: own[name] for name in self._definitions if name in self._columns}
-        columns |= {name: Column(each) for name, each in turns.items() if name not in self._fixed}
-        batch = (_Rough if self._wanted is None else Batch)(self._tariff, columns, size)
+        columns, size = dict(Taken(self._columns[None], rows)), len(rows)
+        records: dict[str, Any] = {
+            kind: PickedRecords(self._source.records(kind), rows, own)
+            for kind, own in self._columns.items()
+            if kind
+        }
+        for name, turn in turns.items():
+            name, _, group = name.partition(_ON)
+            if group:
+                dial = next(each for each in self.dials if each.name == name)
+                picked = records[dial.each or ""]
+                inside = dial.groups(self._source).codes[picked.places] == int(group)
+                before = picked.columns[name].values if name in picked.columns else 0
+                picked.columns[name] = Column(before + inside * turn[picked.owner])
+            elif name not in self._fixed:
+                columns[name] = Column(turn)
+        batch = (_Rough if self._wanted is None else Batch)(self._tariff, columns, size, records)
         found = np.empty((len(self.targets), size))
         for line, name in zip(found, self.targets, strict=True):
-            line[:], faults = batch.numbers(name)
+            total = self._source.plan.total(name) if self._types[name].each else name
+            line[:], faults = batch.numbers(total)
             if faults is not None:
                 line[faults != 0] = np.nan
         batch.release()
@@ -161,8 +205,15 @@ class Dialled:
     def _terms_of(self, name: str) -> list[str]:
         step = self._original.by_name.get(name)
         formula = step.formula if isinstance(step, Step) else None
-        terms = formula.operands if isinstance(formula, Chain) and formula.is_sum else ()
-        return [term.name for term in terms if isinstance(term, Name)]
+        found, pending = [], [formula]
+        while pending:
+            node = pending.pop()
+            if isinstance(node, Chain) and node.is_sum:
+                found += [term.name for term in node.operands if isinstance(term, Name)]
+                pending += node.operands
+            elif isinstance(node, Aggregate) and node.function == "sum":
+                pending += node.operands
+        return found
 
     def _dial(self, kind: str, owner: str, *details: object, **more: object) -> Name | None:
         self._count += 1
@@ -174,12 +225,18 @@ class Dialled:
         if dial.name in self._fixed:
             turn = Number(value=Decimal(repr(float(self._fixed[dial.name]))))
             return self._add(Step(name=dial.name, formula=turn))
-        return self._add(Input(name=dial.name, type=_NUMBER, default=_ZERO))
+        own = Type(kind="number", each=dial.each)
+        return self._add(Input(name=dial.name, type=own, default=_ZERO), own)
 
     def _add(self, definition: Definition, kind: Type = _NUMBER) -> Name:
         self._definitions[definition.name] = definition
-        self._types.setdefault(definition.name, kind)
+        self._columns.setdefault(self._types.setdefault(definition.name, kind).each, {})
         return Name(name=definition.name)
+
+    def _number_like(self, *nodes: Expression) -> Type:
+        """The type of a number that is for the same records as these."""
+        kinds = filter(None, map(self._original.each_of, nodes))
+        return Type(kind="number", each=next(kinds, None))
 
     def _plus(self, node: Expression, dial: Name | None) -> Expression:
         return node if dial is None else Chain(operators="+", operands=(node, dial))
@@ -190,6 +247,9 @@ class Dialled:
             self._freeze(name)
         elif isinstance(definition, Input | RecordKind):
             self._add(definition)
+            kind = self._types[name].each
+            if (column := rows_for(self._source, kind).columns.get(name)) is not None:
+                self._columns[kind][name] = column
         elif isinstance(definition, Cover):
             condition = definition.condition and self._formula(definition.condition, name)
             self._add(definition.model_copy(update={"condition": condition}))
@@ -200,17 +260,18 @@ class Dialled:
             if name in self._terms and (dial := self._dial("term", name)):
                 kept = Chain(operators="+", operands=(Number(value=Decimal(1)), dial))
                 formula = Chain(operators="*", operands=(formula, kept))
-            cover = definition.cover if isinstance(definition, Step) else None
+            cover = definition.subject_to if isinstance(definition, Step) else None
             self._add(Step(name=name, formula=formula, cover=cover))
 
     def _freeze(self, name: str) -> None:
-        source, kind = self._source, self._original.types[name]
+        kind = self._original.types[name]
+        source = rows_for(self._source, kind.each)
         vector = source.value(name)
         values, faults = source.numbers(name) if kind.numeric else (vector.values, vector.faults)
         empty = None if faults is None else source.spread(faults) != 0
         values = source.spread(values) if empty is None else np.where(empty, 0, values)
-        self._columns[name] = Column(values, vector.levels or (), empty)
-        self._add(Input(name=name, type=Type(kind=kind.kind, levels=kind.levels, optional=True)))
+        self._add(Input(name=name, type=kind.model_copy(update={"domain": (), "optional": True})))
+        self._columns[kind.each][name] = Column(values, vector.levels or (), empty)
 
     def _value(self, name: str, definition: Step | Table | Glm | Block) -> Expression:
         if isinstance(definition, Glm):
@@ -235,11 +296,10 @@ class Dialled:
         bands = [level for level in levels if isinstance(level, Interval)]
         if not bands or all(band.is_point for band in bands):
             return node
-        return (
-            node
-            if bands[0].dates
-            else self._plus(node, self._dial("edge", owner, node, levels=bands))
-        )
+        if bands[0].dates:
+            return node
+        each = self._original.each_of(node)
+        return self._plus(node, self._dial("edge", owner, node, levels=bands, each=each))
 
     def _segment(self, segment: Segment) -> Segment:
         if segment.subject is not None:
@@ -259,7 +319,8 @@ class Dialled:
         subject, labels = segment.subject, segment.labels
         if subject is None or len(labels) > _MOST_BANDS or not is_text(self._original, subject):
             return segment
-        if (dial := self._dial("band", segment.name, subject, levels=labels)) is None:
+        each = self._original.each_of(subject)
+        if (dial := self._dial("band", segment.name, subject, levels=labels, each=each)) is None:
             return segment
         cases: list[Expression] = []
         for number, label in enumerate(labels, 1):
@@ -274,15 +335,16 @@ class Dialled:
         name, keys = f"table {self._count}", list(table.keys)
         for at, key in enumerate(table.keys):
             if key != table.interpolated and self._types[key].numeric:
-                levels = list(dict.fromkeys(row.levels[at] for row in table.rows))
-                if isinstance(shifted := self._shifted(Name(name=key), owner, levels), Chain):
-                    keys[at] = self._add(Step(name=f"{name} {key}", formula=shifted)).name
-        looked_up = self._add(
-            table.model_copy(update={"name": name, "keys": tuple(keys), "settings": {}})
-        )
-        return self._plus(
-            looked_up, None if table.interpolated else self._dial("row", owner, table=table)
-        )
+                subject, levels = Name(name=key), table.key_levels.columns[at].items
+                if isinstance(shifted := self._shifted(subject, owner, levels), Chain):
+                    step = Step(name=f"{name} {key}", formula=shifted)
+                    keys[at] = self._add(step, self._number_like(subject)).name
+        own, kind = self._types[owner], self._number_like(*(Name(name=x) for x in table.keys))
+        copy = table.model_copy(update={"name": name, "keys": tuple(keys), "settings": {}})
+        looked_up = self._add(copy, kind if own.numeric else own)
+        if table.interpolated or not own.numeric:
+            return looked_up
+        return self._plus(looked_up, self._dial("row", owner, table=table, each=kind.each))
 
     def _formula(self, node: Expression, owner: str, role: str = "") -> Expression:
         if isinstance(node, Number):
@@ -291,6 +353,10 @@ class Dialled:
         if isinstance(node, Within):
             subject = self._shifted(node.subject, owner, node.levels)
             return node.model_copy(update={"subject": subject})
+        if isinstance(node, Aggregate):
+            operands = tuple(self._formula(operand, owner) for operand in node.operands)
+            condition = node.condition and self._formula(node.condition, owner)
+            return node.model_copy(update={"operands": operands, "condition": condition})
         if isinstance(node, Call) and node.function in ROUNDINGS:
             return self._rounding(node, owner)
         if not isinstance(node, Chain | Call) or (isinstance(node, Call) and node.function in CUTS):
@@ -313,7 +379,7 @@ class Dialled:
         others = other_roundings(self._original.decimals)
         if (dial := self._dial("rounding", owner, node, others=others)) is None:
             return node.model_copy(update={"operands": (value, step)})
-        value = self._add(Step(name=f"{dial.name} value", formula=value))
+        value = self._add(Step(name=f"{dial.name} value", formula=value), self._number_like(node))
         cases: list[Expression] = []
         for number, other in enumerate(others, 1):
             if self._fixed.get(dial.name, number) != number:

@@ -1,4 +1,4 @@
-"""Tells apart two faults that both touch most policies, so that mending one alone mends none."""
+"""Tells apart two faults that touch the same policies, so that mending one alone mends none."""
 
 from itertools import combinations
 

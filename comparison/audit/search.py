@@ -7,7 +7,6 @@ and keeps it. The next round starts from the tariff so changed, and so finds fau
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from math import ceil, floor
 from typing import NamedTuple
 
 import numpy as np
@@ -86,8 +85,8 @@ class Search:
         self._tried: set[object] = set()
         # For this round, by the identity of a suspicion's rows: those at fault, and the others.
         self._pools: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-        self._groups: dict[Dial, tuple[np.ndarray, np.ndarray]] = {}
-        self._members: dict[tuple[Dial, int], np.ndarray] = {}
+        self._totals: dict[Dial, np.ndarray] = {}
+        self._members: dict[tuple[Dial, int], tuple[tuple[Dial], np.ndarray]] = {}
         self._wrong = compared & ~self._agree(due, slice(None))
 
     def _agree(
@@ -99,13 +98,7 @@ class Search:
         """The causes, in the order found, and the premiums once they are all allowed for."""
         first = self._due.copy(), self._wrong.copy()
         for _ in range(_MOST_ROUNDS):
-            if not self._wrong.any():
-                break
-            ranked = self._ranked()
-            # Two faults on every policy can pass for one on a few of them.
-            best = self._scores([ranked[0][0]], _FINAL_SAMPLE // 4) if ranked else []
-            plain = bool(best) and best[0].mended >= LEAST_FITTED * np.count_nonzero(self._wrong)
-            if not ((not plain and self._finds_two()) or self._keeps_one(ranked)):
+            if not (self._wrong.any() and self._finds_more()):
                 break
         sound = [
             each for each in self._found if (~self._wrong[each.rows]).mean() >= _LEAST_EXPLAINED
@@ -116,15 +109,34 @@ class Search:
                 self._keeps(each.suspicion, each.alike)
         return self._found, self._due
 
+    def _finds_more(self) -> bool:
+        """Keeps one more cause, or a pair.
+
+        Two faults on the same policies can pass for one on a few of them. So pairs come first,
+        unless the best single fault mends a good part of what it should.
+        """
+        ranked, faulty = self._ranked(), np.count_nonzero(self._wrong)
+        best = self._scores([ranked[0][0]], _FINAL_SAMPLE // 4) if ranked else []
+        mended, moved = (best[0].mended, best[0].moved) if best else (0, faulty)
+        most = 2 * faulty >= np.count_nonzero(self._compared)
+        if most and mended < LEAST_FITTED * faulty and self._finds_two(everywhere=True):
+            return True
+        if mended < LEAST_FITTED * moved:
+            return self._finds_two(everywhere=False) or self._keeps_one(ranked)
+        return self._keeps_one(ranked)
+
     def _keeps_one(self, ranked: list[tuple[Suspicion, list[Suspicion]]]) -> bool:
         return any(self._keeps(each, alike) for each, alike in ranked[:_MOST_CHECKS])
 
-    def _finds_two(self) -> bool:
-        """Takes a likely fault on trust, and keeps it if a second one then mends many rows."""
+    def _finds_two(self, everywhere: bool) -> bool:
+        """Takes a likely fault on trust, and keeps it if a second one then mends many rows.
+
+        With `everywhere`, it only looks at the faults that concern every policy.
+        """
         faulty = np.count_nonzero(self._wrong)
-        if faulty < max(_SAMPLE, _LEAST_EXPLAINED * np.count_nonzero(self._compared)):
+        if faulty < _SAMPLE:
             return False
-        for suspicion in sorted(self._halves(), key=_digits)[:_MOST_CHECKS]:
+        for suspicion in sorted(self._halves(everywhere), key=_digits)[:_MOST_CHECKS]:
             turns = {name: each.copy() for name, each in self._turns.items()}
             before = self._due.copy(), self._wrong.copy(), [*self._found], turns, {*self._tried}
             self._keeps(suspicion, [])
@@ -133,23 +145,24 @@ class Search:
             self._due, self._wrong, self._found, self._turns, self._tried = before
         return False
 
-    def _halves(self) -> Iterator[Suspicion]:
+    def _halves(self, everywhere: bool) -> Iterator[Suspicion]:
         """Of the pairs of faults that fit a sample, each fault whose number is plain to see."""
         self._pools = {}
         rows = self._samples(None, _FINAL_SAMPLE // 2)[0][0]
-        wide = [x for x in self._turnings() if x.turn is None or x.dials[0].kind == "term"]
-        wide = [x for x in (*wide, *self._roundings()) if x.rows is None]
-        if len(wide) < 2:
+        tried = [x for x in self._turnings() if x.turn is None or x.dials[0].kind == "term"]
+        tried = [x for x in (*tried, *self._roundings()) if x.rows is None or not everywhere]
+        if len(tried) < 2:
             return
-        turns = [round(x.turn or 0.2 * x.start or 1, _DECIMALS) for x in wide]
-        due = self._rate([(x, rows) for x in wide], np.repeat(turns, len(rows))).sum(axis=0)
+        turns = [round(x.turn or 0.2 * x.start or 1, _DECIMALS) for x in tried]
+        inside = np.array([np.isin(rows, rows if x.rows is None else x.rows) for x in tried])
+        due = self._rate([(x, rows) for x in tried], (inside.T * turns).T.ravel()).sum(axis=0)
         own = self._due[:, rows].sum(axis=0)
-        effects, gaps = due.reshape(len(wide), -1) - own, self._charged[:, rows].sum(axis=0) - own
+        effects, gaps = due.reshape(len(tried), -1) - own, self._charged[:, rows].sum(axis=0) - own
         within = self._tolerance + 5 * 10.0**-self._batch.tariff.decimals
         seen = set()
         for pair in best_pairs(effects, gaps, within, self._random):
             for at, multiple in pair.items():
-                each, turn = wide[at], turns[at] * multiple
+                each, turn = tried[at], turns[at] * multiple
                 values = (round(each.start + turn, n) - each.start for n in range(_DECIMALS + 1))
                 turn = next((x for x in values if abs(x - turn) <= 0.001 * abs(turn)), 0)
                 if each.turn is not None:
@@ -218,56 +231,34 @@ class Search:
 
     def _by_group(self, dial: Dial) -> Iterator[Suspicion]:
         """The table's rows, the texts, or the values beside an edge, on which most is at fault."""
-        if dial not in self._groups:
-            self._groups[dial] = self._grouped(dial)
-        codes, totals = self._groups[dial]
+        codes, values, step = dial.groups(self._batch)
+        owners = self._batch.records(dial.each).owner if dial.each else None
+
+        def counted(rows: np.ndarray) -> np.ndarray:
+            own = codes[rows] if owners is None else codes[np.isin(owners, rows)]
+            return np.bincount(own, minlength=len(values) + 1)[:-1]
+
+        if dial not in self._totals:
+            self._totals[dial] = counted(np.flatnonzero(self._compared))
         # Whichever is the fewer, the rows at fault or the others, are counted.
-        faulty, sound = self._pool(None)
-        wrong = np.bincount(codes[min(faulty, sound, key=len)], minlength=len(totals))
-        wrong = (wrong if len(faulty) <= len(sound) else totals - wrong)[:-1]
-        shares = wrong / np.maximum(totals[:-1], 1)
+        (faulty, sound), totals = self._pool(None), self._totals[dial]
+        wrong = counted(faulty) if len(faulty) <= len(sound) else totals - counted(sound)
+        shares = wrong / np.maximum(totals, 1)
         likely = np.flatnonzero((shares >= _LEAST_SHARE) & (wrong >= 2))
         order = likely[np.argsort(-wrong[likely] * shares[likely] ** 2, kind="stable")]
         for code in order[:_MOST_GROUPS].tolist():
             if (dial, code) not in self._members:
-                self._members[dial, code] = np.flatnonzero(codes == code)
-            rows = self._members[dial, code]
+                rows = np.flatnonzero(codes == code)
+                rows = rows if owners is None else np.unique(owners[rows])
+                self._members[dial, code] = (dial.on(code),), rows[self._compared[rows]]
+            one, rows = self._members[dial, code]
             if dial.table is not None:
-                yield Suspicion((dial,), None, float(dial.table.rows[code].value or 0), code, rows)
+                yield Suspicion(one, None, float(dial.table.rows[code].number), code, rows)
             elif dial.kind == "band":
-                value = str((self._batch.evaluate(dial.node).levels or ())[code])
                 for number in range(1, len(dial.levels) + 1):
-                    yield Suspicion((dial,), number, 0, code, rows, value=value)
+                    yield Suspicion(one, number, 0, code, rows, value=str(values[code]))
             else:
-                values, step = self._beside_edges(dial)
-                at = values.tolist()[code]
-                yield from (Suspicion((dial,), x, 0, at, rows) for x in (-step, step))
-
-    def _beside_edges(self, dial: Dial) -> tuple[np.ndarray, float]:
-        """The values that an edge off by one would move, and the shift that does so."""
-        ends = {end for band in dial.levels for end in band[:2] if isinstance(end, Decimal)}  # pyright: ignore[reportIndexIssue]
-        vector = self._batch.evaluate(dial.node)
-        if not np.all(vector.floats == np.rint(vector.floats)):
-            return np.array(sorted(map(float, ends))), _HAIR
-        return np.array(
-            sorted({x for end in ends for x in range(ceil(end) - 1, floor(end) + 2)})
-        ), 1
-
-    def _grouped(self, dial: Dial) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's group, and the size of each. The last holds the rows that are in none."""
-        if dial.table is not None:
-            (codes, faults), count = self._batch.rows_of(dial.table), len(dial.table.rows)
-            inside = self._compared
-        elif dial.kind == "band":
-            texts = self._batch.evaluate(dial.node)
-            codes, faults = self._batch.spread(texts.values), texts.faults
-            count, inside = len(texts.levels or ()), self._compared
-        else:
-            (values, faults), near = self._batch.numbers(dial.node), self._beside_edges(dial)[0]
-            codes, count = np.minimum(np.searchsorted(near, values), len(near) - 1), len(near)
-            inside = self._compared & (near[codes] == values)
-        codes = np.where(inside if faults is None else inside & (faults == 0), codes, count)
-        return codes.astype(np.min_scalar_type(count)), np.bincount(codes, minlength=count + 1)
+                yield from (Suspicion(one, x, 0, float(values[code]), rows) for x in (-step, step))
 
     def _pool(self, rows: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """Among these rows, those that are at fault and the others."""
@@ -368,21 +359,24 @@ class Search:
         rows = np.concatenate([rows for _, rows in trials])
         due = self._rate(trials, np.concatenate([np.full(len(x), each.turn) for each, x in trials]))
         right, exact, scores, end = self._agree(due, rows), self._agree(due, rows, _HAIR), [], 0
+        moves = ~agree(self._due[:, rows], due, _HAIR)
         for each, own in trials:
             (wrong, faulty), (_, sound) = samples[id(each.rows)]
             part = slice(end, end := end + len(own))
             mended, kept = np.split(right[part], [len(wrong)])
             gain, loss = faulty * mended.mean(), sound * (1 - kept.mean()) if len(kept) else 0
             if mended.sum() >= 2 and loss <= 2 * _MOST_SPOILT * gain:
-                scores.append(_Score(gain - loss, faulty * exact[part][: len(wrong)].mean(), each))
+                precise, moved = (faulty * x[part][: len(wrong)].mean() for x in (exact, moves))
+                scores.append(_Score(gain - loss, precise, moved, each))
         return scores
 
 
 class _Score(NamedTuple):
-    """How many rows a suspicion would mend, and how many it would get right to the last digit."""
+    """How many faulty rows a suspicion would mend, get right to the last digit, and move at all."""
 
     mended: float
     exact: float
+    moved: float
     suspicion: Suspicion
 
 
@@ -410,7 +404,7 @@ def _is_overfitted(score: _Score, scores: list[_Score]) -> bool:
         (other.dials, other.at) == (own.dials, own.at)
         and mended >= 0.6 * score.mended
         and _digits(other) < _digits(own)
-        for mended, _, other in scores
+        for mended, _, _, other in scores
     )
 
 

@@ -3,7 +3,7 @@
 from decimal import Decimal
 
 from ...runtime.model import Call, Number, level_label
-from ...runtime.printer import source
+from ...runtime.printer import cell_source, source
 from .search import Suspicion
 
 _ROUNDED = {
@@ -27,7 +27,8 @@ def describe(suspicion: Suspicion) -> tuple[str, str]:
         cell = ", ".join(
             f"{key} {level_label(x)}" for key, x in zip(dial.table.keys, row.levels, strict=True)
         )
-        return "factor", f"{owner} for {cell} is {value}, not {row.value:f}"
+        written = cell_source(row) if row.other else f"{row.value:f}"
+        return "factor", f"{owner} for {cell} is {value}, not {written}"
     if dial.kind == "edge":
         at, side = _number(suspicion.at), "below" if turn < 0 else "above"
         return "edge", f"an edge of {owner} is off: {source(node)} {at} is in the band {side}"

@@ -18,6 +18,7 @@ from ..changes.cells import RowPair, pair
 from ..changes.tables import place, shared_levels
 from .candidates import TrialValue
 from .search import Profile, Search, TooEntangled
+from .variables import aggregates
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ def bounds(versions: Versions) -> Iterator[Bound]:
 
 
 def _bound(versions: Versions, old: Glm | Table, new: Glm | Table, slopes: bool) -> Bound:
+    if aggregates(old) or aggregates(new):
+        return Bound(new.name, None, None, with_slopes=slopes)
     try:
         search = Search(versions, old, new, slopes=slopes)
         found = [search.extreme(sign) for sign in (1, -1)]

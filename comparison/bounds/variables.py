@@ -11,7 +11,7 @@ from ...runtime.batch import Batch
 from ...runtime.comparisons import tested
 from ...runtime.model.blocks import Block, Definition
 from ...runtime.model.definitions import Cover, Glm, Input, Segment, Step, Table
-from ...runtime.model.expressions import Expression, Name, names_in
+from ...runtime.model.expressions import Aggregate, Expression, Name, names_in, walk
 from ...runtime.model.levels import Level, Type
 from ...runtime.model.tariff import Tariff
 from ...runtime.plan import plan
@@ -55,6 +55,16 @@ def count(given: Type) -> float:
     return sum(inf if a is None or b is None else float(b - a) + 1 for a, b in ends)
 
 
+def aggregates(definition: Definition) -> bool:
+    """Whether one of its formulas reads a policy's records as a whole."""
+    nodes = (node for _, top in definition.expressions() for node in walk(top))
+    return any(isinstance(node, Aggregate) for node in nodes)
+
+
+def _column(given: Input) -> str:
+    return f"{given.type.each}.{given.header}" if given.type.each else given.header
+
+
 class Dependencies:
     """One version's way from the variables to a definition. Both views share `variables`."""
 
@@ -68,7 +78,11 @@ class Dependencies:
         self._versions, self._source, self._variables = versions, tariff, variables
         self._needed = tariff.needed(definition.reads(["policy"]), ["policy"])
         self._definitions: dict[str, Definition] = {each.name: each for each in self._needed}
-        self._types = dict(tariff.types)
+        # A profile is one record with its policy, so all values are of one row.
+        self._types = {
+            name: given.model_copy(update={"each": None}) if given.each else given
+            for name, given in tariff.types.items()
+        }
         self.free: dict[str, Variable] = {}
         self._stepwise: dict[str, Scope] = {}
         self._sources: dict[str, frozenset[Variable]] = {}
@@ -94,7 +108,7 @@ class Dependencies:
             if each.name not in self._sources and not isinstance(each, Block | Glm):
                 reads = each.reads(["policy"])
                 laws = any(self._types[name].kind == "law" for name in reads)
-                if laws and self._types[each.name].kind != "law":
+                if (laws or aggregates(each)) and self._types[each.name].kind != "law":
                     self._cut_loose(each.name, Name(name=each.name))
                 self._sources[each.name] = self._behind(reads)
         found = self._behind(names_in(node))
@@ -116,8 +130,8 @@ class Dependencies:
         return frozenset(found)
 
     def _input(self, given: Input) -> None:
-        key = given.header, given.type.textual, given.type.numeric, given.type.kind == "date"
-        fresh = Variable(given.name, frozenset([given.header]), computed=False)
+        key = _column(given), given.type.textual, given.type.numeric, given.type.kind == "date"
+        fresh = Variable(given.name, frozenset([_column(given)]), computed=False)
         variable = self.free[given.name] = self._variables.setdefault(key, fresh)
         variable.types.append(given.type)
         variable.may_be_empty |= given.type.optional or given.default is not None
@@ -126,7 +140,7 @@ class Dependencies:
         """Makes a computed value a free variable, shared if both versions compute it alike."""
         tariff, given = self._source, given or self._types[name]
         behind = tariff.needed(names_in(node))
-        inputs = {each.header if isinstance(each, Input) else each.name for each in behind}
+        inputs = {_column(each) if isinstance(each, Input) else each.name for each in behind}
         fresh = Variable(name, frozenset(inputs), computed=True, may_be_empty=given.optional)
         key = self._versions.meanings.whole(tariff, node)
         variable = self.free[name] = self._variables.setdefault(key, fresh)
@@ -180,6 +194,8 @@ class Dependencies:
     def _pieces(self, node: Expression) -> Scope:
         if (test := tested(node)) and isinstance(test.subject, Name):
             return self.banded(test.subject.name, test.levels)
+        if isinstance(node, Aggregate):
+            return None
         if not isinstance(node, Name):
             return self._all(node.children)
         if (variable := self.free.get(node.name)) is None:
@@ -193,7 +209,7 @@ class Dependencies:
     def _tariff(self) -> Tariff:
         definitions = tuple(self._definitions.values())
         return self._source.replace(
-            definitions=definitions, types=self._types, declines=(), examples=()
+            definitions=definitions, types=self._types, declines=(), referrals=(), examples=()
         )
 
     def grid(self, values: Mapping[Variable, Sequence[Example]]) -> Batch:

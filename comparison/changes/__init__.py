@@ -60,8 +60,8 @@ def compare(versions: Versions) -> Comparison:
     changes = [replace(each, block="tariff") for each in header_changes(versions)]
     former = {now: was for was, now in versions.new_names.items()}
     for name in names:
-        if name in former:
-            changes.append(_renaming(versions, former[name], new[name]))
+        if name in former and (told := _renaming(versions, former[name], new[name])) not in changes:
+            changes.append(told)
         a, b = old.get(name), new.get(name)
         if name in segments:
             found = segments[name]
@@ -75,7 +75,8 @@ def compare(versions: Versions) -> Comparison:
             replace(each, block=block, affects_premiums=each.affects_premiums and name in rated)
             for each in found
         ]
-    changes += [replace(each, block="decline") for each in rule_changes(versions)]
+    for block in ("decline", "refer"):
+        changes += [replace(each, block=block) for each in rule_changes(versions, block)]
     joins = ("experience.policy", "experience.period") if "experience" in rated else ()
     changes += [
         replace(each, block="experience", affects_premiums=each.name in joins)
@@ -85,20 +86,22 @@ def compare(versions: Versions) -> Comparison:
 
 
 def _renaming(versions: Versions, was: str, now: Definition) -> Change:
-    what = versions.say(f"block.{now.kind}", name=was)
-    text = versions.say("new_name", what=what, new=now.name)
-    return Change("renamed", now.name, text, was, now.name, affects_premiums=False, block=now.kind)
+    """A table's columns are renamed with it, which is one change."""
+    name, kind = now.name, now.kind
+    (table, _, column), (new_table, _, new_column) = was.rpartition("."), name.rpartition(".")
+    if column == new_column and (isinstance(now, Table) or getattr(now, "table", None)):
+        was, name, kind = table, new_table, "table"
+    text = versions.say("new_name", what=versions.say(f"block.{kind}", name=was), new=name)
+    return Change("renamed", name, text, was, name, affects_premiums=False, block=kind)
 
 
 def _rated(tariff: Tariff) -> set[str]:
-    """The definitions that a premium or a decline depends on: all, in a file of models."""
+    """The definitions that a premium or a rule depends on: all, in a file of models."""
     if "premium" not in tariff.types:
         return set(tariff.by_name)
-    needed = tariff.needed(
-        [*tariff.results, *names_in(*(rule.condition for rule in tariff.declines))]
-    )
+    needed = tariff.needed([*tariff.results, *names_in(*(rule.condition for rule in tariff.rules))])
     names = {each.name for each in needed}
-    if roles_needed(needed):
+    if roles_needed(needed) or any(map(tariff.each_for, needed)):
         keys = tariff.needed(key_names(tariff, "policy", "period"))
         names |= {"experience", *(each.name for each in keys)}
     return names
@@ -117,6 +120,10 @@ def _definition_changes(
     match old, new:
         case Input(), Input():
             yield from input_changes(versions, old, new)
+        case RecordKind(), RecordKind():
+            if old.by != new.by:
+                what = f"{versions.say('block.each', name=new.name)}, by"
+                yield versions.setting(new.name, what, old.by, new.by, True)
         case Step(), Step() if old.cover == new.cover:
             if form(old.formula) != form(new.formula):
                 yield versions.formula(new.name, new.name, old.formula, new.formula, new.cover)

@@ -57,8 +57,10 @@ def _domain_changes(versions: Versions, name: str, old: Type, new: Type) -> Iter
             yield Change(kind, name, text, details={"values": [str(each) for each in levels]})
 
 
-def rule_changes(versions: Versions) -> Iterator[Change]:
-    old, new = list(versions.old.declines), list(versions.new.declines)
+def rule_changes(versions: Versions, word: str) -> Iterator[Change]:
+    """Those of the `decline` rules, or of the `refer` rules."""
+    refers = word == "refer"
+    old, new = (list(x.referrals if refers else x.declines) for x in (versions.old, versions.new))
 
     def matched(identity: Callable[[Decline], object]) -> list[tuple[Decline, Decline]]:
         found = []
@@ -70,7 +72,7 @@ def rule_changes(versions: Versions) -> Iterator[Change]:
         return found
 
     def what(rule: Decline) -> str:
-        return versions.say("rule", reason=rule.reason)
+        return versions.say("referral" if refers else "rule", reason=rule.reason)
 
     matched(lambda rule: (rule.reason, form(rule.condition)))
     for a, b in matched(lambda rule: form(rule.condition)):

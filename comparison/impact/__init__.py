@@ -16,7 +16,7 @@ from ...portfolio.versions import SharedReading
 from ...runtime.model import Input, Name
 from ...runtime.plan import refuse_drafts
 from ...runtime.problems import Problems
-from ...runtime.rating import ERROR, RATED
+from ...runtime.rating import ERROR, RATED, REFERRED
 from ..changes import Comparison, Versions
 from ..renaming import renamer
 from .causes import Cause, split
@@ -118,7 +118,7 @@ class Impact:
                     )
                 if group.lacks_a_column:
                     raise DataError(group.diagnostics())
-            statuses = [rated.status for rated in each.rated]
+            statuses = [rated.outcomes for rated in each.rated]
             arrays.append([*each.premiums, *statuses, each.shares.main])
             shares.append([each.shares.amounts, each.shares.alone, each.shares.policies])
             covers += each.covers.items()
@@ -135,10 +135,12 @@ class Impact:
             )
             raise DataError([*problems[2].diagnostics(), last])
         self.errors = [(each.count, each.diagnostics("warning")) for each in problems]
-        for each in (*self.portfolio.warnings, *self.portfolio.unmatched()):
+        for each in (*self.portfolio.warnings, *self.portfolio.unmatched(self._keep_going)):
             self.warnings[f"{each.file}: " * bool(each.file) + each.message] = None
         *joined, self.main_causes = map(np.concatenate, zip(*arrays, strict=True))
-        self.premiums, self.statuses = joined[:2], joined[2:]
+        self.premiums, self.outcomes = joined[:2], joined[2:]
+        # A referred policy has a premium like any other.
+        self.statuses = [np.where(each == REFERRED, np.int8(RATED), each) for each in self.outcomes]
         self._shares = np.sum(shares, axis=0)
         self.covers = merged(covers, [name for name, _ in covers])
         self.crossings: dict[Crossing, GroupTotal] = merged(crossings, None)

@@ -210,7 +210,7 @@ def _with_factor(impact: Impact, through: Sequence[str], factor: float) -> Tarif
             formula = Call(function="round", operands=(formula, unit))
         definitions[plain] = definitions[name].model_copy(update={"name": plain})
         definitions[name] = Step(name=name, formula=formula)
-        types[plain], types[name] = types[name], Type(kind="number")
+        types[plain], types[name] = types[name], Type(kind="number", each=types[name].each)
     return tariff.replace(definitions=tuple(definitions.values()), types=types)
 
 

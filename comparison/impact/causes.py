@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from ...runtime.model.blocks import Definition
 from ...runtime.model.definitions import Cover, Glm, Step
-from ...runtime.model.expressions import Call, Chain, Expression, Name, Number
+from ...runtime.model.expressions import Aggregate, Call, Chain, Expression, Name, Number
 from ...runtime.model.levels import Type
 from ...runtime.model.tariff import Tariff
 from ...runtime.plan import plan
@@ -15,7 +15,6 @@ from ..changes import Comparison, Versions
 from ..changes.models import Models
 from ..meaning import form, signed
 
-_NUMBER = Type(kind="number")
 _NEUTRAL = {"+": 0, "-": 0, "*": 1, "/": 1}
 
 
@@ -43,7 +42,9 @@ def split(versions: Versions, comparison: Comparison) -> Split:
         writer.model(models)
     for new in versions.new.all(Step):
         old = versions.old.by_name.get(new.name)
-        if isinstance(old, Step) and form(old.formula) != form(new.formula):
+        if not isinstance(old, Step) or form(old.formula) == form(new.formula):
+            continue
+        if versions.old.types[new.name].each == versions.new.types[new.name].each:
             writer.step(old, new)
     return Split((writer.tariff(0), writer.tariff(1)), writer.causes)
 
@@ -63,10 +64,16 @@ class _Writer:
         self.versions, self.tariffs = versions, (versions.old, versions.new)
         self.definitions: list[dict[str, Definition]] = [dict(x.by_name) for x in self.tariffs]
         self.causes: dict[str, Cause] = {}
+        # For each definition that is added, the kind of record that it is for, if any.
+        self._kinds: list[dict[str, str | None]] = [{}, {}]
 
     def tariff(self, side: int) -> Tariff:
         tariff, definitions = self.tariffs[side], self.definitions[side]
-        types = {name: _NUMBER for name in definitions if name not in tariff.by_name}
+        types = {
+            name: Type(kind="number", each=self._kinds[side].get(name))
+            for name in definitions
+            if name not in tariff.by_name
+        }
         return tariff.replace(definitions=tuple(definitions.values()), types=tariff.types | types)
 
     def define(self, side: int, name: str, formula: Expression) -> Name:
@@ -77,6 +84,7 @@ class _Writer:
         """A GLM becomes the product of its terms. A term that one version lacks is 1 there."""
         say, model, base = self.versions.say, models.new.name, terms.base_name(models.new)
         labels = {base: say("base", name=model)}
+        known = [set(each) for each in self.definitions]
         glms: tuple[Glm, Glm] = models.old, models.new
         # A rebased factor goes back on its old scale, or it and the base would be huge causes.
         scales = [_number(each.scale) for _, each in sorted(models.rebased.items())]
@@ -101,6 +109,9 @@ class _Writer:
                 term = plan(self.tariffs[side]).slope(slope) if slope else _number(1)
                 self.define(side, match.name, term)
         self._multiply(model, sorted(labels))
+        for side, tariff in enumerate(self.tariffs):
+            parts = self.definitions[side].keys() - known[side]
+            self._kinds[side] |= dict.fromkeys(parts, tariff.types[model].each)
         self.causes |= {name: Cause(name, label) for name, label in labels.items()}
         only_rebased = [name for name, each in models.rebased.items() if not each.changes]
         rebasing = Cause(f"{model}.rebasing", say("rebasing", name=model))
@@ -126,6 +137,8 @@ class _Writer:
     def _merged(self, old: Expression, new: Expression) -> tuple[Expression, Expression]:
         if form(old) == form(new):
             return old, new
+        if isinstance(old, Aggregate) and isinstance(new, Aggregate):
+            return self._aggregates(old, new)
         for chain in (old, new):
             if isinstance(chain, Chain) and (found := self._chains(old, new, chain)):
                 return found
@@ -141,6 +154,17 @@ class _Writer:
         before, after = zip(*map(self._merged, old.operands, new.operands), strict=True)
         return old.model_copy(update={"operands": before}), new.model_copy(
             update={"operands": after}
+        )
+
+    def _aggregates(self, old: Aggregate, new: Aggregate) -> tuple[Expression, Expression]:
+        """A cover that joins `sum(…)` is a cause of its own too."""
+        bare = [form(each.model_copy(update={"operands": ()})) for each in (old, new)]
+        if bare[0] != bare[1] or not len(old.operands) == len(new.operands) == 1:
+            return old, new
+        before, after = self._merged(old.operands[0], new.operands[0])
+        return (
+            old.model_copy(update={"operands": (before,)}),
+            new.model_copy(update={"operands": (after,)}),
         )
 
     def _chains(
@@ -184,6 +208,8 @@ class _Writer:
         term, tariff = f"{name} or {_NEUTRAL[sign]}", self.tariffs[side]
         self.define(side, term, Name(name=name))
         self.define(1 - side, term, _number(_NEUTRAL[sign]))
+        for kinds in self._kinds:
+            kinds[term] = tariff.types[name].each
         source = tariff.owner(self._cover(side, name) or name)
         what = self.versions.say(f"block.{source.kind}", name=source.name)
         label = self.versions.say("added" if side else "removed", what=what, content="")

@@ -44,7 +44,11 @@ def groupings(tariffs: Sequence[Tariff], by: Sequence[str] | None) -> list[Group
         tariff = tariffs[side]
         needed = {each.name for each in tariff.needed(["premium"], ["policy"])}
         for each in sorted(tariff.definitions, key=lambda each: isinstance(each, Input)):
-            if isinstance(each, Segment | Input) and each.name in needed:
+            if (
+                isinstance(each, Segment | Input)
+                and each.name in needed
+                and not tariff.each_for(each)
+            ):
                 given = tariff.types[each.name]
                 if given.kind == "boolean" or 1 < len(given.levels or ()) <= _MOST_LEVELS:
                     found.setdefault(each.name, Grouping(each.name, side))
@@ -57,6 +61,9 @@ def _chosen(tariffs: Sequence[Tariff], name: str) -> Grouping:
         raise UsageError(unknown_name(tariffs[1], name))
     if tariffs[side].types[name].kind == "law":
         raise UsageError(f"`{name}` is a law, so it has no levels to group policies by")
+    if kind := tariffs[side].types[name].each:
+        hint = f"name a value of the policy, such as a step `own = only({name} when …)`"
+        raise UsageError(f"`{name}` has a value for each {kind}, so it cannot group policies", hint)
     return Grouping(name, side)
 
 

@@ -7,7 +7,7 @@ from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
-from ...runtime.model import Block, Definition, Input, Tariff, Type
+from ...runtime.model import Block, Definition, Input, RecordKind, Tariff, Type
 from ...runtime.related import key_names
 from ..atoms import comparable
 from ..meaning import Meanings
@@ -30,7 +30,7 @@ class Hybrid:
     inputs: dict[str, Provenance]
     # The values that one of the two versions has already computed.
     lent: dict[str, Provenance]
-    # The version whose `experience` joins history rows to policies.
+    # The version whose `experience` joins history rows and records to policies.
     joined_by: int
 
 
@@ -78,7 +78,7 @@ class HybridMaker:
         old, new = (each.types.get(name) for each in self._tariffs)
         if old is None or new is None:
             return False
-        return not comparable(old, new) or set(old.levels or ()) != set(new.levels or ())
+        return not _fits(old, new) or set(old.levels or ()) != set(new.levels or ())
 
     def _make_version(self, name: str, side: int) -> tuple[Definition, dict[str, str]]:
         """A definition under its name in hybrids, and the same for each value that it reads."""
@@ -155,7 +155,8 @@ class HybridMaker:
             for output in self._outputs[side][own]:
                 known_as = name if output == own else output
                 types[known_as] = given = self._tariffs[side].types[output]
-                if versions_rated:
+                # What is for each record is computed again, on the hybrid's own records.
+                if versions_rated and given.each is None:
                     lent[known_as] = Provenance(versions_rated[0], output)
                 elif given.domain and not isinstance(self._tariffs[side].by_name[own], Input):
                     # It was worked out from the values of its own version.
@@ -166,13 +167,13 @@ class HybridMaker:
             expected = self._tariffs[side].types
             for before, after in reads.items():
                 if before in expected and not (
-                    after in types and comparable(expected[before], types[after])
+                    after in types and _fits(expected[before], types[after])
                 ):
                     return None
             definitions.append(definition)
             joined_by = side if _joins(definition) and side != base else joined_by
         tariff = self._tariffs[joined_by].replace(
-            definitions=tuple(definitions), types=types, declines=(), examples=()
+            definitions=tuple(definitions), types=types, declines=(), referrals=(), examples=()
         )
         inputs = {each.name: origins[each.name] for each in tariff.all(Input)}
         return Hybrid(tariff, inputs, lent, joined_by)
@@ -185,4 +186,10 @@ def _used(tariff: Tariff) -> set[str]:
 
 
 def _joins(definition: Definition) -> bool:
+    if isinstance(definition, RecordKind):
+        return True
     return isinstance(definition, Block) and bool(definition.needs)
+
+
+def _fits(expected: Type, given: Type) -> bool:
+    return comparable(expected, given) and expected.each == given.each

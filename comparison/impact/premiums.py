@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from ...base.types import FilePath
 from ...portfolio.arrays import from_numpy, from_texts
+from ...portfolio.results import beside
 from ...portfolio.writing import table_writer
 from ...runtime.rating import RATED, STATUSES
 from . import Impact
@@ -26,7 +27,7 @@ def premiums_table(impact: Impact) -> pa.Table:
     names, main = from_texts([each.name for each in impact.causes]), impact.main_causes
     columns["main_cause"] = names.take(from_numpy(np.maximum(main, 0), main < 0))
     statuses = from_texts(STATUSES)
-    for word, status in zip(("old", "new"), impact.statuses, strict=True):
+    for word, status in zip(("old", "new"), impact.outcomes, strict=True):
         columns[f"{word}_status"] = statuses.take(from_numpy(status))
     return pa.table(columns)
 
@@ -34,15 +35,9 @@ def premiums_table(impact: Impact) -> pa.Table:
 def write_premiums(impact: Impact, path: FilePath, inputs: Iterable[object]) -> None:
     """Every row of the portfolio with its columns untouched, then the results."""
     source, results, start = impact.portfolio.source, premiums_table(impact), 0
-    header = []
-    for name in source.header:
-        while name in results.column_names or name in header:
-            name += "_input"
-        header.append(name)
     places: dict[str, int] = dict.fromkeys(_MONEY, impact.decimals)
     with table_writer(path, like=source, inputs=inputs, rows=len(results), places=places) as writer:
-        for batch in source.batches([], True):
-            own = batch.original.columns if batch.original is not None else []
-            columns = [*own, *results.slice(start, batch.size).columns]
-            writer.write(pa.table(columns, names=[*header, *results.column_names]))
-            start += batch.size
+        for chunk in source.chunks([], keep=True):
+            assert chunk.original is not None
+            writer.write(beside(chunk.original, results.slice(start, chunk.size)))
+            start += chunk.size

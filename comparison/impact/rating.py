@@ -1,6 +1,7 @@
 """Rates a chunk of the portfolio under both versions, and keeps what the report needs."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -74,6 +75,7 @@ def rate_chunk(
         for change in (new - old, old - new)
         for at in largest(change)
     ]
+    crossings = [*_crossings(rated, premiums, left_out), *_referrals(rated, premiums[1], compared)]
     return ChunkImpact(
         chunk,
         batches,
@@ -82,7 +84,7 @@ def rate_chunk(
         sharer.share(batches, old, new, compared),
         covers,
         {name: groups.totals(*each, old, new, left_out) for name, each in coded.items()},
-        _crossings(rated, premiums, left_out),
+        [(each._replace(reason=_rules_alone(each.reason, batches)), x) for each, x in crossings],
         movers,
     )
 
@@ -116,3 +118,22 @@ def _crossings(
             total = GroupTotal(len(own), own.sum() * (side == 0), own.sum() * side)
             found.append((Crossing(_OUTCOMES[side][reason < 0], text), total))
     return found
+
+
+def _referrals(
+    rated: list[Rated], premiums: np.ndarray, compared: np.ndarray
+) -> Iterator[tuple[Crossing, GroupTotal]]:
+    """Of the policies that both versions rate, those that only one refers, at the new premium."""
+    for side, outcome in enumerate(("no_longer_referred", "newly_referred")):
+        own, other = rated[side], rated[1 - side]
+        rows = np.flatnonzero(compared & (own.reason != 0) & (other.reason == 0))
+        counts, sums = (np.bincount(own.reason[rows], x) for x in (None, premiums[rows]))
+        for reason in np.flatnonzero(counts).tolist():
+            total = GroupTotal(int(counts[reason]), 0, float(sums[reason]))
+            yield Crossing(outcome, own.reasons[reason]), total
+
+
+def _rules_alone(reason: str, batches: Sequence[Batch]) -> str:
+    """Without the records that it names, which would make a line of each policy."""
+    kinds = "|".join(kind for batch in batches for kind in batch.tariff.record_kinds)
+    return re.sub(rf" \((?:{kinds}) [^;]*\)(?=;|$)", "", reason) if kinds else reason

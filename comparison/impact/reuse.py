@@ -97,7 +97,7 @@ class _Reused(dict[str, Vector]):
 
 
 def _tables(hybrid: Hybrid, sides: Sequence[Mapping[str, RelatedTable]]) -> dict[str, RelatedTable]:
-    """The same history and claims rows, read by the hybrid."""
+    """The same history, claims and records, read by the hybrid."""
     found = {}
     for role, source in {**sides[1 - hybrid.joined_by], **sides[hybrid.joined_by]}.items():
         table = found[role] = copy(source)
