@@ -7,11 +7,11 @@ from typing import Any, Protocol, assert_never
 
 from ..base.diagnostics import DataError, Diagnostic, TariffError, UsageError, listing, near_matches
 from ..compiler.loading import reloaded
-from ..grammar.rewriter import SetSetting, rewrite
+from ..grammar.rewriter import Edit, SetSetting, rewrite
 from ..runtime.model import ALL_SCOPES, Configured, Definition, Glm, Tariff
 from ..runtime.orders import broken_orders
 from ..runtime.otherwise import Fallback
-from .experience.data import Data
+from .experience.data import Data, fitted_on
 from .experience.fallbacks import fallbacks
 from .results.fitted import Fitted
 from .results.statistics import (
@@ -46,7 +46,7 @@ def fitter(definition: Definition) -> Fitter | None:
             from .bonus_malus import fitting
         case "conservation":
             from .conservation import fitting
-        case "input" | "step" | "cover" | "segment" | "table":
+        case "input" | "each" | "step" | "cover" | "segment" | "table":
             return None
         case "credibility" | "burning_cost" | "losses":
             return None
@@ -107,7 +107,11 @@ class Outcome:
 
     def write(self, name: str, fitted: Fitted) -> None:
         """Puts a block's numbers into the text, and compiles it again."""
-        self.blocks[name], text = fitted, rewrite(self.text, fitted.edits)
+        self.blocks[name] = fitted
+        self.edit(name, fitted.edits)
+
+    def edit(self, name: str, edits: Sequence[Edit]) -> None:
+        text = rewrite(self.text, edits)
         if text != self.text:
             self.text, self.data = text, self.data.under(_recompiled(self.data.tariff, text, name))
 
@@ -176,17 +180,50 @@ def fit_blocks(data: Data, names: Sequence[str]) -> Outcome:
         raise TariffError("a compiled tariff has no source text to write numbers into", hint)
     outcome, progress = Outcome(data, text), data.progress
     for done, name in enumerate(names):
-        data = outcome.data.under(outcome.data.tariff) if done else outcome.data
+        outcome.data = data = outcome.data.under(outcome.data.tariff) if done else outcome.data
         data.progress = lambda share, done=done: progress((done + share) / len(names))
         block = data.tariff.by_name[name]
+        outcome.data = data = data.of(fitted_on(data.tariff, block))
         method = fitter(block)
         assert method is not None
-        outcome.write(name, method.fit(block, data))
+        has_rows = not isinstance(block, Glm) or not lacks_rows(block)
+        outcome.write(name, method.fit(block, data) if has_rows else _with_rows(outcome, name))
         if isinstance(block, Glm):
             _finish(outcome, block)
         data.progress(1)
     outcome.data.progress = progress
     return outcome
+
+
+def lacks_rows(block: Glm) -> bool:
+    """Whether some rows must be settled, and written, before the usual estimation can run."""
+    is_searched = bool(block.interactions) and not block.fixed
+    return is_searched or any(block.chooses(x) or x.lacks_knots for x in block.factors)
+
+
+def _with_rows(outcome: Outcome, name: str) -> Fitted:
+    """Writes a GLM's automatic and interpolated rows, then estimates the rest around them."""
+    from .glm.automatic.choosing import choose
+    from .glm.automatic.summary import summary
+    from .glm.fitting import fit
+    from .glm.interpolation import estimated_knots
+
+    def current() -> Glm:
+        block = outcome.data.tariff.by_name[name]
+        assert isinstance(block, Glm)
+        return block
+
+    block, progress, chances, warnings = current(), outcome.data.progress, {}, []
+    if block.interactions or any(map(block.chooses, block.factors)):
+        outcome.data.progress = lambda share: progress(0.9 * share)
+        edits, chances, warnings = choose(block, outcome.data)
+        outcome.data.progress = lambda share: progress(0.9 + 0.1 * share)
+        outcome.edit(name, edits)
+    if curves := [table.keys for table in block.factors if table.lacks_knots]:
+        outcome.edit(name, estimated_knots(current(), outcome.data))
+    fitted = fit(current(), outcome.data, curves)
+    items = [*fitted.items, *summary(current(), chances)]
+    return replace(fitted, items=items, warnings=[*warnings, *fitted.warnings])
 
 
 def _finish(outcome: Outcome, before: Glm) -> None:

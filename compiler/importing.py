@@ -1,7 +1,7 @@
 """A tariff's text from a long table of factors, as `grid --tables` and other tools write."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
@@ -35,6 +35,21 @@ _MODEL = "model"
 _WORDS = ("and", "or", "in", "is", "then", "else", "when")
 # The names that a slope's formula reads, as opposed to its functions and words.
 _NAMES = re.compile(rf"(?<![\w.])(?!(?:if|not|{'|'.join(_WORDS)})\b)[^\W\d][\w.]*(?![\w.(])")
+
+
+class Namer:
+    """Turns headers into names that the language accepts, and that nothing else has."""
+
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._taken = {*RESERVED, "premium", "effective", "expires", "status", "reason", *taken}
+
+    def new(self, text: str) -> str:
+        name = text if text.isidentifier() else re.sub(r"\W+", "_", fold(text)).strip("_")
+        name = name if name.isidentifier() else f"factor_{name}"
+        while name in self._taken or name in _WORDS:
+            name += "_value"
+        self._taken.add(name)
+        return name
 
 
 class _Line(NamedTuple):
@@ -170,13 +185,13 @@ class _Writer:
         self._all = [*self._tables.values()]
         self._all += [each for model in self._models.values() for each in model.factors.values()]
         self._check_rows()
-        self._taken = {*RESERVED, "premium", "effective", "expires", "status", "reason"}
-        self._own = {each: self._name(each) for each in [*self._models, *self._tables]}
+        namer = Namer()
+        self._own = {each: namer.new(each) for each in [*self._models, *self._tables]}
         slopes = (line.levels[0] for model in self._models.values() for line in model.slopes)
         self._sloped = {x for formula in slopes for x in _NAMES.findall(formula)}
         keys = [key for lines in self._all for key in lines[0].keys]
         self._inputs = {
-            key: self._name(key) for key in dict.fromkeys([*keys, *sorted(self._sloped)])
+            key: namer.new(key) for key in dict.fromkeys([*keys, *sorted(self._sloped)])
         }
         self._bands: dict[str, dict[str, Interval]] = {}
 
@@ -196,15 +211,6 @@ class _Writer:
                     message = f"{listing(line.levels)} has another number on row {first.row}"
                     raise _refusal(self._source, message, "keep one", line.row)
             lines[:] = seen.values()
-
-    def _name(self, text: str) -> str:
-        """A name that the language accepts, and that nothing else has."""
-        name = text if text.isidentifier() else re.sub(r"\W+", "_", fold(text)).strip("_")
-        name = name if name.isidentifier() else f"factor_{name}"
-        while name in self._taken or name in _WORDS:
-            name += "_value"
-        self._taken.add(name)
-        return name
 
     def _input(self, key: str) -> str:
         """Its domain is what every table has a row for, so that no other value is rated."""

@@ -25,6 +25,7 @@ _KEYWORDS = {
     "extended": "FLAG",
     "increasing": "FLAG",
     "decreasing": "FLAG",
+    **dict.fromkeys(("banded", "smooth", "grouped", "zoned"), "FLAG"),
     "default": "DEFAULT",
     "optional": "OPTIONAL",
     "if": "IF",

@@ -1,6 +1,6 @@
 """`fit` for a GLM."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from ...base.diagnostics import DataError
 from ...base.report import Figure, Figures
@@ -9,10 +9,11 @@ from ...runtime.model import Glm
 from ..experience.data import Data
 from ..experience.findings import cost_basis
 from ..experience.tabulation import Line, by
-from ..results.fitted import Fitted, changed, format_estimate
+from ..results.fitted import Fitted, changed, format_estimate, format_factor
 from ..results.statistics import DataSummary, GlmResults, explained
 from .estimation import LEAST_SQUARES_HINT, estimate
 from .families import UnknownPower
+from .precision import rounded
 from .results import Results
 from .sample import sample_of
 from .solution import POISSON_SHAPE, POWERS
@@ -29,10 +30,11 @@ def estimable(block: Glm) -> bool:
     return bool(block.predicts or block.family or block.missing)
 
 
-def fit(block: Glm, data: Data) -> Fitted:
+def fit(block: Glm, data: Data, settled: Collection[tuple[str, ...]] = ()) -> Fitted:
+    """`settled` are the keys of the interpolated factors that this same fit has just estimated."""
     sample = sample_of(block, data)
     data.progress(0.6)
-    results = Results(estimate(sample))
+    results = Results(rounded(estimate(sample)))
     record, model = results.record, results.model
     bias = record.bias or 0
     if sample.family.power == 0 and model.base is None and abs(bias) > _ASTRAY:
@@ -43,7 +45,7 @@ def fit(block: Glm, data: Data) -> Fitted:
     written += ["power"] * isinstance(sample.family, UnknownPower)
     edits, summary = list(_edits(block, results, written)), sample.summary()
     items = [key_figures(record, summary)]
-    return Fitted(edits, record, summary, list(cautions(results)), items, written)
+    return Fitted(edits, record, summary, list(cautions(results, settled)), items, written)
 
 
 def _edits(block: Glm, results: Results, written: list[str]) -> Iterator[Edit]:
@@ -56,7 +58,7 @@ def _edits(block: Glm, results: Results, written: list[str]) -> Iterator[Edit]:
         values = results.estimate.values(at)
         # Of the cells of an interaction that are held at 1, only one can be its `reference`.
         texts = [
-            _text(line, values[position], term.marks[position], position == term.reference)
+            _text(line, values[position], term.marks[position], position == term.reference, block)
             for position, line in enumerate(term.factor.lines)
         ]
         yield from term.factor.edits(block.name, at, texts)
@@ -65,12 +67,13 @@ def _edits(block: Glm, results: Results, written: list[str]) -> Iterator[Edit]:
             yield SetSlope(block.name, at, format_estimate(found.value))
 
 
-def _text(line: Line, value: float, mark: str, is_reference: bool) -> str | None:
-    if line.mark or mark == "fixed":
+def _text(line: Line, value: float, mark: str, is_reference: bool, block: Glm) -> str | None:
+    if line.mark or mark in ("fixed", "chosen"):
         return None
     if is_reference:
         return "reference"
-    return format_estimate(value) if changed(value, line.value) else None
+    step = None if mark else block.precision
+    return format_factor(value, step) if changed(value, line.value) else None
 
 
 def key_figures(record: GlmResults, summary: DataSummary) -> Figures:
@@ -99,11 +102,12 @@ def key_figures(record: GlmResults, summary: DataSummary) -> Figures:
     return Figures([figure for figure in figures if figure.value is not None])
 
 
-def cautions(results: Results) -> Iterator[str]:
+def cautions(results: Results, settled: Collection[tuple[str, ...]] = ()) -> Iterator[str]:
     record, block = results.record, results.sample.block
     yield from results.estimate.warnings
     for table in block.factors:
-        if (table.file or table.interpolated) and not (table.fixed or block.fixed):
+        is_known = table.fixed or block.fixed or table.automatic or table.keys in settled
+        if (table.file or table.interpolated) and not is_known:
             why = f'read from "{table.file}"' if table.file else "interpolated"
             yield f"the factor {by(table)} is {why}, so its numbers are taken as `fixed`"
     if record.shape == POISSON_SHAPE:

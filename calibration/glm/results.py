@@ -112,15 +112,20 @@ class Results:
     def record(self) -> statistics.GlmResults:
         solution, family, sample = self.solution, self.family, self.sample
         actual, expected = sample.actual.sum(), self.expected.sum()
+        # A row of an automatic factor that has its own number counts as a parameter.
+        chosen = sum(
+            len(np.setdiff1d(term.known[term.marks == "chosen"], 1))
+            for term in self.model.terms.values()
+        )
         return statistics.GlmResults(
             predicts=sample.predicts,
             family=sample.block.family or family.name,
             observations=len(solution.mean),
-            parameters=solution.parameters,
+            parameters=solution.parameters + chosen,
             deviance=solution.deviance,
             **self._baselines(sample.fitted),
             log_likelihood=solution.log_likelihood,
-            aic=solution.aic,
+            aic=solution.aic and solution.aic + 2 * chosen,
             dispersion=solution.dispersion,
             shape=family.shape if isinstance(family, NegativeBinomial) else None,
             log_variance=family.spread if isinstance(family, Lognormal) else None,

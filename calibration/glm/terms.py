@@ -60,6 +60,9 @@ def terms_of(sample: GlmData) -> dict[int, Term]:
 def _term(sample: GlmData, factor: Tabulation) -> Term:
     lines, whole = factor.lines, sample.block.fixed
     marks = np.array([line.mark or "fixed" * whole for line in lines], "U9")
+    if sample.block.chooses(factor.table):
+        rows = factor.table.rows
+        marks = np.array([rows[line.position].mark or "chosen" for line in lines], "U9")
     known = np.array([np.nan if line.value is None else float(line.value) for line in lines])
     weight, actual = factor.sum(sample.weight), factor.sum(sample.actual)
     if (wrong := (marks == "fixed") & ~(known > 0) & (weight > 0)).any():
@@ -142,6 +145,7 @@ def settle_empty(sample: GlmData, terms: dict[int, Term]) -> tuple[list[Diagnost
         if which.any():
             example = term.factor.source(int(which.argmax()))
             hint = f"merge it with another level in a `segment`, or fix it (`{example}: 1 fixed`)"
+            more += "; or let `fit` merge levels, with `grouped` or `banded` after the factor's key"
             errors.append(Diagnostic(f"`{name}`: {term.factor.named(which)} {what}", hint + more))
 
     for term in terms.values():

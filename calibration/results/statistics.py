@@ -134,8 +134,9 @@ class Coefficient(Record):
     high: float | None = None
     # Of the logarithm, except for a slope.
     standard_error: float | None = None
-    # "tied" shares its number with a neighbour; "kept" could not be estimated.
-    mark: Literal["", "reference", "fixed", "tied", "kept"] = ""
+    # "tied" shares its number with a neighbour; "kept" could not be estimated; "chosen" is a row
+    # of an automatic factor, whose number is penalised and has no interval.
+    mark: Literal["", "reference", "fixed", "tied", "kept", "chosen"] = ""
 
 
 class RowResults(Coefficient):

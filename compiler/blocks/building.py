@@ -12,10 +12,19 @@ from ...runtime.model.blocks import MODELS
 from .. import shapes, tables
 from ..expressions import Typer
 from ..names import Names, Unit
+from . import automatic
 from .reader import BlockReader, overrides
 
 _SETTINGS_HINT = "a setting is written `key: value`"
-_FACTOR_CLAUSES = ("fixed", "increasing", "decreasing", "interpolated", "from")
+_FACTOR_CLAUSES = (
+    "fixed",
+    "increasing",
+    "decreasing",
+    "interpolated",
+    "from",
+    "by",
+    *automatic.WORDS,
+)
 
 
 def build_block(block: tree.Block, names: Names, unit: Unit) -> None:
@@ -103,9 +112,11 @@ def _factors(names: Names, glm: tree.Block, draftable: bool) -> tuple[Table, ...
         shapes.check_header(log, block, "factor age, zone { … }", _FACTOR_CLAUSES)
         entries = shapes.lines_of(log, block, tree.Entry, "write `level: number`", tree.GridRow)
         role = "factor" if draftable else "given factor"
+        coordinates = automatic.coordinates_of(names, block)
         factor = tables.read_table(names, block, block.titles, entries, role)
         if factor is None:
             continue
+        factor = automatic.with_word(names, block, factor, coordinates)
         if (first := seen.setdefault(frozenset(factor.keys), block.span)) != block.span:
             log.error(
                 block.span,
@@ -179,6 +190,8 @@ def _glm_settings(block: BlockReader) -> None:
     for key, owner in (("power", "tweedie"), ("shape", "negative_binomial")):
         if block.has(key) and family != owner and (family or not block.has("family")):
             block.error(key, f"`{key}` belongs to the family `{owner}`")
+    block.literal("interactions", Interval(Decimal(0), Decimal(50), True, True), whole=True)
+    block.literal("precision", Interval(Decimal(0), Decimal("0.5"), False, True))
     block.formula("offset", scope="fit")
     block.block("grave", ("grave",))
     _balance_settings(block, predicts)

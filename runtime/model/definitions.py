@@ -122,6 +122,9 @@ class Table(Configured):
     # Whether the first and last slopes go on beyond the rows.
     extended: bool = False
     trend: Literal["increasing", "decreasing"] | None = None
+    # How `fit` chooses a factor's rows and, for zones, the values that place a level on the map.
+    automatic: Literal["banded", "smooth", "grouped", "zoned"] | None = None
+    coordinates: tuple[str, ...] = ()
     # The file that the rows were embedded from.
     file: str | None = None
     # The settings of a loss ratio.
@@ -149,7 +152,14 @@ class Table(Configured):
     def expressions(self) -> Iterator[tuple[Scope, Expression]]:
         for key in self.keys:
             yield "policy", Name(name=key)
+        for name in self.coordinates:
+            yield "fit", Name(name=name)
         yield from super().expressions()
+
+    @property
+    def lacks_knots(self) -> bool:
+        """Whether it is interpolated between rows of which some have no number yet."""
+        return bool(self.interpolated and self.missing and self.rows)
 
 
 class Slope(Frozen):
@@ -172,9 +182,15 @@ class Glm(Configured):
     shape = number_or("1")
     offset = formula()
     balance = word()
+    interactions = number_or("0")
+    precision = number()
     # A severity's frequency model, where it is named.
     frequency = names()
     grave = names()
+
+    def chooses(self, factor: Table) -> bool:
+        """Whether `fit` chooses this factor's rows, and not only their numbers."""
+        return bool(factor.automatic) and not (factor.fixed or self.fixed)
 
     def expressions(self) -> Iterator[tuple[Scope, Expression]]:
         for factor in self.factors:

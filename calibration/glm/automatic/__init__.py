@@ -1,0 +1,1 @@
+"""Automatic factors: `fit` chooses their bands, groups, zones and pairs."""
