@@ -87,7 +87,7 @@ class _Series:
         if self._kind == "date":
             values = values.view("datetime64[D]").astype("datetime64[s]")
         if self._kind in ("number", "date"):
-            values[empty] = np.nan if self._kind == "number" else np.datetime64("NaT")
+            values[empty] = np.nan if self._kind == "number" else np.datetime64("NaT", "s")
         elif len(empty):
             mask = np.zeros(len(values), bool)
             mask[empty] = True
