@@ -1,6 +1,8 @@
 """`bareme demo`."""
 
+from collections.abc import Iterator
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Annotated
 
@@ -29,6 +31,11 @@ _JOBS = {
     ),
     "note.pdf": ("the technical note", "doc motor.tariff"),
     "calculator.xlsx": ("the same tariff as live Excel formulas", "doc motor.tariff"),
+    "households.csv": (
+        "eight households, with their drivers and cars",
+        "rate household.tariff household/policies.csv --each driver=household/drivers.csv "
+        "--each vehicle=household/vehicles.csv",
+    ),
     "fleet_premiums.csv": (
         "ten fleets, with their conservation",
         "rate fleet.tariff fleets.csv --history fleets_history.csv --show index,kept.loading",
@@ -51,11 +58,7 @@ def command(
     from ..portfolio.writing import write_output
     from .main import run
 
-    examples = {
-        each.name: each.read_bytes()
-        for each in files("bareme.tariffs").iterdir()
-        if each.name.endswith((".tariff", ".csv"))
-    }
+    examples = dict(_examples(files("bareme.tariffs")))
     _prepare(folder, [*examples, "policies.csv", "claims.csv", *_JOBS])
     jobs = [f"{line} -o {name}" for name, (_, line) in _JOBS.items()]
     sampling = f"sample motor.tariff -n {_POLICIES} --seed 1 -o policies.csv --claims claims.csv"
@@ -63,6 +66,7 @@ def command(
         write_output(_GUIDE, _guide(["check motor.tariff", sampling, *jobs]))
         # What the user has edited since the last demo stays.
         for name in (name for name in examples if not Path(name).exists()):
+            Path(name).parent.mkdir(exist_ok=True)
             write_output(name, examples[name])
         sampled = Path("policies.csv").exists() and Path("claims.csv").exists()
         for line in ["check motor.tariff", *[sampling] * (not sampled), *jobs]:
@@ -73,6 +77,14 @@ def command(
     print(f"  {'motor.tariff':<20}the tariff, in any text editor")
     for name, (what, _) in _JOBS.items():
         print(f"  {name:<20}{what}")
+
+
+def _examples(folder: Traversable, prefix: str = "") -> Iterator[tuple[str, bytes]]:
+    for each in folder.iterdir():
+        if each.is_dir():
+            yield from _examples(each, f"{prefix}{each.name}/")
+        elif each.name.endswith((".tariff", ".csv")):
+            yield prefix + each.name, each.read_bytes()
 
 
 def _prepare(folder: Path, names: list[str]) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from ..base.diagnostics import listing
+from ..base.texts import fold
 from ..base.types import Span
 from ..runtime.model import Aggregate
 from ..runtime.model.blocks import Block, Definition, tables_of
@@ -13,6 +14,7 @@ from ..runtime.model.settings import ALL_SCOPES
 from ..runtime.model.tariff import Tariff
 from ..runtime.orders import broken_orders
 from ..runtime.protection import routes
+from ..runtime.related import inputs_needed, key_names
 from ..runtime.scalars import ROUNDINGS
 from . import lints
 from .names import Names
@@ -59,6 +61,7 @@ def review(names: Names, tariff: Tariff) -> None:
         for broken in broken_orders(tariff, definition) if isinstance(definition, Glm) else ():
             hint = "edit or fix the numbers that break the order, or drop the interaction"
             names.log.warning(span, f"`{definition.name}`: {broken}", hint, code="doubtful-glm")
+    _check_record_columns(names, tariff)
     _warn_of_unused(names, tariff)
     lints.no_premium(names, tariff)
     lints.unmatched_starts(names, tariff)
@@ -81,6 +84,18 @@ def _check_past_scopes(names: Names, tariff: Tariff, block: Block) -> None:
             )
             hint = "give the value that it had then as a column of that table"
             names.log.error(names.units[block.name].span, message, hint)
+
+
+def _check_record_columns(names: Names, tariff: Tariff) -> None:
+    """A table of records has the policy's key too, and one column cannot hold both."""
+    keys = {fold(each.header) for each in inputs_needed(tariff, key_names(tariff, "policy"))}
+    for given in tariff.all(Input):
+        if given.type.each and fold(given.header) in keys:
+            message = (
+                f'`{given.name}` reads the column "{given.header}", which also names the policy'
+            )
+            hint = f'give it another column, as in `from "{given.type.each}_{given.header}"`'
+            names.log.error(names.units[given.name].span, message, hint, code="records")
 
 
 def _warn_of_unused(names: Names, tariff: Tariff) -> None:
