@@ -9,6 +9,7 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 TOPICS = [
     "rating",
+    "records",
     "streaming",
     "quoting",
     "serving",
