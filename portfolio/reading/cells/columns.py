@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterable
 from datetime import date
 from fractions import Fraction
+from itertools import chain, count
 
 import numpy as np
 import pyarrow as pa
@@ -179,10 +180,10 @@ def joined(parts: list[Column]) -> Column:
     if len(parts) == 1:
         return parts[0]
     starts = np.cumsum([0, *(len(part.values) for part in parts)])
-    levels: dict[str, int] = {}
+    levels = dict(zip(dict.fromkeys(chain(*(x.levels for x in parts))), count(), strict=False))
     values = []
     for part in parts:
-        codes = np.array([levels.setdefault(each, len(levels)) for each in part.levels], np.int32)
+        codes = np.fromiter(map(levels.__getitem__, part.levels), np.int32, len(part.levels))
         values.append(codes[part.values] if part.levels else part.values)
     empty = None
     if any(part.empty is not None for part in parts):

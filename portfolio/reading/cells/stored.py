@@ -77,6 +77,9 @@ def text_column(cells: pa.Array | list, wanted: Type) -> Column:
     if not isinstance(cells, list) and pa.types.is_integer(cells.type):
         cells = cells.cast(pa.string())
     codes, levels = distinct(cells)
+    if levels and levels[-1] is None and "" not in levels:
+        # A null beside a million number plates must not call for a look at each.
+        levels[-1] = ""
     letters = "".join(levels) if set(map(type, levels)) == {str} else None
     unreadable = {}
     if letters is None or may_hold_errors(letters):
