@@ -12,11 +12,12 @@ from .texts import fold
 # In a shorter word, another letter usually makes another word.
 _LEAST_FOR_A_SLIP = 5
 _SHORTENED = {"st": "saint", "ste": "sainte"}
+_LIGATURES = str.maketrans({"œ": "oe", "æ": "ae"})
 Words = tuple[str, ...]
 
 
 def _words(text: str) -> Words:
-    words: list[str] = re.findall(r"[^\W_]+|[+<>]", fold(text))
+    words: list[str] = re.findall(r"[^\W_]+|[+<>]", fold(text).translate(_LIGATURES))
     return tuple(_SHORTENED.get(word, word) for word in words)
 
 
@@ -30,7 +31,7 @@ def can_be_near(text: str) -> bool:
 
 
 def same_letters(first: str, second: str) -> bool:
-    """Whether two names differ by punctuation alone, as "Ile de France" and "Île-de-France"."""
+    """Whether two names differ by punctuation or ligatures alone: "Sacre Coeur", "Sacré-Cœur"."""
     words = _words(first)
     return _is_a_name(words) and "".join(words) == "".join(_words(second))
 

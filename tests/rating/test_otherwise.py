@@ -105,6 +105,8 @@ def test_altered_values(value, listed):
         ("Renault", ["Renaut", "Renualt", "Tenault", "Renaults", "Renault SA"], ["Renoir"]),
         ("Saint-Denis", ["St Denis", "SaintDenis", "Saint Dennis"], ["Saint-Malo"]),
         ("Land Rover", ["Landrover", "Landrovr", "Land"], ["Range Rover"]),
+        ("Vandœuvre", ["VANDOEUVRE", "Vandoeuvres"], ["Vendôme"]),
+        ("Laetitia", ["LÆTITIA"], []),
         ("Fiat", ["Fait"], ["Seat", "Flat"]),
         ("Group A", ["Group-A"], ["Group B", "Group AB"]),
         ("Class II", [], ["Class III"]),
