@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -47,6 +48,17 @@ def test_a_level_with_no_claim_and_an_order_do_not_stop_the_test(policies):
     assert list(study.tables["add_one"].iloc[0, 1:3]) == approx([3, gain])
     quiet = study.tables["by_zone"].set_index("level").loc["quiet"]
     assert (quiet.low, quiet.high) == approx((0, -np.log(0.025) / quiet.expected))
+
+
+def test_ties_in_another_factor_are_not_taken_from_the_term_tested():
+    # Size 2 looks dearer than size 1 only because it is mostly in zone b.
+    table = pd.DataFrame({"size": [1, 1, 2, 2], "zone": [*"abab"], "years": [900, 100, 100, 900]})
+    table = table.assign(id=[*"wxyz"], n=[90, 30, 8, 216])
+    gain = poisson("C(size)", table).deviance - poisson("zone", table).deviance
+    expected = [1, gain, gain, gain, stats.chi2.sf(gain, 1)]
+    for terms, name in (("", "add_one"), ("; factor zone", "drop_one")):
+        study = bareme.study(frequency(f"factor size increasing{terms}"), "model", table, by="zone")
+        assert list(study.tables[name].set_index("term").loc["zone"]) == approx(expected, rel=1e-5)
 
 
 def test_a_severity_by_an_attribute_of_the_claim_with_rows_held_out(policies, claims):

@@ -32,11 +32,15 @@ class Test(NamedTuple):
 
 def compare(small: Solution, large: Solution, tested: np.ndarray, more: int = 0) -> Test:
     """`tested` are the parameters that only `large` has, and `more` counts any held at a limit."""
-    degrees = large.parameters - small.parameters + more
+    # Only ties among the tested levels count: another factor's may come and go with this one.
+    constraints = large.problem.constraints
+    ties = constraints.matrix[constraints.binding(large.beta)][:, tested]
+    degrees = len(tested) - (int(np.linalg.matrix_rank(ties)) if ties.size else 0) + more
     gain = max(small.deviance - large.deviance, 0)
     aic = None
     if large.log_likelihood is not None and small.log_likelihood is not None:
-        aic = 2 * (large.log_likelihood - small.log_likelihood - degrees)
+        added = large.parameters - small.parameters + more
+        aic = 2 * (large.log_likelihood - small.log_likelihood - added)
     if degrees <= 0 or not large.scale > 0:
         return Test(degrees, gain, aic)
     mean, spread = Correction()
