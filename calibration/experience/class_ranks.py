@@ -41,7 +41,7 @@ def _ranks(values: np.ndarray) -> np.ndarray:
 
 
 def _agreement(first: np.ndarray, second: np.ndarray) -> tuple[int, float, int]:
-    """How many classes both years have, Spearman's ρ, and how many move over one place."""
+    """How many classes both years have, Spearman's ρ, and how many move by more than one place."""
     both = np.isfinite(first + second)
     a, b = _ranks(first[both]), _ranks(second[both])
     varies = len(a) > 1 and a.std() > 0 and b.std() > 0
@@ -84,7 +84,7 @@ def ranks_by_year(
         Field("ranked_on", "Ranked on"),
         Field("classes", "Classes", "integer"),
         Field("rank_correlation", "Rank correlation", "number", 2),
-        Field("moved", "Moved over one place", "integer"),
+        Field("moved", "Moved by more than one place", "integer"),
     ]
     rows = [
         (f"{shown[a]} to {shown[b]}", each, *_agreement(values[a], values[b]))

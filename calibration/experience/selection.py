@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...base.currencies import amount_text
 from ...base.diagnostics import DataError, Diagnostic, listing
 from ...runtime.batch import Batch
 from ...runtime.columns import Taken
@@ -218,7 +219,7 @@ def _note_orphans(experience: Experience, claims: Rows, orphans: np.ndarray, joi
         cost = None
         if amounts and (amounts.faults is None or not amounts.faults[which].any()):
             cost = float(claims.own(amounts.floats)[which].sum())
-            message += f", costing {cost:,.2f}"
+            message += f", costing {amount_text(cost, experience.tariff.decimals)}"
         experience.reading.unowned[code] = join.count(which), cost
         experience.note(code, join.count(which), message + ": left out", hint=claims.first(which))
 
@@ -299,7 +300,7 @@ def _exposed(experience: Experience) -> Experience:
     needs = experience.reading.needs
     if "cost" in needs:
         claims = np.maximum(empty.uncapped.count, 1).sum()
-        cost = f", costing {empty.uncapped.amount.sum():,.2f}"
+        cost = f", costing {amount_text(empty.uncapped.amount.sum(), empty.tariff.decimals)}"
     else:
         claims, cost = empty.all_claims.sum() if "claims" in needs else 0, ""
     message = f"{counted(claims, 'claim')} on zero exposure{cost}: left out"
@@ -350,9 +351,13 @@ def _note_costs(experience: Experience) -> None:
     if reading.grave:
         excess = raw.amount - experience.capped
         count = np.count_nonzero(excess > 0)
+        # A row's total may hold several claims, which the grave block counts one by one.
+        claims = raw.count[excess > 0].sum()
+        held = f" (the totals of {counted(claims, 'claim')})" if claims > count else ""
+        total = amount_text(excess.sum(), experience.tariff.decimals)
         message = (
             f"`{reading.grave.name}` {'removes' if removes(reading.grave) else 'caps'} "
-            f"{counted(count, 'amount')}, which takes off {excess.sum():,.2f}"
+            f"{counted(count, 'amount')}{held}, which takes off {total}"
         )
         experience.note("capped", count, message, removes(reading.grave), warning=False)
         count = np.count_nonzero((raw.count > 1) & (raw.amount > 0))

@@ -127,7 +127,7 @@ def _fitted(
         own, capped = float(law.limited(top)), f" capped at {top:,.12g}"
         means = [
             Figure("fitted_capped_mean", f"Mean of the law,{capped}", own),
-            Figure("observed_capped_mean", f"Observed mean,{capped}", observed),
+            Figure("observed_capped_mean", f"Kaplan-Meier mean,{capped}", observed),
         ]
     if own is not None and abs(own / observed - 1) > _MEAN_GAP:
         warnings.append(

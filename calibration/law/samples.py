@@ -69,7 +69,7 @@ class Costs:
     def observed(self) -> Figure:
         if not len(self.censored):
             return Figure("observed_mean", "Observed mean", self.mean)
-        label = f"Observed mean, capped at {self.top:,.12g}"
+        label = f"Kaplan-Meier mean, capped at {self.top:,.12g}"
         return Figure("observed_capped_mean", label, self.mean)
 
     def _least(self, family: str) -> np.ndarray:

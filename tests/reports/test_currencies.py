@@ -95,3 +95,18 @@ def test_samples_and_fits(currency, decimals):
     assert fit.to_dict()["reconciliation"][0]["actual"] == round(380.015, decimals)
     assert any(f"{-20.111:.{decimals}f} in all" in each for each in fit.warnings)
     assert re.search(rf"Net cost of the claims +{380.015:.{decimals}f} ", str(fit))
+
+
+@pytest.mark.parametrize(("currency", "decimals"), [("TND", 3), ("JPY", 0)])
+def test_the_costs_that_a_fit_leaves_out_or_caps(currency, decimals):
+    body = """inputs { id: text; w: number; n: integer; cost: number; }
+        experience { policy: id; exposure: w; claims: n; cost: cost; }
+        grave large { method: amount; threshold: 100; }
+        glm pure { predicts: pure_premium; family: poisson; grave: large; }"""
+    tariff = priced(currency, body.replace("{ ", "{\n").replace(";", "\n"))
+    policies = pd.DataFrame({"id": [*"abc"], "w": [1, 1, 0], "n": [2, 1, 1]})
+    costs = pd.DataFrame({"id": [*"abcd"], "cost": [300.125, 50, 20.111, 7.222]})
+    told = " ".join(bareme.fit(tariff, policies, claims=costs).warnings)
+    assert all(f"costing {each:.{decimals}f}:" in told for each in (20.111, 7.222))
+    told = str(bareme.fit(tariff, policies.assign(cost=costs.cost)))
+    assert f"1 amount (the totals of 2 claims), which takes off {100.125:.{decimals}f}\n" in told

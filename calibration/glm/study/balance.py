@@ -173,7 +173,7 @@ def validation(results: Results) -> list[Item]:
             actual, np.average(actual, weights=lift.weight)
         ),
     }
-    remark = "Groups of about equal weight, the lowest predictions first."
+    remark = "The lowest predictions first, in groups as even as equal predictions allow."
     series = [
         Series("Actual", groups, actual.tolist(), "bars"),
         Series("Expected", groups, expected.tolist(), "line"),
