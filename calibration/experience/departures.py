@@ -5,12 +5,12 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ...base.charts import Axis, Chart, Guide, Series
 from ...base.report import DataTable, Field, Item, Paragraph, table_of
 from ...runtime.model import Name
 from .cells import cells_of, ratio
+from .intervals import Parts, clustered_variance, poisson_interval
 from .rows import Levels, Rows, grouped
 
 _MOST_CELLS = 20_000
@@ -51,19 +51,14 @@ class Departures(NamedTuple):
         own, held = np.split(groups, [len(self.fitted.actual)])
         weight, actual, expected = (np.bincount(own, each, size) for each in self.fitted[1:])
         dispersion = ratio(np.bincount(own, self.variance, size), expected)
-        found = ratio(actual, expected)
         if self.policies is not None:
-            pairs = cells_of([own, self.policies], len(own))
-            gaps = pairs.sum(self.fitted.actual - found[own] * self.fitted.expected)
-            seen = np.nan_to_num(ratio(np.bincount(pairs.codes[0], gaps**2, size), actual))
-            dispersion = np.maximum(dispersion, seen)
-        # Garwood's exact interval, on the Poisson count that would be as precise as the total.
-        count, unit = ratio(actual, dispersion), ratio(dispersion, expected)
-        count[count < 0] = np.nan
-        low = np.where(count == 0, 0, special.gammaincinv(count, 0.025)) * unit
+            above, below = (Parts(each, own, self.policies) for each in self.fitted[2:])
+            seen = clustered_variance(above, below, np.arange(size))
+            dispersion = np.maximum(dispersion, np.nan_to_num(ratio(seen, actual)))
+        low, high = poisson_interval(actual, dispersion)
         columns: dict[Field, Any] = dict(zip(self.fields, (weight, actual, expected), strict=True))
-        columns[_RATIO] = found
-        columns[_LOW], columns[_HIGH] = low, special.gammaincinv(count + 1, 0.975) * unit
+        for field, each in ((_RATIO, actual), (_LOW, low), (_HIGH, high)):
+            columns[field] = ratio(each, expected)
         if self.held_out:
             totals = (np.bincount(held, each, size) for each in self.held_out[2:])
             columns[Field("held_out", "A/E held out", "number", 3)] = ratio(*totals)

@@ -230,6 +230,14 @@ class Experience(Rows, FindingLog):
         return cells_of([self.own(self.reading.keys.policies.codes)], self.size).of_row
 
     @cached_property
+    def clusters(self) -> np.ndarray | None:
+        """Each row's policy, where one has several rows: errors are then clustered by it."""
+        if not reads_from(self, *self.reading.keys.policy):
+            return None
+        policies = cells_of([self.own(self.reading.keys.clusters)], self.size)
+        return policies.of_row if 1 < policies.size < self.size else None
+
+    @cached_property
     def filed(self) -> Linked | None:
         """These rows' claims in the claims file, `owner` being a position among these rows."""
         linked = self.reading.linked

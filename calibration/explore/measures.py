@@ -5,15 +5,15 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ...base.charts import Axis, Chart, Series
 from ...base.report import DataTable, Field, Figure, Figures, Item, Paragraph, table_of
 from ...runtime.model import Name
-from ..experience.cells import cells_of, ratio
+from ..experience.cells import Cells, cells_of, ratio
 from ..experience.class_costs import costs_by_class
 from ..experience.class_ranks import ranks_by_year, years_of
 from ..experience.findings import qualified
+from ..experience.intervals import CLUSTERED, Parts, clustered_variance, poisson_interval
 from ..experience.joining import reads_from
 from ..experience.measures import Claims, Experience, removes
 from ..experience.rows import Levels
@@ -43,6 +43,33 @@ class Key(NamedTuple):
     of_claims: bool = False
 
 
+class _Entries(NamedTuple):
+    """Counts or amounts, each with its group and its row of the experience."""
+
+    values: np.ndarray
+    groups: np.ndarray
+    rows: np.ndarray | slice
+
+
+class _Groups(NamedTuple):
+    """The lines of a table. Several share a cell of policies where a key describes the claim."""
+
+    experience: Experience
+    cells: Cells
+    cell: np.ndarray
+
+    def base(self, by_row: np.ndarray) -> np.ndarray:
+        return self.cells.sum(by_row)[self.cell]
+
+    def variance(self, usual: np.ndarray, entries: _Entries, base: np.ndarray) -> np.ndarray:
+        """Of each total: `usual`, or more where a policy's rows are alike."""
+        if (policies := self.experience.clusters) is None:
+            return usual
+        above = Parts(entries.values, entries.groups, policies[entries.rows])
+        below = Parts(base, self.cells.of_row, policies)
+        return np.maximum(usual, clustered_variance(above, below, self.cell))
+
+
 def attributed(experience: Experience) -> Claims:
     """The claims of the claims file, with their costs where it has them."""
     reading = experience.reading
@@ -61,17 +88,18 @@ def _crossed(
     reading, used = experience.reading, () if whole else keys
     own = [key for key in used if not key.of_claims]
     cells = cells_of([key.levels.codes for key in own], experience.size)
-    exposure = cells.sum(experience.exposure)
-    premium = cells.sum(experience.premium) if "premium" in reading.needs else None
     codes = {key.name: each for key, each in zip(own, cells.codes, strict=True)}
     if not any(key.of_claims for key in keys):
-        counts = cells.sum(experience.claims) if "claims" in reading.needs else None
-        amounts = experience.amounts if "cost" in reading.needs else None
-        amounts = amounts and replace(amounts, owner=cells.of_row[amounts.owner])
-        return list(codes.values()), _measures(exposure, premium, counts, amounts)
+        counts = amounts = None
+        if "claims" in reading.needs:
+            counts = _Entries(experience.claims, cells.of_row, slice(None))
+        if "cost" in reading.needs:
+            amounts = experience.amounts, cells.of_row[experience.amounts.owner]
+        groups = _Groups(experience, cells, np.arange(cells.size))
+        return list(codes.values()), _measures(groups, counts, amounts)
     claims, kinds = attributed(experience), [key for key in used if key.of_claims]
     shape = cells.size, *(len(key.levels.labels) for key in kinds)
-    owner = np.ravel_multi_index(
+    group = np.ravel_multi_index(
         [cells.of_row[claims.owner], *(x.levels.codes for x in kinds)], shape
     )
     cell, *kind_codes = np.indices(shape).reshape(len(shape), -1)
@@ -79,39 +107,48 @@ def _crossed(
     codes |= {key.name: each for key, each in zip(kinds, kind_codes, strict=True)}
     has_costs = "cost" in reading.needs and reading.per_claim("cost")
     found = _measures(
-        exposure[cell],
-        None if premium is None else premium[cell],
-        np.bincount(owner, claims.count, len(cell)),
-        replace(claims, owner=owner) if has_costs else None,
+        _Groups(experience, cells, cell),
+        _Entries(claims.count, group, claims.owner),
+        (claims, group) if has_costs else None,
     )
     return [codes[key.name] for key in used], found
 
 
 def _measures(
-    exposure: np.ndarray,
-    premium: np.ndarray | None,
-    claims: np.ndarray | None,
-    amounts: Claims | None,
+    groups: _Groups, counts: _Entries | None, amounts: tuple[Claims, np.ndarray] | None
 ) -> Columns:
-    """From each cell's totals. The amounts' owners are cells."""
-    columns, size = {_EXPOSURE: exposure}, len(exposure)
-    if claims is not None:
-        columns[_CLAIMS] = claims
-        # Garwood's exact interval for a Poisson count.
-        low = np.nan_to_num(special.gammaincinv(claims, 0.025))
-        high = special.gammaincinv(claims + 1, 0.975)
-        columns |= _with_interval(_FREQUENCY, *(ratio(x, exposure) for x in (claims, low, high)))
+    """`amounts` come with the group of each."""
+    experience, size = groups.experience, len(groups.cell)
+    exposure = groups.base(experience.exposure)
+    columns = {_EXPOSURE: exposure}
+    if counts is not None:
+        claims = columns[_CLAIMS] = np.bincount(counts.groups, counts.values, size)
+        spread = ratio(groups.variance(claims, counts, experience.exposure), claims)
+        ends = poisson_interval(claims, np.nan_to_num(spread, nan=1))
+        columns |= _with_interval(_FREQUENCY, *(ratio(x, exposure) for x in (claims, *ends)))
+    premium = groups.base(experience.premium) if "premium" in experience.reading.needs else None
     premiums = {} if premium is None else {Field("premium", "Premium", "integer"): premium}
     if amounts is None:
         return columns | premiums
-    cost = columns[_COST] = np.bincount(amounts.owner, amounts.amount, size)
-    count = np.bincount(amounts.owner, amounts.count, size)
-    variance = np.where(count > 1, amounts.variance(np.arange(size), size), np.nan)
-    if amounts.has_counts:
-        around_mean = (variance - ratio(cost**2, count)) * ratio(count, count - 1)
-        columns |= _per(_MEAN_COST, cost, np.maximum(around_mean, 0), count)
+    each, group = amounts
+    cost = columns[_COST] = np.bincount(group, each.amount, size)
+    count = np.bincount(group, each.count, size)
+    usual = np.where(count > 1, replace(each, owner=group).variance(np.arange(size), size), np.nan)
+    if each.has_counts:
+        around_mean = np.maximum((usual - ratio(cost**2, count)) * ratio(count, count - 1), 0)
+        if (policies := experience.clusters) is not None:
+            above, below = (
+                Parts(x, group, policies[each.owner]) for x in (each.amount, each.count)
+            )
+            around_mean = np.maximum(around_mean, clustered_variance(above, below, np.arange(size)))
+        columns |= _per(_MEAN_COST, cost, around_mean, count)
+    costs = _Entries(each.amount, group, each.owner)
+    variance = groups.variance(usual, costs, experience.exposure)
     columns |= _per(_PURE_PREMIUM, cost, variance, exposure) | premiums
-    return columns if premium is None else columns | _per(_LOSS_RATIO, cost, variance, premium)
+    if premium is None:
+        return columns
+    variance = groups.variance(usual, costs, experience.premium)
+    return columns | _per(_LOSS_RATIO, cost, variance, premium)
 
 
 def _label(experience: Experience, field: Field) -> str:
@@ -238,7 +275,8 @@ def _tables(
         if fields:
             columns = labels | {replace(x, label=_label(experience, x)): found[x] for x in fields}
             key = "_".join([kind, *names])
-            yield table_of(key, heading, columns, total=total, remark=remark * (kind == "by"))
+            said = remark if kind == "by" else CLUSTERED * (experience.clusters is not None)
+            yield table_of(key, heading, columns, total=total, remark=said)
 
 
 # A key with more levels is only shown when asked for.

@@ -13,7 +13,6 @@ from ...runtime.model import Glm
 from ..experience.cells import cells_of
 from ..experience.data import Data
 from ..experience.findings import counted
-from ..experience.joining import reads_from
 from ..experience.measures import Claims, Experience, note_recoveries, removes
 from ..experience.rows import Rows
 from ..experience.selection import select
@@ -181,13 +180,9 @@ class GlmData:
     @cached_property
     def policies(self) -> np.ndarray | None:
         """Each observation's policy, where one has several rows."""
-        rows = self.experience
-        if not reads_from(rows, *rows.reading.keys.policy):
+        if (policies := self.experience.clusters) is None:
             return None
-        policies = cells_of([rows.own(rows.reading.keys.clusters)], rows.size)
-        if policies.size == rows.size:
-            return None
-        seen = self.fitted.observations.of(policies.of_row)
+        seen = self.fitted.observations.of(policies)
         found = cells_of([seen], len(seen))
         return found.of_row if 1 < found.size < len(seen) else None
 

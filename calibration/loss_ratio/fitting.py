@@ -12,6 +12,7 @@ from ...runtime.model import Table
 from ..experience.cells import ratio
 from ..experience.data import Data
 from ..experience.findings import cost_basis, counted, qualified
+from ..experience.intervals import Parts, clustered_variance
 from ..experience.measures import Experience, note_recoveries
 from ..experience.selection import select
 from ..experience.tabulation import Classes, Tabulation, classes_of, tabulate
@@ -187,6 +188,9 @@ def _standard_errors(
 ) -> np.ndarray:
     """Of log(coefficient), by the delta method; a row's cost is part of its group's."""
     variance = experience.amounts.variance(lines, len(cost))
+    if (policies := experience.clusters) is not None:
+        costs, premiums = (Parts(x, lines, policies) for x in (experience.cost, experience.premium))
+        variance = np.maximum(variance, clustered_variance(costs, premiums, np.arange(len(cost))))
     total, spread = (np.bincount(groups, each)[groups] for each in (cost, variance))
     own = variance * (ratio(1, cost) - ratio(1, total)) ** 2
     return np.sqrt(own + ratio(np.maximum(spread - variance, 0), total**2))

@@ -11,6 +11,7 @@ from ..experience.cells import ratio
 from ..experience.data import Data
 from ..experience.departures import Amounts, Departures, tables
 from ..experience.findings import data_section
+from ..experience.intervals import CLUSTERED
 from ..experience.measures import Experience
 from ..experience.tabulation import NO_LINE
 from .fitting import Ratios, key_figures, ratios
@@ -54,6 +55,8 @@ def study(block: Table, data: Data, compare: Callable[[Ratios, Data], list[Item]
         remark += " Raw figures are on the whole costs."
     if not has_intervals:
         remark += " Intervals need the amounts of single claims."
+    elif experience.clusters is not None:
+        remark += f" {CLUSTERED}"
     indicated = [row.indicated for row in results.rows]
     series = [
         Series("Premium", labels, [row.premium for row in results.rows], "volume"),
@@ -100,6 +103,6 @@ def _left_out(found: Ratios, by: Sequence[str]) -> Section:
         Field("expected", f"Expected {cost}", "integer"),
     )
     held = rows.held_out and amounts(rows.held_out)
-    departures = Departures(fitted, held, spread * fitted.expected, None, fields)
+    departures = Departures(fitted, held, spread * fitted.expected, rows.clusters, fields)
     items = list(tables(departures, {key: departures.levels(key) for key in by}))
     return Section("Values that the coefficients may lack", items, key="by")

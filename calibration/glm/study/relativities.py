@@ -7,6 +7,7 @@ import numpy as np
 
 from ....base.charts import Axis, Chart, Guide, Series
 from ....base.report import Caution, DataTable, Field, Item, Paragraph, Section, table_of
+from ...experience.intervals import CLUSTERED
 from ...results.fitted import changed
 from ...results.statistics import Coefficient, FactorResults
 from ..results import Results
@@ -31,7 +32,7 @@ def relativities(results: Results) -> list[Item]:
         "explain."
     )
     if results.record.clusters:
-        remark += " The intervals are clustered by policy, since a policy has several rows."
+        remark += f" {CLUSTERED}"
     elif results.family.counts and (dispersion := results.solution.dispersion) > _OVERDISPERSED:
         remark += (
             f" The intervals take the dispersion as 1; at the {dispersion:.2f} measured, they "
