@@ -84,10 +84,9 @@ def listed_names(given: str | Iterable[str] | None) -> list[str]:
     return list(dict.fromkeys(filter(None, (str(name).strip() for name in names))))
 
 
-def fold_all(texts: Sequence[str]) -> list[str]:
-    """Each text folded. A million plain codes, such as number plates, take no loop."""
+def folded_alike(texts: Sequence[str]) -> Sequence[str]:
+    """Texts that are the same wherever the folded ones are. Plain codes take no loop."""
     joined = "\0".join(texts)
-    plain = joined.isascii() and " " not in joined and joined.replace("\0", "").isprintable()
-    if plain and texts and joined.count("\0") == len(texts) - 1:
-        return joined.lower().split("\0")
-    return list(map(fold, texts))
+    if not joined.isascii() or joined.split(None, 1) != [joined]:
+        return list(map(fold, texts))
+    return texts if joined == joined.upper() else list(map(str.upper, texts))

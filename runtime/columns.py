@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from fractions import Fraction
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -93,3 +94,17 @@ def sorted_by(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
     if not (whole and span * (float(groups.max()) + 1) < 2**62 and span < 2**53):
         return np.lexsort((values, groups))
     return np.argsort(groups.astype(np.int64) * int(span) + offsets.astype(np.int64), kind="stable")
+
+
+def text_codes(texts: Sequence[str]) -> np.ndarray:
+    """For each text, the position of one that is the same. Sorting hashes beats a large dict."""
+    if len(texts) > _MANY_LEVELS:
+        hashes = np.fromiter(map(hash, texts), np.int64, len(texts))
+        order = np.argsort(hashes)
+        starts = np.append(True, np.diff(hashes[order]) != 0)
+        codes, whole = np.empty(len(texts), np.intp), np.array(texts, object)
+        codes[order] = order[starts][np.cumsum(starts) - 1]
+        if (whole[codes] == whole).all():
+            return codes
+    positions = dict(zip(texts, count(), strict=False))
+    return np.fromiter(map(positions.__getitem__, texts), np.intp, len(texts))

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 
 from ...base.diagnostics import Diagnostic, listing
-from ...base.texts import fold_all
+from ...base.texts import folded_alike
+from ..columns import text_codes
 from ..faults import Fault
 from ..problems import Problems
 from ..related import RelatedTable
@@ -54,11 +54,7 @@ class RecordTable(RelatedTable):
         if by.levels is None:
             numbers = np.where(np.isfinite(values), values, 0)
             return numbers if numbers.dtype.kind == "f" else numbers.astype(np.int64)
-        folded = fold_all(by.levels)
-        codes = dict(zip(folded, count(), strict=False))
-        if len(codes) == len(folded):
-            return values
-        return np.fromiter(map(codes.__getitem__, folded), np.intp, len(folded))[values]
+        return text_codes(folded_alike(by.levels))[values]
 
     def of(self, batch: Evaluator) -> Related:
         found = super().of(batch)

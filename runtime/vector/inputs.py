@@ -57,7 +57,7 @@ def _text(batch: Evaluator, given: Input, column: Column) -> tuple[Vector, np.nd
     vector = texts.normalise(batch, Vector(codes), column.levels or [""], given)
     levels, empty = vector.levels or (), column.empty
     if "" in levels:
-        blank = np.array([not level for level in levels])[codes]
+        blank = (np.array(levels, object) == "")[codes]
         empty = blank if empty is None else empty | blank
     if given.type.levels is not None:
         known = batch.plan.normalisers[given.name].known

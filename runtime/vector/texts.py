@@ -1,13 +1,13 @@
 """Texts are positions in a list of levels, so the work is done once for each level."""
 
 from collections.abc import Sequence
-from itertools import chain, count
 from typing import Any
 
 import numpy as np
 
-from ...base.texts import fold_all
+from ...base.texts import folded_alike
 from .. import faults
+from ..columns import text_codes
 from ..comparisons import LEFT
 from ..model import Call, Input
 from ..normalising import comparable, cut
@@ -29,15 +29,12 @@ def comparable_codes(
     batch: Evaluator, node: Call, sides: Sequence[Vector]
 ) -> tuple[int, list[Any]]:
     """Both sides of an `==` as codes that are equal where the texts are, and how many there are."""
-    lists, apart = [side.levels or () for side in sides], batch.plan.kept_apart(node)
+    (x, y), apart = sides, batch.plan.kept_apart(node)
+    both: Sequence[str] = [*(x.levels or ()), *(y.levels or ())]
     if apart is not None:
-        lists = [
-            [comparable(x, apart) for x in each] if apart else fold_all(each) for each in lists
-        ]
-    # Of a text's several positions the last is kept, which serves as well as any.
-    codes = dict(zip(chain(*lists), count(), strict=False))
-    found = (np.fromiter(map(codes.__getitem__, each), np.intp, len(each)) for each in lists)
-    return sum(map(len, lists)), [x[side.values] for x, side in zip(found, sides, strict=True)]
+        both = [comparable(text, apart) for text in both] if apart else folded_alike(both)
+    codes = text_codes(both)
+    return len(both), [codes[x.values], codes[len(x.levels or ()) :][y.values]]
 
 
 def compare(batch: Evaluator, node: Call, x: Vector, y: Vector) -> Vector:

@@ -97,7 +97,7 @@ def text_column(cells: pa.Array | list, wanted: Type) -> Column:
         codes, levels = np.array(merged, np.int32)[codes], list(positions)
     if all(map(str.strip, levels)):
         return Column(codes, levels, None, unreadable)
-    empty = np.array([not level.strip() for level in levels])[codes]
+    empty = ~np.fromiter(map(bool, map(str.strip, levels)), bool, len(levels))[codes]
     return Column(codes, levels, empty if empty.any() else None, unreadable)
 
 
