@@ -22,8 +22,9 @@ def command(
         typer.Option(metavar="COLUMN", help="The premiums' column, or bi.premium=COLUMN,…"),
     ],
     tolerance: Annotated[
-        str, typer.Option(metavar="AMOUNT", help="The largest gap that does not count.")
-    ] = "0.01",
+        str | None,
+        typer.Option(metavar="AMOUNT", help="The largest gap that does not count (a cent)."),
+    ] = None,
     on: flags.On = None,
     mismatches: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the policies at fault to this file.")
@@ -50,7 +51,7 @@ def command(
     if output and mismatches and output.resolve() == mismatches.resolve():
         raise UsageError("--output and --mismatches name the same file", "give each its own")
     try:
-        amount = float(tolerance.replace(",", "."))
+        amount = None if tolerance is None else float(tolerance.replace(",", "."))
     except ValueError:
         raise UsageError(f'--tolerance: "{tolerance}" is not an amount, such as 0.01') from None
     with progress("Auditing") as advance:

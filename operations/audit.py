@@ -52,10 +52,16 @@ class AuditResult(Result):
         """The policies at fault: their columns, what was due, `difference` and `explanation`."""
         return pa.concat_tables(mismatch_tables(self._found)).to_pandas()
 
-    def save(self, path: FilePath, *, inputs: Iterable[object] = ()) -> None:
-        if self.suffix_of(path) in _TABLES:
+    def save(
+        self,
+        path: FilePath,
+        *,
+        inputs: Iterable[object] = (),
+        word_template: FilePath | None = None,
+    ) -> None:
+        if self.suffix_of(path, word_template) in _TABLES:
             return self.save_mismatches(path, inputs=inputs)
-        super().save(path, inputs=inputs)
+        super().save(path, inputs=inputs, word_template=word_template)
 
     def save_mismatches(self, path: FilePath, *, inputs: Iterable[object] = ()) -> None:
         """Write the policies at fault as CSV, Excel or Parquet."""
@@ -73,7 +79,7 @@ def audit(
     policies: TableLike,
     charged: str | Mapping[str, str] | Sequence[str],
     *,
-    tolerance: float | Decimal = 0.01,
+    tolerance: float | Decimal | None = None,
     on: str | date | None = None,
     each: Each = None,
     history: TableLike | None = None,
@@ -85,21 +91,22 @@ def audit(
     """How many policies were charged otherwise than the tariff says, for how much, and why.
 
     `charged` is the column of premiums, or a dict from values of the tariff to their columns. A gap
-    of `tolerance` or less is none. With a folder of versions, `on` is the column of dates.
-    `each` gives the records, as in `rate`.
+    of `tolerance` or less is none: by default 0.01, or the currency's smallest unit if that is
+    less. With a folder of versions, `on` is the column of dates. `each` gives the records, as in
+    `rate`.
 
     >>> policies = bareme.sample("motor.tariff", 500).policies
     >>> policies["Paid"] = bareme.rate("motor.tariff", policies).premium + 5
     >>> bareme.audit("motor.tariff", policies, "Paid").to_dict()["explanations"][0]["description"]
     'a flat amount of 5 is added to `premium`'
     """
-    if not isinstance(tolerance, Real | Decimal) or not 0 <= float(tolerance) < float("inf"):
-        raise UsageError(f"the tolerance is an amount of 0 or more, not {tolerance!r}")
+    if tolerance is not None:
+        if not isinstance(tolerance, Real | Decimal) or not 0 <= float(tolerance) < float("inf"):
+            raise UsageError(f"the tolerance is an amount of 0 or more, not {tolerance!r}")
+        tolerance = float(tolerance)
     given = load_dated(tariff, on)
     tables = UserTables(policies, history, claims, options, records_given(each))
     advance = progress or (lambda _: None)
-    found = Audit(
-        given, tables, charged_columns(charged), on, float(tolerance), keep_going, advance
-    )
+    found = Audit(given, tables, charged_columns(charged), on, tolerance, keep_going, advance)
     files = [file for each in found.tariffs for file in each.origin.files]
     return AuditResult(found, [*files, *tables.sources])

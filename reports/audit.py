@@ -78,8 +78,10 @@ def audit_report(found: Audit) -> Report:
         items += [_causes(data), *_unexplained(found)]
     else:
         items.append(Paragraph(f"Every premium is within {found.tolerance:g} of the tariff's."))
-    versions = " to ".join(dict.fromkeys([found.tariffs[0].version, tariff.version]))
-    subtitle = f"Version {versions} against {found.reading.source.name}, in {tariff.currency}"
+    versions = f"Version {tariff.version}"
+    if len(found.tariffs) > 1:
+        versions = f"Versions {found.tariffs[0].version} to {tariff.version}"
+    subtitle = f"{versions} against {found.reading.source.name}, in {tariff.currency}"
     return Report(f"Audit of {tariff.name}", items, subtitle=subtitle, decimals=tariff.decimals)
 
 

@@ -1,7 +1,6 @@
 """Holds the premiums that another system charged against the tariff, and says why they differ."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -17,19 +16,9 @@ from ...runtime.problems import Problems
 from ...runtime.rating import DECLINED, ERROR, RATED, rate_batch, shown_names
 from ...runtime.scalars import from_day_number
 from ...runtime.versions import TariffVersions
-from .search import Search, agree
+from .explanations import Explanation, told_once
+from .search import Cause, Search, agree
 from .words import describe
-
-
-@dataclass
-class Explanation:
-    kind: str
-    description: str
-    # The policies that it concerns and that it helps to account for, and its amount on them.
-    rows: np.ndarray
-    amount: float
-    # Other descriptions that fit the same premiums.
-    alternatives: list[str] = field(default_factory=list)
 
 
 class Audit:
@@ -41,12 +30,13 @@ class Audit:
         tables: UserTables,
         charged: Mapping[str, str],
         on: object,
-        tolerance: float,
+        tolerance: float | None,
         keep_going: bool,
         progress: Progress,
     ) -> None:
         self.tariffs = [given] if isinstance(given, Tariff) else given.tariffs
-        self.targets, self.tolerance = list(charged), tolerance
+        cent = 10.0 ** -max(self.tariffs[-1].decimals, 2)
+        self.targets, self.tolerance = list(charged), cent if tolerance is None else tolerance
         self._check_targets()
         self._own = [[x for x in self.targets if x in each.types] for each in self.tariffs]
         self.reading = reading = SharedReading(self.tariffs, self._own, tables)
@@ -67,22 +57,20 @@ class Audit:
         left_over = reading.unmatched(keep_going)
         progress(0.3)
         self.compared = self.status == RATED
-        self.wrong = self.compared & ~agree(self.charged, self.due, tolerance)
+        self.wrong = self.compared & ~agree(self.charged, self.due, self.tolerance)
         self.declined = (self.status == DECLINED) & (self.charged != 0).any(axis=0)
         if count := np.count_nonzero(self.wrong & blank):
             message = (
                 f"{count:,} of the policies have an empty cell, which counts as nothing charged"
             )
             self.warnings.append(warning("empty-cell", message))
-        self.explanations: list[Explanation] = []
-        # The premiums once the causes found are allowed for.
-        self.allowed = self.due.copy()
-        for done, (at, rows, batch) in enumerate(parts, 1):
-            if self.wrong[rows].any():
-                self._explain(at, rows, batch)
-            progress(0.3 + 0.7 * done / len(parts))
-        self.explanations.sort(key=lambda each: -abs(each.amount))
-        self.unexplained = self.wrong & ~agree(self.charged, self.allowed, tolerance)
+        self.unexplained, self._faults = self.wrong.copy(), list[tuple[int, Explanation]]()
+        # The version by which each row was in fact charged.
+        self._used = self.versions.copy()
+        self._explain(parts, progress)
+        found = [each for at, rows, _ in parts for each in self._other_versions(at, rows)]
+        found += told_once(self._faults, [each.version for each in self.tariffs])
+        self.explanations = sorted(found, key=lambda each: -abs(each.amount))
         self.warnings += [*reading.warnings, *left_over]
 
     def total(self, amounts: np.ndarray) -> np.ndarray:
@@ -157,56 +145,96 @@ class Audit:
             )
         self.warnings += problems.diagnostics("warning")
 
-    def _explain(self, at: int, rows: np.ndarray, batch: Batch) -> None:
-        compared = self.compared[rows]
-        # The nearest versions first, and earlier ones before later ones.
-        for other in [*reversed(range(at)), *range(at + 1, len(self.tariffs))]:
-            compared &= ~self._other_version(at, other, rows, compared)
-        lines = [self.targets.index(name) for name in self._own[at]]
-        if not lines or not (self.wrong[rows] & compared).any():
-            return
-        part = np.ix_(np.array(lines), rows)
-        search = Search(
-            batch, self._own[at], self.charged[part], self.due[part], compared, self.tolerance
-        )
-        causes, allowed = search.causes()
-        self.allowed[np.ix_(np.array(lines), rows[compared])] = allowed[:, compared]
-        explained = self.wrong[rows] & agree(
-            self.charged[:, rows], self.allowed[:, rows], self.tolerance
-        )
-        version = f"in version {self.tariffs[at].version}, " * (len(self.tariffs) > 1)
-        for cause in causes:
-            kept, (kind, text) = explained[cause.rows], describe(cause.suspicion)
-            amounts = np.zeros((len(self.targets), np.count_nonzero(kept)))
-            amounts[lines] = cause.amounts[:, kept]
-            others = [describe(each)[1] for each in cause.alike]
-            found = rows[cause.rows[kept]], float(self.total(amounts).sum())
-            self.explanations.append(Explanation(kind, version + text, *found, others))
+    def _explain(self, parts: list[tuple[int, np.ndarray, Batch]], progress: Progress) -> None:
+        for done, (at, rows, batch) in enumerate(parts, 1):
+            # The nearest versions first, and earlier ones before later ones.
+            for other in [*reversed(range(at)), *range(at + 1, len(self.tariffs))]:
+                self._try_version(other, rows, None)
+            compared = self.compared[rows] & (self._used[rows] == at)
+            causes, allowed = self._search(at, batch, rows, self.due[:, rows], compared, None)
+            right = agree(self.charged[:, rows], allowed, self.tolerance)
+            self._keep(at, rows, causes, compared & self.wrong[rows] & right)
+            progress(0.3 + 0.7 * done / len(parts))
+        # A system that is late with a version runs the old one with the faults that it has.
+        if len(self.tariffs) > 1 and (known := {each.description for _, each in self._faults}):
+            for at, rows, _ in parts:
+                for other in (x for x in (at, at - 1, at + 1) if 0 <= x < len(self.tariffs)):
+                    self._try_version(other, rows, known)
 
-    def _other_version(
-        self, at: int, other: int, rows: np.ndarray, open_: np.ndarray
-    ) -> np.ndarray:
-        """Among the rows, those that were charged as another version says."""
-        found, places = np.zeros(len(rows), bool), np.flatnonzero(open_ & self.wrong[rows])
-        if not len(places) or self._days is None:
-            return found
+    def _search(
+        self,
+        at: int,
+        batch: Batch,
+        rows: np.ndarray,
+        due: np.ndarray,
+        compared: np.ndarray,
+        among: Collection[str] | None,
+    ) -> tuple[list[Cause], np.ndarray]:
+        """One version's faults, perhaps only `among` these descriptions, and what they give."""
+        lines, charged, allowed = self._lines(at), self.charged[:, rows], due.copy()
+        causes = []
+        if lines and (compared & self.wrong[rows]).any():
+            admits = None if among is None else lambda each: describe(each)[1] in among
+            causes, allowed[lines] = Search(
+                batch, self._own[at], charged[lines], due[lines], compared, self.tolerance, admits
+            ).causes()
+        return causes, allowed
+
+    def _lines(self, at: int) -> list[int]:
+        return [self.targets.index(name) for name in self._own[at]]
+
+    def _keep(self, at: int, rows: np.ndarray, causes: list[Cause], explained: np.ndarray) -> None:
+        self.unexplained[rows[explained]] = False
+        for cause in causes:
+            if (kept := explained[cause.rows]).any():
+                amounts = np.zeros((len(self.targets), np.count_nonzero(kept)))
+                amounts[self._lines(at)] = cause.amounts[:, kept]
+                found = rows[cause.rows[kept]], float(self.total(amounts).sum())
+                others = [describe(each)[1] for each in cause.alike]
+                self._faults.append((at, Explanation(*describe(cause.suspicion), *found, others)))
+
+    def _try_version(self, other: int, rows: np.ndarray, known: Collection[str] | None) -> None:
+        """Accounts for the rows that were charged as this version says, with `known` faults."""
+        if not len(rows := rows[self.unexplained[rows]]):
+            return
         try:
-            _, amounts, status, _ = self._amounts(other, rows[places])
+            batch, amounts, status, _ = self._amounts(other, rows)
         except DataError:
             # It reads a table that was not given, and so explains nothing.
-            return found
-        same = (status == RATED) & agree(self.charged[:, rows[places]], amounts, self.tolerance)
-        own = rows[places[same]]
-        if not self._beyond_chance(rows[places], amounts, len(own)):
-            return found
-        found[places[same]], self.allowed[:, own] = True, amounts[:, same]
-        first, last = (from_day_number(int(pick(self._days[own]))) for pick in (np.min, np.max))
-        used, due = self.tariffs[other].version, self.tariffs[at].version
-        how = "still in use" if other < at else "used too early"
-        text = f"version {used} was {how} in place of {due}, from {first} to {last}"
-        amount = float(self.total(amounts[:, same] - self.due[:, own]).sum())
-        self.explanations.append(Explanation("version", text, own, amount))
-        return found
+            return
+        # Where two versions give the same premium, nothing shows that the wrong one was used.
+        differs = ~agree(self.due[:, rows], amounts, 0)
+        compared = (status == RATED) & (differs | (self.versions[rows] == other))
+        causes, allowed = [], amounts
+        if known:
+            causes, allowed = self._search(other, batch, rows, amounts, compared, known)
+        same = compared & agree(self.charged[:, rows], allowed, self.tolerance)
+        if self._beyond_chance(rows, allowed, int(np.count_nonzero(same))):
+            self._used[rows[same]] = other
+            self._keep(other, rows, causes, same)
+
+    def _other_versions(self, at: int, rows: np.ndarray) -> Iterator[Explanation]:
+        """One for each version that was used in place of this one."""
+        for other in np.setdiff1d(self._used[rows], at).tolist():
+            assert self._days is not None
+            days, used = self._days[rows], self._used[rows] == other
+            first, last = int(days[used].min()), int(days[used].max())
+            period = rows[(days >= first) & (days <= last) & self.compared[rows]]
+            amounts, due, own = (
+                self._amounts(other, period)[1],
+                self.due[:, period],
+                self._used[period],
+            )
+            spared = (own == at) & ~self.unexplained[period] & ~agree(due, amounts, self.tolerance)
+            old, new = self.tariffs[other].version, self.tariffs[at].version
+            text = (
+                f"version {old} was {'still in use' if other < at else 'used too early'} in place "
+                f"of {new}, from {from_day_number(first)} to {from_day_number(last)}"
+            )
+            if count := np.count_nonzero(spared):
+                text += f", though {count:,} of the policies of those days had {new}"
+            amount = float(self.total(amounts - due)[own == other].sum())
+            yield Explanation("version", text, rows[used], amount)
 
     def _beyond_chance(self, rows: np.ndarray, amounts: np.ndarray, matches: int) -> bool:
         """Noise would match as often a few tolerances away from the other version's premiums."""

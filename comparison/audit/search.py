@@ -4,7 +4,7 @@ Each round tries every suspicion on a few rows, checks the best on all the rows 
 and keeps it. The next round starts from the tariff so changed, and so finds faults that overlap.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import NamedTuple
@@ -65,7 +65,10 @@ class Cause:
 
 
 class Search:
-    """`charged` and `due` have a line for each target. Only the `compared` rows count."""
+    """`charged` and `due` have a line for each target. Only the `compared` rows count.
+
+    With `admits`, only the causes that it accepts are tried.
+    """
 
     def __init__(
         self,
@@ -75,7 +78,9 @@ class Search:
         due: np.ndarray,
         compared: np.ndarray,
         tolerance: float,
+        admits: Callable[[Suspicion], bool] | None = None,
     ) -> None:
+        self._admits = admits
         self._batch, self._targets, self._charged = batch, targets, charged
         self._compared, self._tolerance = compared, tolerance
         self._dialled, self._random = Dialled(batch, targets), np.random.default_rng(0)
@@ -136,7 +141,9 @@ class Search:
         faulty = np.count_nonzero(self._wrong)
         if faulty < _SAMPLE:
             return False
-        for suspicion in sorted(self._halves(everywhere), key=_digits)[:_MOST_CHECKS]:
+        for suspicion in sorted(filter(self._admits, self._halves(everywhere)), key=_digits)[
+            :_MOST_CHECKS
+        ]:
             turns = {name: each.copy() for name, each in self._turns.items()}
             before = self._due.copy(), self._wrong.copy(), [*self._found], turns, {*self._tried}
             self._keeps(suspicion, [])
@@ -341,7 +348,8 @@ class Search:
         open_ = [(x, self._samples(x.rows, _SAMPLE)[0][0]) for x in suspicions if x.turn is None]
         known = [each for each in suspicions if each.turn is not None]
         known += self._solved(open_) if open_ else ()
-        scores = self._scores([each for each in known if each.key not in self._tried], _SAMPLE)
+        known = [each for each in filter(self._admits, known) if each.key not in self._tried]
+        scores = self._scores(known, _SAMPLE)
         ranked = _best_first(scores, 0.7)
         finalists = [each for each, _ in ranked[:_FINALISTS]]
         if len(finalists) < 2:

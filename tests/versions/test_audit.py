@@ -239,3 +239,10 @@ def test_roundings_follow_the_currency(currency, unit, step):
     policies["paid"] = bareme.rate(tariff(step), policies).premium
     [cause] = bareme.audit(tariff(unit), policies, "paid", tolerance=0).to_dict()["explanations"]
     assert cause["description"] == f"`premium` is rounded to {step}"
+
+
+@pytest.mark.parametrize(("currency", "mismatches"), [("EUR", 1), ("JPY", 1), ("TND", 2)])
+def test_the_default_tolerance_hides_no_more_than_the_smallest_unit(currency, mismatches):
+    loaded = bareme.loads(tariff(SMALL).origin.text.replace("EUR", currency))
+    cells = {"x": [1, 2, 3], "paid": [2.001, 4.005, 7]}
+    assert bareme.audit(loaded, cells, "paid").to_dict()["mismatches"] == mismatches

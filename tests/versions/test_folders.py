@@ -173,6 +173,27 @@ def test_audit_names_a_version_that_was_still_in_use(folder):
     assert set(result.mismatches.tariff_version) == {"B"}
 
 
+@pytest.mark.parametrize("spared", [0, 10])
+def test_audit_finds_a_late_version_that_has_a_fault_too(tmp_path, spared):
+    for label, day, rate in (("A", "2024-01-01", 100), ("B", "2025-01-01", 110)):
+        version(tmp_path, label, day, PLAIN % rate + " + fee\nfee = 7")
+    days = pd.date_range("2024-10-01", "2025-04-30")
+    policies = pd.DataFrame({"day": days, "x": 1 + np.arange(len(days)) / 10})
+    old = (days < "2025-01-31") & ~days.isin(pd.date_range("2025-01-05", periods=spared))
+    paid = (policies.x * np.where(old, 100, 110)).round(2)
+    found = bareme.audit(tmp_path, policies.assign(paid=paid), "paid", on="day").to_dict()
+    late = "version A was still in use in place of B, from 2025-01-01 to 2025-01-30"
+    late += ", though 10 of the policies of those days had B" * bool(spared)
+    assert {x["description"]: (x["policies"], x["amount"]) for x in found["explanations"]} == {
+        "in versions A, B, `fee` is left out": (len(days), -7 * len(days)),
+        late: (30 - spared, -round(10 * policies.x[old & (days.year == 2025)].sum(), 2)),
+    }
+    noise = np.random.default_rng(0).normal(0, 40, len(days)).round(2) * old * (days.year == 2025)
+    noisy = bareme.audit(tmp_path, policies.assign(paid=paid + noise), "paid", on="day").to_dict()
+    assert [x["kind"] for x in noisy["explanations"]] == ["left_out"]
+    assert noisy["unexplained"]["policies"] == 30 - spared
+
+
 def factors(result, basis, column="parallelogram_factor"):
     return result.tables[basis].set_index("year")[column]
 
