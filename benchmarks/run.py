@@ -16,6 +16,7 @@ TOPICS = [
     "editing",
     "reading",
     "fitting",
+    "automatic",
     "grave",
     "history",
     "losses",
