@@ -11,7 +11,6 @@ from .flags import (
     Each,
     Json,
     Output,
-    TariffArgument,
     WordTemplate,
     names,
     reads_tables,
@@ -22,11 +21,15 @@ from .showing import progress, show
 
 @reads_tables
 def command(
-    tariff: TariffArgument,
-    policies: Annotated[
-        Path, typer.Argument(metavar="POLICIES", help="The policies, or the cells that sum them.")
+    tariff: Annotated[
+        str,
+        typer.Argument(metavar="[TARIFF]", help="Without one, columns are read as `init` would."),
     ],
     options: ReadOptions,
+    policies: Annotated[
+        Path | None,
+        typer.Argument(metavar="POLICIES", help="The policies, or the cells that sum them."),
+    ] = None,
     claims: Claims = None,
     each: Each = None,
     by: Annotated[

@@ -1,10 +1,14 @@
 """`study` and `explore`, as Python functions."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from os import PathLike
+from typing import cast
 
-from ..base.report import Report
-from ..base.texts import listed_names
+from ..base.diagnostics import DataError, UsageError
+from ..base.report import Caution, Item, Report, Section
+from ..base.texts import fold, listed_names
 from ..base.types import FilePath, Progress, TableLike
 from ..calibration.experience.data import Data
 from ..calibration.studying import study_block, to_study
@@ -13,8 +17,10 @@ from ..portfolio.records import Each, records_given
 from ..portfolio.related import UserTables
 from ..reports.render.result import Result
 from ..reports.render.templates import Templates
-from ..runtime.model import Tariff
+from ..runtime.model import Input, Tariff
 from .load import load
+
+_INIT_FLAGS = re.compile("--(policy|exposure|count|cost)")
 
 
 def study(
@@ -54,8 +60,8 @@ def study(
 
 
 def explore(
-    tariff: Tariff | FilePath,
-    policies: TableLike,
+    tariff: Tariff | FilePath | TableLike,
+    policies: TableLike | None = None,
     *,
     claims: TableLike | None = None,
     by: str | Sequence[str] = (),
@@ -67,14 +73,18 @@ def explore(
     """Experience by segment, data quality, PCA and MCA.
 
     `by` names the keys, which are also crossed two by two. With `block`, the data are read as that
-    block reads them: its `where`, its `cost`, its grave claims.
+    block reads them: its `where`, its `cost`, its grave claims. Given the policies alone, it
+    reads them as `draft` would.
 
     >>> bareme.explore("motor.tariff", "policies.csv", by="age").save("experience.xlsx")
     """
     from ..calibration.explore.exploration import exploration
 
-    tariff = load(tariff)
-    keys = listed_names(by)
+    keys, guesses = listed_names(by), []
+    if policies is None:
+        policies = _policies_alone(tariff)
+        tariff, keys, guesses = _guessed(policies, claims, options, keys)
+    tariff = load(cast("Tariff | FilePath", tariff))
     names = list(tariff.by_name)
     data = Data(
         tariff,
@@ -82,7 +92,40 @@ def explore(
         names=names,
         progress=progress,
     )
-    return _result(exploration(data, keys, block), data)
+    report = exploration(data, keys, block)
+    return _result(replace(report, items=[*guesses, *report.items]), data)
+
+
+def _policies_alone(given: "Tariff | FilePath | TableLike") -> TableLike:
+    is_file = isinstance(given, str | PathLike) and str(given).lower().endswith(
+        (".tariff", ".json")
+    )
+    if is_file or isinstance(given, Tariff):
+        raise UsageError(
+            "there is no data to explore", "give the file of policies after the tariff"
+        )
+    return given
+
+
+def _guessed(
+    policies: TableLike, claims: TableLike | None, options: ReadOptions | None, by: list[str]
+) -> tuple[Tariff, list[str], list[Item]]:
+    """The draft of these tables, the names that it gives these columns, and what it assumed."""
+    from ..calibration.drafting.findings import Given, uses_tables
+    from .draft import of_portfolio
+
+    advice = "those flags are `bareme init`'s: write a draft with it, and explore that"
+    try:
+        draft = of_portfolio(policies, claims, options, Given(shown=by))
+    except DataError as error:
+        raise DataError(
+            replace(x, hint=f"{x.hint}; {advice}") if _INIT_FLAGS.search(x.hint or "") else x
+            for x in error.diagnostics
+        ) from None
+    names = {fold(each.header): each.name for each in draft.tariff.all(Input)}
+    section = Section("What each column was taken for", uses_tables(draft.columns), key="columns")
+    keys = [names.get(fold(key), key) for key in by]
+    return draft.tariff, keys, [*map(Caution, draft.remarks), section]
 
 
 def _result(report: Report, data: Data) -> Result:

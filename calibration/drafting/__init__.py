@@ -1,0 +1,1 @@
+"""`init`: what the columns of a portfolio are, and the draft tariff that reads them."""
