@@ -65,7 +65,10 @@ class SetTable:
 
 @dataclass(frozen=True)
 class FactorRow:
-    """A row to write, as source text; or, with `kept`, the position of one that stays as it is."""
+    """A row to write, as source text; or, with `kept`, one that stays as it is.
+
+    `kept` counts from the end, where the rows between braces are, after those of any file.
+    """
 
     keys: str = ""
     value: str = ""
@@ -108,6 +111,21 @@ def rewrite(text: str, edits: Iterable[Edit]) -> str:
     return _Rewriter(text).apply(edits) if edits else text
 
 
+def replaced(text: str, changes: Iterable[_Change]) -> str:
+    pieces, position = [], 0
+    for span, new in sorted(changes, key=lambda change: change[0]):
+        pieces += [text[position : span.start], new]
+        position = span.end
+    return "".join(pieces) + text[position:]
+
+
+def whole_line(text: str, span: Span) -> Span:
+    """The span with its indentation and its line end, if nothing else is on its line."""
+    start = max(text.rfind(end, 0, span.start) for end in "\r\n") + 1
+    rest = re.compile(r"[ \t]*(\r\n|\r|\n)").match(text, span.end)
+    return Span(start, rest.end()) if rest and not text[start : span.start].strip() else span
+
+
 class _Rewriter:
     def __init__(self, text: str) -> None:
         self.text = text
@@ -148,14 +166,12 @@ class _Rewriter:
                 case SetFactor():
                     self._set_factor(block, edit)
                 case RemoveFactor():
-                    self.changes.append((self._whole_line(_extent(_inner(block, edit.table))), ""))
+                    self.changes.append(
+                        (whole_line(self.text, _extent(_inner(block, edit.table))), "")
+                    )
         for span, additions in self.additions.items():
             self._insert(self.targets[span], additions)
-        pieces, position = [], 0
-        for span, new in sorted(self.changes, key=lambda change: change[0]):
-            pieces += [self.text[position : span.start], new]
-            position = span.end
-        return "".join(pieces) + self.text[position:]
+        return replaced(self.text, self.changes)
 
     def _rows(
         self, block: tree.Block, table: int | str | None
@@ -207,7 +223,7 @@ class _Rewriter:
             if is_row and keys in wanted:
                 self._set_value(line, wanted.pop(keys))
             else:
-                self.changes.append((self._whole_line(line.span), ""))
+                self.changes.append((whole_line(self.text, line.span), ""))
         for keys, value in wanted.items():
             self._add(table, None, keys, value)
 
@@ -309,12 +325,6 @@ class _Rewriter:
                 break
             start = previous
         return start
-
-    def _whole_line(self, span: Span) -> Span:
-        rest = re.compile(r"[ \t]*(\r\n|\r|\n)").match(self.text, span.end)
-        if rest and self._starts_line(span.start):
-            return Span(self._line_start(span.start), rest.end())
-        return span
 
 
 def _inner(block: tree.Block, table: int | str | None) -> tree.Block:

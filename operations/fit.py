@@ -1,7 +1,8 @@
 """`fit`, as a Python function, and its result."""
 
+import os
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,18 @@ from ..base.texts import encode_text, listed_names
 from ..base.types import FilePath, Progress, TableLike
 from ..calibration.experience.data import Data
 from ..calibration.fitting import Outcome, fit_blocks, to_fit
+from ..calibration.long_factors import filed_apart
 from ..calibration.results.statistics import Statistics, read_statistics, statistics_path
+from ..compiler.folders import Folder
+from ..compiler.loading import open_tariff, read_source, source_text
+from ..compiler.stale import without_stale_rows
 from ..portfolio.reading import ReadOptions
 from ..portfolio.records import Each, records_given
 from ..portfolio.related import UserTables
-from ..portfolio.writing import output_file
+from ..portfolio.writing import output_file, table_writer
 from ..reports.fit import fit_report
 from ..reports.render.result import Result
-from ..runtime.model import Glm, Tariff, tables_of
+from ..runtime.model import Glm, Origin, Tariff, tables_of
 from .load import load, loads
 
 
@@ -37,7 +42,7 @@ def fit(
 
     >>> bareme.fit("motor.tariff", "policies.csv", claims="claims.csv").save("fitted.tariff")
     """
-    tariff = load(tariff)
+    tariff, stale = _mended(tariff, listed_names(only))
     names = to_fit(tariff, listed_names(only))
     data = Data(
         tariff,
@@ -47,7 +52,28 @@ def fit(
     )
     outcome = fit_blocks(data, names)
     outcome.reconcile()
+    outcome.warnings = [*stale, *outcome.warnings]
     return Fit(tariff, outcome)
+
+
+def _mended(tariff: Tariff | FilePath, only: Sequence[str]) -> tuple[Tariff, list[str]]:
+    """The tariff without the rows that a changed segment has made stale, and warnings of them."""
+    try:
+        return load(tariff), []
+    except TariffError as error:
+        if isinstance(tariff, Tariff) or not os.path.isfile(tariff):
+            raise
+        name, path = os.fspath(tariff), Path(tariff)
+        text, encoding = source_text(read_source(path), name)
+        text, warnings = without_stale_rows(text, error.diagnostics, only)
+        if not warnings:
+            raise
+        try:
+            data = encode_text(text, encoding)
+            return open_tariff(data, Origin(name, path), Folder(path.parent)), warnings
+        except TariffError:
+            # The first errors, whose lines are those of the user's file.
+            raise error from None
 
 
 class Fit(Result):
@@ -98,17 +124,25 @@ class Fit(Result):
         inputs: Iterable[object] = (),
         word_template: FilePath | None = None,
     ) -> None:
-        """A `.tariff` gets the fitted file, and its `.fit.json`; other formats, the report."""
+        """A `.tariff` gets the fitted file, and its `.fit.json`; other formats, the report.
+
+        An automatic factor of over 200 rows goes to a table file beside the tariff.
+        """
         if self.suffix_of(path, word_template) != ".tariff":
             return super().save(path, inputs=inputs, word_template=word_template)
         inputs = [*self._sources, *inputs]
         self._check_table_files(Path(path))
-        content = encode_text(self.source, self._origin.encoding)
+        source, files = filed_apart(self.source, self.tariff, self._outcome.blocks, Path(path).stem)
+        content = encode_text(source, self._origin.encoding)
         statistics = self.statistics.to_json().encode()
         with (
             output_file(statistics_path(path), inputs) as beside,
             output_file(path, inputs) as file,
+            ExitStack() as tables,
         ):
+            for name, rows in files.items():
+                writer = table_writer(Path(path).with_name(name), inputs=inputs)
+                tables.enter_context(writer).write(rows)
             beside.write(statistics)
             file.write(content)
 

@@ -20,11 +20,10 @@ from ....runtime.model import (
     written_rows,
 )
 from ...experience.tabulation import by
+from ...long_factors import MOST_INLINE
 from ...results.fitted import format_factor
 from .bins import Bins
 
-# Past this many levels, a factor has one level a line, and is saved in a file of its own.
-MOST_INLINE = 200
 _TRENDS = {"increasing": 1, "decreasing": -1, None: 0}
 
 
@@ -117,12 +116,12 @@ class Factor:
         for group in _needed(bins, groups):
             text = texts[group[0]]
             if isinstance(text, int):
-                rows += [FactorRow(kept=text)] * (text not in kept)
+                rows += [FactorRow(kept=text - len(self.table.rows))] * (text not in kept)
                 kept.add(text)
             else:
                 is_reference = centre in group and abs(values[centre]) < 1e-9 and not is_long
                 rows.append(FactorRow(heading(bins, group), "reference" if is_reference else text))
-        return rows + [FactorRow(kept=at) for at in self._idle(kept)]
+        return rows + [FactorRow(kept=at - len(self.table.rows)) for at in self._idle(kept)]
 
     def _idle(self, written: set[int]) -> Iterator[int]:
         """The `fixed` rows that no value can reach. They are still the user's."""

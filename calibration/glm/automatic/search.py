@@ -29,6 +29,8 @@ _ROUGH, _FINE = 0.1, 1e-4
 # What a row must gain in held-out log-likelihood, to be worth reading.
 _ROW_PRICE = 1.0
 _REFUSED_PAIRS = 3
+# The penalties to try, until the folds do worse: in units of the noise, then of log-likelihood.
+_FIRST_PATH, _SECOND_PATH = 0.5 ** np.arange(9), 0.5 * 2.0 ** np.arange(7)
 
 
 @dataclass(frozen=True)
@@ -51,8 +53,6 @@ class Answer:
     values: dict[Keys, np.ndarray] = field(default_factory=dict)
     # For each factor that was tested, the chance that noise would give as much.
     chances: dict[Keys, float] = field(default_factory=dict)
-    # Those of the first pass and of the second.
-    penalties: tuple[float, ...] = ()
 
 
 class _Fit(NamedTuple):
@@ -235,19 +235,31 @@ class Search:
             return
         # Each fold starts from nothing: from the whole fit, it would keep a trace of its own rows.
         folds = [_Fit(model, model.at(model.start(), fold)) for fold in range(FOLDS)]
-        whole = _Fit(model, self._point)
-        if model.charges.any():
-            first, folds = self._best(
-                folds, self._noise * 0.5 ** np.arange(9), _ROW_PRICE / 4, 0.35
-            )
-        else:
-            first, folds = self._best(folds, np.zeros(1), 0, 0.35)
-        whole = self._whole(whole, first)
-        second, _ = self._best(
-            list(map(_sharpened, folds)), 0.5 * 2.0 ** np.arange(7), _ROW_PRICE, 0.7
-        )
-        self._model, self._point = self._whole(_sharpened(whole), second)
-        self._answer.penalties = first, second
+        path = self._noise * _FIRST_PATH[: None if model.charges.any() else 1]
+        first, folds = self._best(folds, path, _ROW_PRICE / 4, 0.35)
+        whole = self._whole(_Fit(model, self._point), first)
+        second, _ = self._best(list(map(_sharpened, folds)), _SECOND_PATH, _ROW_PRICE, 0.7)
+        whole = self._whole(_sharpened(whole), second)
+        self._model, self._point = self._whole(self._pruned(whole), second)
+
+    def _pruned(self, fit: _Fit) -> _Fit:
+        """Without the steps that are under half their standard error, and only add a row."""
+        model, beta = fit.model, fit.point.beta
+        kept = (beta != 0) | (model.charges == 0)
+        at = np.flatnonzero(kept)
+        curvature = model.gram(self._information) + model.stiffness
+        spread, values = np.linalg.inv(curvature[np.ix_(at, at)]), beta[at]
+        while (steps := np.flatnonzero(kept[at] & (model.charges[at] > 0))).size:
+            squares = (values[steps] ** 2 / np.diag(spread)[steps]).round(6)
+            if squares.min() >= 0.25:
+                break
+            weakest = steps[squares.argmin()]
+            shares = spread[weakest] / spread[weakest, weakest]
+            values = values - shares * values[weakest]
+            spread, kept[at[weakest]] = spread - np.outer(shares, spread[weakest]), False
+        terms = [term.on(kept[model.columns(rank)]) for rank, term in enumerate(model.terms)]
+        model = model.like(terms)
+        return _Fit(model, model.at(beta[kept]))
 
     def _whole(self, fit: _Fit, penalty: float) -> _Fit:
         model, point = fit

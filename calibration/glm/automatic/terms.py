@@ -10,8 +10,8 @@ Kind = Literal["plain", "banded", "smooth", "grouped", "pair"]
 _FIRST_STRENGTH = 25.0
 # A first estimate below this is noise, whatever its place.
 _NOTHING = 1e-7
+# The mean step of a term that is charged the penalty itself.
 _USUAL_STEP = 0.03
-_G, _H = 1, 0
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ def weighed(term: Term, beta: np.ndarray) -> Term:
     if not (charged := term.charges > 0).any():
         return term
     usual = np.abs(beta[charged]).mean() + _USUAL_STEP / 10
-    return replace(term, charges=term.charges * round((_USUAL_STEP / usual) ** _G, 3))
+    return replace(term, charges=term.charges * round(_USUAL_STEP / usual, 3))
 
 
 def sharpened(term: Term, beta: np.ndarray) -> tuple[Term, np.ndarray]:
@@ -142,6 +142,5 @@ def sharpened(term: Term, beta: np.ndarray) -> tuple[Term, np.ndarray]:
         term = replace(term, basis=basis, charges=charges, signs=charges)
     kept = (term.charges == 0) | (np.abs(beta) > _NOTHING)
     term, beta = term.on(kept), beta[kept]
-    return replace(
-        term, charges=term.charges**_H * (term.charges > 0) / np.maximum(np.abs(beta), _NOTHING)
-    ), beta
+    charges = (term.charges > 0) / np.maximum(np.abs(beta), _NOTHING)
+    return replace(term, charges=charges), beta
