@@ -31,6 +31,10 @@ _HEADERS = {
 _BASES = ("base", "base rate", "intercept", "(intercept)", "constant", "constante", "prime de base")
 _SPECIAL = ("otherwise", "missing")
 _MODEL = "model"
+# "18-24" or "70+" may name a segment's level as well as write a band, so it stays a text.
+_LIKE_A_BAND = re.compile(
+    r"\d+ ?(?:(?:[-\u2013à]|to) ?\d+(?: \w+)?|\+|(?:\w+ )?(?:et|and|ou|or) .+)"
+)
 # Words of formulas, which cannot name an input.
 _WORDS = ("and", "or", "in", "is", "then", "else", "when")
 # The names that a slope's formula reads, as opposed to its functions and words.
@@ -233,6 +237,12 @@ class _Writer:
                 parts = (domains.common(x, bands[y]) for x in domain for y in each)
                 domain = domains.union(filter(None, parts))
             kind = "date" if any(band.dates for band in ranges) else "number"
+            # A grid names a segment, which the input then stands for.
+            if ranges and "key_1" in self._source.header:
+                self._remarks.append(
+                    f"{shown(key)} is a {kind}: its column must hold the {kind} itself, and not "
+                    f"a band such as {shown(next(x for x in bands if not bands[x].is_point))}"
+                )
             listed = [
                 str(x._replace(dates=kind == "date")) for x in domain if x != domains.ANYWHERE
             ]
@@ -245,10 +255,12 @@ class _Writer:
                 if len(closed) == len(lists) or (closed and len(listed) == len(levels))
                 else []
             )
-            if ranges:
-                others = listing((shown(x) for x in levels if x not in bands), 3)
+            others = [x for x in levels if x not in bands]
+            if ranges or any(map(_LIKE_A_BAND.fullmatch, others)):
                 self._remarks.append(
-                    f"{shown(key)} is a text, since some levels are no intervals: {others}"
+                    f"{shown(key)} is a text, since some levels are no intervals: "
+                    f"{listing(map(shown, others), 3)}. Its column must hold these very texts; "
+                    "to rate on a number, write bands such as [18, 24] and >= 70"
                 )
         optional = " optional" * (bool(lists) and all("missing" in each for each in lists))
         column = f" from {quoted(key)}" * (self._inputs[key] != key)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import bareme
-from support import TARIFFS, call
+from support import TARIFFS, call, tariff
 
 pytestmark = pytest.mark.filterwarnings("ignore::bareme.BaremeWarning")
 
@@ -53,6 +53,24 @@ def test_another_tools_export():
     assert list(bareme.rate(imported, policies).premium) == [415.8, 325]
     with pytest.raises(bareme.DataError, match="not a level"):
         bareme.rate(imported, policies | {"Région": ["01", "02"]})
+
+
+@pytest.mark.parametrize("level", ["18-24", "70+", "25 à 69 ans", "70 ans et plus", "3 or more"])
+def test_a_level_that_only_looks_like_a_band_is_told(level):
+    found = bareme.draft(tables=rates(("base", "", 9), ("age", level, 2), ("zone", "R11-2", 1)))
+    [told] = [each for each in found.remarks if "very texts" in each]
+    assert f'"age" is a text, since some levels are no intervals: "{level}"' in told
+
+
+def test_a_segment_of_bare_intervals_comes_back_as_its_number(tmp_path):
+    source = tariff(
+        "inputs {\n x: integer\n}\nsegment age of x {\n < 25\n >= 25\n}\n"
+        "glm model {\n base: 10\n factor age {\n < 25: 1.8\n >= 25: reference\n }\n}\n"
+    )
+    bareme.grid(source, tables=True).save(tmp_path / "g.csv")
+    found = bareme.draft(tables=tmp_path / "g.csv")
+    assert '"age" is a number: its column must hold the number itself' in found.remarks[0]
+    assert list(bareme.rate(found.tariff, {"age": [24, 25]}).premium) == [18, 10]
 
 
 def test_a_value_between_two_bands_is_refused():
