@@ -370,6 +370,20 @@ CASES = {
         """,
         crossed(a=[None, 0.5, 2.0], b=[None, -1.5, 1.0, 2.0, 3.0]),
     ),
+    "referrals": Case(
+        """
+        inputs {
+          n: integer >= 0
+          m: integer >= 0 optional
+        }
+        premium = 10 * n
+        decline "Too many" when n > 8
+        refer "Many" when n > 5
+        refer "Odd" when m > 2
+        refer "Many" when n == 7
+        """,
+        crossed(n=[1, 6, 7, 9], m=[None, 0, 3]),
+    ),
     "whole powers": Case(
         """
         inputs {

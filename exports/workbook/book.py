@@ -9,7 +9,7 @@ from functools import cache
 from io import BytesIO
 from typing import Any
 
-from xlsxwriter.utility import xl_range_abs
+from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 from xlsxwriter.worksheet import Worksheet
 
 from ...base.diagnostics import TariffError
@@ -26,10 +26,12 @@ from ...runtime.scalars import day_number
 # An optional input left empty is #N/A. Any other error of a policy is one of Excel's others.
 MISSING_VALUE, ERROR = "NA()", "#VALUE!"
 # What a table gives where its cell declines, and the number of that error for ERROR.TYPE.
-DECLINED, DECLINED_TYPE = "#NULL!", 1
+DECLINED, DECLINED_TYPE = "#REF!", 4
 GREY = "#666666"
 LONGEST_FORMULA = 8_192
 _DAYS_TO_1970 = 25_569
+# What a cell holds until the workbook is calculated again.
+Stored = Scalar | int | Fault
 
 
 def serial(day: date | int) -> int:
@@ -37,10 +39,14 @@ def serial(day: date | int) -> int:
     return (day if isinstance(day, int) else day_number(day)) + _DAYS_TO_1970
 
 
-def area(sheet: Worksheet, column: int, first: int, last: int) -> str:
-    """A column's rows, as another sheet names them."""
+def qualified(sheet: Worksheet, cells: str) -> str:
+    """Cells, as another sheet names them."""
     name = str(sheet.name).replace("'", "''")
-    return f"'{name}'!{xl_range_abs(first, column, last, column)}"
+    return f"'{name}'!{cells}"
+
+
+def area(sheet: Worksheet, column: int, first: int, last: int) -> str:
+    return qualified(sheet, xl_range_abs(first, column, last, column))
 
 
 class Book:
@@ -135,9 +141,17 @@ _LINE_HEIGHT, _LONGEST_ABOUT = 15, 600
 
 
 class Page:
-    def __init__(self, book: Book) -> None:
-        self._book, self.sheet = book, book.sheet(book.say("calculator"))
-        for column, width in enumerate(_WIDTHS):
+    """Lines of formulas. `columns` and `widths` are those of NAME, VALUE, ABOUT and WORKING."""
+
+    def __init__(
+        self,
+        book: Book,
+        sheet: Worksheet,
+        columns: Sequence[int] = range(4),
+        widths: Sequence[int] = _WIDTHS,
+    ) -> None:
+        self._book, self.sheet, self._columns, self._widths = book, sheet, columns, widths
+        for column, width in zip(columns, widths, strict=True):
             self.sheet.set_column(column, column, width)
         self.line, self._name = 2, ""
 
@@ -145,10 +159,13 @@ class Page:
         """`labels` are the wording's keys for the columns."""
         self.line += 1
         for column, key in enumerate([*labels, "", "", ""][: len(_WIDTHS)]):
-            label = key and self._book.say(key)
+            label, at = self.heading(column, key), self._columns[column]
             side = "right" if column in (VALUE, WORKING) else "left"
-            self._book.heading(self.sheet, self.line, column, label, side, column == ABOUT)
+            self._book.heading(self.sheet, self.line, at, label, side, column == ABOUT)
         self.line += 1
+
+    def heading(self, column: int, key: str) -> str:
+        return key and self._book.say(key)
 
     def add(self, name: str, about: str = "", **style: object) -> int:
         """Starts the next line, and gives its position."""
@@ -157,20 +174,29 @@ class Page:
         about = about if len(about) <= _LONGEST_ABOUT else about[:_LONGEST_ABOUT] + "…"
         write(self.sheet, line, NAME, name, text_wrap=True, **_RULE | style)
         look = {"text_wrap": True, "align": "left", "indent": 1, "font_color": GREY}
-        write(self.sheet, line, ABOUT, about, **look | _RULE)
-        write(self.sheet, line, WORKING, None, **_RULE)
-        lines = max(_lines(name, _WIDTHS[NAME]), _lines(about, _WIDTHS[ABOUT]))
+        write(self.sheet, line, self._columns[ABOUT], about, **look | _RULE)
+        write(self.sheet, line, self._columns[WORKING], None, **_RULE)
+        lines = max(_lines(name, self._widths[NAME]), _lines(about, self._widths[ABOUT]))
         if lines > 1:
             self.sheet.set_row(line, _LINE_HEIGHT * lines)
         return line
 
     def cell(self, line: int, column: int = VALUE) -> str:
-        return f"{'ABCD'[column]}{line + 1}"
+        return xl_rowcol_to_cell(line, self._columns[column])
+
+    def validate(self, line: int, validation: dict[str, Any]) -> None:
+        column = self._columns[VALUE]
+        self.sheet.data_validation(line, column, line, column, validation)
+
+    def guarded(self, formula: str, value: Stored) -> tuple[str, Stored]:
+        """A formula and its first value, as they are written on this page."""
+        return formula, value
 
     def given(self, line: int, value: Scalar | None, format: str, *, entry: bool = False) -> str:
         """A plain value. An entry is one for the user to fill in."""
         look = {"bg_color": "#fff8dc", "border": 1, "border_color": "#c9b971"} if entry else _RULE
-        self._book.write(self.sheet, line, VALUE, value, num_format=format, align="right", **look)
+        column = self._columns[VALUE]
+        self._book.write(self.sheet, line, column, value, num_format=format, align="right", **look)
         return self.cell(line)
 
     def formula(
@@ -178,8 +204,9 @@ class Page:
         line: int,
         column: int,
         formula: str,
-        value: Scalar | Fault,
+        value: Stored,
         format: str = "General",
+        array: bool = False,
         **style: object,
     ) -> str:
         """`value` is stored too, for the viewers that do not recalculate."""
@@ -193,6 +220,7 @@ class Page:
         style = _RULE | {"align": "right", "num_format": format} | style
         if column == WORKING:
             style["font_color"] = GREY
+        (formula, value), at = self.guarded(formula, value), self._columns[column]
         if len(formula) >= LONGEST_FORMULA:
             raise TariffError(
                 f"`{self._name}` needs a formula past Excel's {LONGEST_FORMULA:,} characters",
@@ -200,25 +228,26 @@ class Page:
             )
         look, stored = self._book.style(**style), _stored(value)
         # Only the formulas that search a range hold these.
-        if "MATCH(" in formula or "ROW(" in formula:
-            self.sheet.write_array_formula(line, column, line, column, f"={formula}", look, stored)
+        if array or "MATCH(" in formula or "ROW(" in formula:
+            self.sheet.write_array_formula(line, at, line, at, f"={formula}", look, stored)
         else:
-            self.sheet.write_formula(line, column, f"={formula}", look, stored)
+            self.sheet.write_formula(line, at, f"={formula}", look, stored)
         return self.cell(line, column)
 
     def finish(self) -> None:
         """Errors are red, except a value that is only missing."""
+        first, last = self._columns[VALUE], self._columns[WORKING]
         for test, colour in (("ISERR", "#c00000"), ("ISNA", "#aaaaaa")):
             look = self._book.style(font_color=colour, bold=test == "ISERR")
-            rule = {"type": "formula", "criteria": f"={test}(B1)", "format": look}
-            self.sheet.conditional_format(0, VALUE, self.line, WORKING, rule)
+            rule = {"type": "formula", "criteria": f"={test}({self.cell(0)})", "format": look}
+            self.sheet.conditional_format(0, first, self.line, last, rule)
 
 
 def _lines(text: str, width: int) -> int:
     return sum(math.ceil(max(len(part), 1) / (width * 1.15)) for part in text.split("\n"))
 
 
-def _stored(value: Scalar | Fault) -> Any:
+def _stored(value: Stored) -> Any:
     if isinstance(value, Fault):
         return {"missing": "#N/A", "decline": DECLINED}.get(value.kind, ERROR)
     if isinstance(value, Fraction):

@@ -1,44 +1,36 @@
 """The first sheet: the result, the cells to fill in, then every step between them."""
 
-from collections.abc import Iterator
-from itertools import chain
-from typing import NamedTuple
-
 from ...portfolio.writing.excel import number_format
-from ...runtime.columns import Scalar
-from ...runtime.faults import Fault, decline_cells
+from ...runtime.faults import Fault
 from ...runtime.model import Expression, Input, Name, names_in
 from ...runtime.plan import plan
 from ...runtime.rating import LARGEST_PREMIUM
 from ...runtime.related import inputs_needed
-from .book import ABOUT, DECLINED_TYPE, ERROR, VALUE, WORKING, Book, Page
+from .book import ABOUT, ERROR, VALUE, WORKING, Book, Page, Stored
 from .entries import entry
+from .records import RecordPage, Records
+from .rules import Reader, Rules, Section
 from .scope import Scope
 from .steps import Steps
-
-
-class _Test(NamedTuple):
-    """A reason to decline, with its condition in words and as a formula, and its first value."""
-
-    reason: str
-    words: str
-    formula: str
-    holds: Scalar | Fault
 
 
 class Calculator:
     def __init__(self, book: Book) -> None:
         self._book, self._tariff = book, book.tariff
-        self._scope, self._page = Scope(book.tariff), Page(book)
+        self._scope, self._page = Scope(book.tariff), Page(book, book.sheet(book.say("calculator")))
         self._steps = Steps(book, self._page, self._scope)
+        self._records = Records(book, self._steps)
+        self._steps.add_tables()
 
     def write(self) -> None:
-        book, page, tariff, scope = self._book, self._page, self._tariff, self._scope
+        book, page, tariff, records = self._book, self._page, self._tariff, self._records
         subtitle = book.say(
             "subtitle",
             version=tariff.version,
             effective=book.templates.formats.date(tariff.effective),
         )
+        if kinds := list(map(tariff.label, self._scope.records)):
+            subtitle += " " + book.say("records", sheets=book.words.separator.join(kinds))
         book.title(page.sheet, tariff.name, subtitle)
         if tariff.results:
             page.section("result")
@@ -46,39 +38,53 @@ class Calculator:
         # These lines come first, but are written last, when the cells that they read are known.
         lines = [page.add(book.say("status"))] if tariff.results else []
         lines += [page.add(name, bold=name == "premium") for name in tariff.results]
-        inputs = [each for each in tariff.all(Input) if each.name in scope.names]
+        for kind, every in records.steps.items():
+            for steps in every:
+                self._entries(steps, kind)
+        for name in self._scope.names:
+            self._value(name)
+        premiums = list(map(self._premium, tariff.results))
+        declines, referrals = Rules(book, records).write(premiums)
+        if lines:
+            self._results(lines, premiums, declines, referrals)
+        for every in records.steps.values():
+            for steps in every:
+                steps.page.finish()
+
+    def _entries(self, steps: Steps, kind: str | None) -> None:
+        """The cells to fill in, for the policy or for one record of a kind."""
+        tariff, page, scope = self._tariff, steps.page, steps.scope
+        # A record is there once one of its inputs is, so it has them all.
+        inputs = [each for each in tariff.inputs_of(kind) if kind or each.name in scope.names]
         if inputs:
             page.section("inputs", "your_value", "allowed", "read_as")
+        if isinstance(page, RecordPage):
+            page.expect(len(inputs))
         for given in inputs:
-            self._input(given)
-        if scope.entered:
+            self._input(steps, given)
+        entered = {node: at for node, at in scope.entered.items() if tariff.each_of(node) == kind}
+        if entered:
             page.section("entered", "your_value", "entered_note")
-        for node, where in scope.entered.items():
-            self._entered(node, where)
+        for node, where in entered.items():
+            self._entered(steps, node, where)
         page.section("calculation", "value", "formula", "row")
-        for name in scope.names:
-            self._steps.write(name)
-        declines = self._declines()
-        if lines:
-            self._results(lines, *declines)
-        page.finish()
 
-    def _input(self, given: Input) -> None:
-        book, page, steps, node = self._book, self._page, self._steps, Name(name=given.name)
+    def _input(self, steps: Steps, given: Input) -> None:
+        book, page, node = self._book, steps.page, Name(name=given.name)
         default = given.default and steps.writer.formula(given.default)
         normaliser = plan(self._tariff).normalisers.get(given.name)
         checked = entry(book, given, normaliser, page.cell(page.line), default)
         line = page.add(given.name, "\n".join(filter(None, [checked.allowed, given.note])))
-        value = self._scope.given[given.name]
+        value = steps.scope.given[given.name]
         value = book.templates.formats.format(value) if isinstance(value, bool) else value
         page.given(line, value, "@" if given.type.textual else steps.format(node), entry=True)
         if checked.validation:
-            page.sheet.data_validation(line, VALUE, line, VALUE, checked.validation)
-        read = self._scope.value(node)
+            page.validate(line, checked.validation)
+        read = steps.scope.value(node)
         steps.cells[node] = page.formula(line, WORKING, checked.formula, read, steps.format(node))
 
-    def _entered(self, node: Expression, where: str) -> None:
-        book, page, scope = self._book, self._page, self._scope
+    def _entered(self, steps: Steps, node: Expression, where: str) -> None:
+        book, page, scope = self._book, steps.page, steps.scope
         label, value = book.words.expression(node), scope.value(node)
         inputs = inputs_needed(self._tariff, names_in(node))
         text_of = book.templates.formats.format
@@ -87,95 +93,72 @@ class Calculator:
         line = page.add(label, about)
         cell = page.given(line, None if isinstance(value, Fault) else value, "General", entry=True)
         checked = f"IF(ISNUMBER({cell}),{cell},{ERROR})"
-        self._steps.cells[node] = page.formula(line, WORKING, checked, _as_error(value))
+        steps.cells[node] = page.formula(line, WORKING, checked, _as_error(value))
 
-    def _declines(self) -> tuple[list[str], str, list[str]]:
-        """Each rule's cell, the cell that gathers the reasons, and the first policy's reasons."""
-        page, steps, rules = self._page, self._steps, self._tariff.declines
-        tests: list[_Test] = []
-        for rule in rules:
-            steps.where, node = rule.reason, rule.condition
-            words, formula = self._book.words.expression(node), steps.writer.formula(node)
-            tests.append(_Test(rule.reason, words, formula, self._scope.value(node)))
-        if rules or steps.reasons:
-            page.section("declines", "holds", "condition", "reasons")
-        cells, gathered, reasons = [], "", []
-        firsts: dict[str, list[str]] = {}
-        for reason, words, formula, holds in chain(tests, self._declining_cells(cells)):
-            line = page.add(reason, words)
-            cells.append(page.formula(line, VALUE, formula, holds))
-            if holds is True and reason not in reasons:
-                reasons.append(reason)
-            # A reason that several rules give is only told once.
-            twins = firsts.setdefault(reason, [])
-            test = (
-                "".join(f"NOT(IFERROR({each},FALSE))*" for each in twins)
-                + f"IFERROR({cells[-1]},FALSE)"
-            )
-            twins.append(cells[-1])
-            before = f'{gathered}&IF({gathered}="","","; ")&' if gathered else ""
-            so_far = gathered or '""'
-            text = f"IF({test},{before}A{line + 1},{so_far})"
-            gathered = page.formula(line, WORKING, text, "; ".join(reasons), align="fill")
-        return cells, gathered, reasons
+    def _value(self, name: str) -> None:
+        for node in self._scope.formulas(name) if self._scope.records else ():
+            self._records.write(node, name)
+        for steps in self._records.steps[self._tariff.types[name].each]:
+            steps.write(name)
 
-    def _declining_cells(self, rule_cells: list[str]) -> Iterator["_Test"]:
-        """Whether a premium or a rule reads each cell that declines, once the rules are written."""
-        tariff, steps = self._tariff, self._steps
-        readers: list[tuple[Expression, str]] = [
-            (node, steps.cells[node]) for node in (Name(name=x) for x in tariff.results)
-        ]
-        readers += zip((rule.condition for rule in tariff.declines), rule_cells, strict=False)
-        for fault in decline_cells(tariff):
-            name = fault.group or ""
-            own = [
-                x for x in readers if any(it.name == name for it in tariff.needed(names_in(x[0])))
-            ]
-            if own and name in steps.reasons:
-                read = "+".join(f"IFERROR(ERROR.TYPE({x})={DECLINED_TYPE},0)" for _, x in own)
-                met = f"EXACT({steps.reasons[name]},{self._book.text(fault.message)})"
-                holds = any(self._scope.value(node) == fault for node, _ in own)
-                words = self._book.say("declining_cell", name=name)
-                yield _Test(fault.message, words, f"IFERROR(AND({met},{read}>0),FALSE)", holds)
+    def _premium(self, name: str) -> Reader:
+        """For the policy: a cover that is priced for each record gives their sum."""
+        node = plan(self._tariff).total(name) if self._tariff.types[name].each else Name(name=name)
+        self._records.write(node, name)
+        return Reader(node, self._steps.cells[node], self._scope.value(node))
 
     def _results(
-        self, lines: list[int], rules: list[str], gathered: str, reasons: list[str]
+        self, lines: list[int], premiums: list[Reader], declines: Section, referrals: Section
     ) -> None:
-        say, page, tariff = self._book.say, self._page, self._tariff
-        nodes = [Name(name=name) for name in tariff.results]
-        cells, values = [self._steps.cells[it] for it in nodes], list(map(self._scope.value, nodes))
-        faulty = any(isinstance(it, Fault) or abs(it) >= LARGEST_PREMIUM for it in values)  # pyright: ignore[reportArgumentType]
-        faulty |= any(isinstance(self._scope.value(it.condition), Fault) for it in tariff.declines)
-        status = "declined" if reasons else "error" if faulty else "rated"
-        rated, declined, error = (self._book.text(say(it)) for it in ("rated", "declined", "error"))
-        largest = f"MAX({','.join(f'ABS({cell})' for cell in cells)})"
-        largest += f"+0*SUM({rules[0]}:{rules[-1]})" if rules else ""
-        formula = f"IF(IFERROR({largest}<{LARGEST_PREMIUM:.0f},FALSE),{rated},{error})"
-        formula = f'IF({gathered}<>"",{declined},{formula})' if rules else formula
+        say, page, text = self._book.say, self._page, self._book.text
+        amounts = [each.value for each in premiums]
+        faulty = any(isinstance(it, Fault) or abs(it) >= LARGEST_PREMIUM for it in amounts)  # pyright: ignore[reportArgumentType]
+        faulty |= any(isinstance(it, Fault) for it in (*declines.values, *referrals.values))
+        status = "error" if faulty else "referred" if referrals.reasons else "rated"
+        status = "declined" if declines.reasons else status
+        rated, referred, declined, error = map(
+            text, map(say, ("rated", "referred", "declined", "error"))
+        )
+        largest = f"MAX({','.join(f'ABS({each.cell})' for each in premiums)})"
+        for cells in filter(None, (declines.cells, referrals.cells)):
+            largest += f"+0*SUM({cells[0]}:{cells[-1]})"
+        formula = f'IF({referrals.gathered}<>"",{referred},{rated})' if referrals.cells else rated
+        formula = f"IF(IFERROR({largest}<{LARGEST_PREMIUM:.0f},FALSE),{formula},{error})"
+        formula = f'IF({declines.gathered}<>"",{declined},{formula})' if declines.cells else formula
         outcome = page.formula(lines[0], VALUE, formula, say(status), bold=True)
-        caution = say("caution") if self._scope.entered else ""
-        remark, zeros = self._book.text(caution), self._steps.lost_zeros
-        if zeros:
-            warning = f"{say('lost_zero')} {caution}".strip()
-            remark = f"IF({'+'.join(zeros)}>0,{self._book.text(warning)},{remark})"
-            caution = warning if any(zeros.values()) else caution
-        remarks = {"declined": "; ".join(reasons), "error": say("error_hint"), "rated": caution}
-        remark = f"IF({outcome}={error},{self._book.text(remarks['error'])},{remark})"
-        remark = f"IF({outcome}={declined},{gathered},{remark})" if rules else remark
+        remark, caution = self._caution()
+        if referrals.cells:
+            remark = f'TRIM({referrals.gathered}&" "&{remark})'
+            caution = f"{referrals.reasons} {caution}".strip()
+        remark = f"IF({outcome}={error},{text(say('error_hint'))},{remark})"
+        remark = (
+            f"IF({outcome}={declined},{declines.gathered},{remark})" if declines.cells else remark
+        )
+        stored = {"declined": declines.reasons, "error": say("error_hint")}.get(status, caution)
         look = {"align": "left", "indent": 1, "font_color": "#c00000", "text_wrap": True}
-        page.formula(lines[0], ABOUT, remark, remarks[status], **look)
+        page.formula(lines[0], ABOUT, remark, stored, **look)
         page.sheet.set_row(lines[0], 30)
-        for line, node, cell, value in zip(lines[1:], nodes, cells, values, strict=True):
-            shown, stored = f'IF({outcome}={rated},{cell},"")', value if status == "rated" else ""
-            page.formula(
-                line,
-                VALUE,
-                shown,
-                stored,
-                number_format(tariff.decimals),
-                bold=node.name == "premium",
-            )
+        priced = (
+            f"OR({outcome}={rated},{outcome}={referred})"
+            if referrals.cells
+            else f"{outcome}={rated}"
+        )
+        format = number_format(self._tariff.decimals)
+        for line, name, premium in zip(lines[1:], self._tariff.results, premiums, strict=True):
+            stored = premium.value if status in ("rated", "referred") else ""
+            shown = f'IF({priced},{premium.cell},"")'
+            page.formula(line, VALUE, shown, stored, format, bold=name == "premium")
+
+    def _caution(self) -> tuple[str, str]:
+        """The formula of the warning beside a premium, and its first text."""
+        say, text = self._book.say, self._book.text
+        caution, zeros = say("caution") if self._scope.entered else "", self._records.lost_zeros()
+        if not zeros:
+            return text(caution), caution
+        warning = f"{say('lost_zero')} {caution}".strip()
+        formula = f"IF({'+'.join(zeros)}>0,{text(warning)},{text(caution)})"
+        return formula, warning if any(zeros.values()) else caution
 
 
-def _as_error(value: Scalar | Fault) -> Scalar | Fault:
+def _as_error(value: Stored) -> Stored:
     return Fault(value.message) if isinstance(value, Fault) else value

@@ -7,10 +7,9 @@ from functools import cached_property
 from itertools import accumulate
 from typing import ClassVar, Protocol, assert_never
 
-from ...base.diagnostics import TariffError
 from ...base.formats import places, trimmed
 from ...runtime.comparisons import CUTS, comparisons
-from ...runtime.model import Aggregate
+from ...runtime.model import Aggregate, RecordKind
 from ...runtime.model.definitions import Input, Step
 from ...runtime.model.expressions import (
     Boolean,
@@ -89,17 +88,15 @@ class Writer:
                 return self._within(node)
             case Chain() | Call():
                 node = self._shortened(node)
-                tests = self._error_tests(node)
+                suspects = self._suspects(node)
                 if isinstance(node, Call):
-                    return self._call(node, tests)
+                    return self._call(node, suspects)
                 first, *others = (self._operand(node, each) for each in node.operands)
                 return errors_first(
-                    tests, first + "".join(map(str.__add__, node.operators, others))
+                    suspects, first + "".join(map(str.__add__, node.operators, others))
                 )
-            case Aggregate():
-                raise TariffError(f"a workbook cannot hold the records of `{node.over.name}`")
-            case Name():
-                raise AssertionError(f"`{node.name}` has no cell yet")
+            case Name() | Aggregate():
+                raise AssertionError(f"{node} has no cell yet")
             case _:
                 assert_never(node)
 
@@ -117,18 +114,19 @@ class Writer:
         """Excel keeps the first error that it meets. Could a #N/A then get a bad policy rated?"""
         return self._reads_missing_results and any(
             (isinstance(each, Input) and each.type.optional)
+            or isinstance(each, RecordKind)
             or (isinstance(each, Step) and each.cover and not self._types[each.name].numeric)
             for each in self._book.tariff.needed(names_in(node))
         )
 
-    def _error_tests(self, node: Chain | Call) -> list[str]:
-        """Where needed, the tests of the operands that are in error, rather than missing."""
+    def _suspects(self, node: Chain | Call) -> list[str]:
+        """Where needed, the operands whose errors must come before a missing value."""
         lazy = isinstance(node, Call) and node.function == "if"
         if lazy or len(node.operands) < 2 or not self.hides_errors(node):
             return []
         signs = "*" + (node.operators if isinstance(node, Chain) else "*" * len(node.operands))
         return [
-            f"ISERR({'1/' * (sign == '/')}{self.repeated(operand)})"
+            "1/" * (sign == "/") + self.repeated(operand)
             for sign, operand in zip(signs, node.operands, strict=False)
             if operand.node not in ("number", "text", "boolean", "date") or sign == "/"
         ]
@@ -178,8 +176,8 @@ class Writer:
             return formula
         return f"ROUND({formula},{max(decimals, 2) + _GUARD})"
 
-    def _call(self, node: Call, error_tests: list[str]) -> str:
-        formula = errors_first(error_tests, self._applied(node))
+    def _call(self, node: Call, suspects: list[str]) -> str:
+        formula = errors_first(suspects, self._applied(node))
         if node.function not in ("and", "or"):
             return formula
         # An operand that settles the answer does so whatever the others lack.
@@ -205,7 +203,7 @@ class Writer:
                 return f"NOT({self._parts(node)[0]})"
             case "missing":
                 value = self.repeated(node.operands[0])
-                return errors_first([f"ISERR({value})"], f"ISNA({value})")
+                return errors_first([value], f"ISNA({value})")
             case "negate":
                 return "-" + self._bracketed(node.operands[0], self._parts(node)[0])
             case "and" | "or":
@@ -241,7 +239,7 @@ class Writer:
         rated = plan(self._book.tariff)
         if (apart := rated.kept_apart(node)) is None:
             return f"EXACT({','.join(self._parts(node))})"
-        folding = Folding(self._book, (x for it in rated.normalisers.values() for x in it.known))
+        folding = Folding(self._book, rated.known_texts)
         x, y = map(self.repeated, node.operands)
         alike = "TRUE"
         if apart:
@@ -330,8 +328,13 @@ class Writer:
     }
 
 
-def errors_first(tests: list[str], formula: str) -> str:
-    return f"IF(OR({','.join(tests)}),{ERROR},{formula})" if tests else formula
+def errors_first(operands: list[str], formula: str) -> str:
+    """The first error of the operands, which may be a decline, if any is not simply missing."""
+    tests = ",".join(f"ISERR({each})" for each in operands)
+    first = "+".join(f"IF(ISERR({each}),{each},0)" for each in operands)
+    return (
+        f"IF(OR({tests}),{first if operands[1:] else operands[0]},{formula})" if tests else formula
+    )
 
 
 def _run(node: Chain | Call, start: int) -> Chain | Call:

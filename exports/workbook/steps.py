@@ -6,13 +6,12 @@ from fractions import Fraction
 from functools import cached_property
 from typing import assert_never
 
-from ...base.diagnostics import TariffError
 from ...base.formats import places
 from ...portfolio.writing.excel import number_format
 from ...runtime.columns import Scalar
 from ...runtime.comparisons import LEFT
 from ...runtime.faults import Fault
-from ...runtime.model import RecordKind
+from ...runtime.model import Aggregate, RecordKind
 from ...runtime.model.blocks import Block, Definition, tables_of
 from ...runtime.model.definitions import Cover, Glm, Input, Segment, Step, Table
 from ...runtime.model.expressions import Boolean, Call, Chain, Expression, Name, Number, Text
@@ -20,7 +19,7 @@ from ...runtime.model.levels import Interval, Level
 from ...runtime.model.rows import Declined
 from ...runtime.plan import plan
 from ...runtime.scalars import ROUNDINGS
-from .book import DECLINED, MISSING_VALUE, VALUE, WORKING, Book, Page
+from .book import DECLINED, MISSING_VALUE, VALUE, WORKING, Book, Page, qualified
 from .entries import LevelList
 from .formulas import Writer, errors_first, finest
 from .scope import Scope
@@ -28,8 +27,11 @@ from .sheets import RowSheet, SheetColumn, piece_sheet, table_sheet
 
 
 class Steps:
-    def __init__(self, book: Book, page: Page, scope: Scope) -> None:
-        self._book, self._page, self._scope = book, page, scope
+    """Those of the policy; or of one record, which reads the cells of `policy` too."""
+
+    def __init__(self, book: Book, page: Page, scope: Scope, policy: "Steps | None" = None) -> None:
+        self._policy = policy
+        self._book, self.page, self.scope = book, page, scope
         self._tariff, self._plan = book.tariff, plan(book.tariff)
         self.writer = Writer(book, self)
         self.cells: dict[Expression, str] = {}
@@ -39,8 +41,13 @@ class Steps:
         self.lost_zeros: dict[str, bool] = {}
         # For each table with cells that decline, a formula for the reason: empty on other rows.
         self.reasons: dict[str, str] = {}
-        self._decimals: dict[str, int | None] = {}
-        self._sheets: dict[int, RowSheet] = {}
+        self._decimals: dict[str, int | None] = policy._decimals if policy else {}
+        # By the identity of a table or a segment, its sheet; and that of a table's straight lines.
+        self._sheets: dict[int, RowSheet] = policy._sheets if policy else {}
+        self._pieces: dict[int, RowSheet] = policy._pieces if policy else {}
+
+    def add_tables(self) -> None:
+        book = self._book
         for definition in self._tariff.definitions:
             if isinstance(definition, Segment) and definition.subject is not None:
                 self._sheets[id(definition)] = self._segment_sheet(definition, definition.subject)
@@ -64,11 +71,15 @@ class Steps:
         return RowSheet(book, segment.name, segment.note, keys, rows, fields)
 
     def cell(self, node: Expression) -> str | None:
-        return self.cells.get(node) if isinstance(node, Name | Call | Chain) else None
+        if not isinstance(node, Name | Call | Chain | Aggregate):
+            return None
+        if node not in self.cells and self._policy and (shared := self._policy.cell(node)):
+            return qualified(self._policy.page.sheet, shared)
+        return self.cells.get(node)
 
     def part(self, node: Expression, formula: str) -> str:
         label = self._book.say("part", name=self.where)
-        line = self._page.add(label, self._book.words.expression(node), italic=True)
+        line = self.page.add(label, self._book.words.expression(node), italic=True)
         self.cells[node] = self._put(line, formula, node)
         return self.cells[node]
 
@@ -88,7 +99,7 @@ class Steps:
         assert isinstance(length, Number)
         normaliser, size = self._plan.normalisers[LEFT], int(length.value)
         if starts := normaliser.starts_without_zero(size):
-            cell, first = self.writer.repeated(code), self._scope.value(code)
+            cell, first = self.writer.repeated(code), self.scope.value(code)
             listed = self._book.listed(self._book.say("padded", name="left()"), starts)
             known = f"SUMPRODUCT(1*EXACT({listed},LEFT({cell},{size - 1})))"
             test = f'IFERROR(EXACT(TEXT(1*{cell},"0"),{cell})*(LEN({cell})=4)*{known},0)'
@@ -97,7 +108,7 @@ class Steps:
             )
 
     def _put(self, line: int, formula: str, node: Expression) -> str:
-        return self._page.formula(line, VALUE, formula, self._scope.value(node), self.format(node))
+        return self.page.formula(line, VALUE, formula, self.scope.value(node), self.format(node))
 
     def format(self, node: Expression) -> str:
         kind = self.writer.kind(node)
@@ -114,6 +125,8 @@ class Steps:
                 return places(node.value)
             case Call() if node.function in ROUNDINGS:
                 return self._places(node.operands[1])
+            case Aggregate(function="sum" | "min" | "max" | "only"):
+                return self._places(node.operands[0])
             case Call(function="if"):
                 found = list(map(self._places, node.branches))
             case Call(function="min" | "max") | Chain(is_sum=True):
@@ -128,7 +141,7 @@ class Steps:
             case Cover():
                 self._formula(name, definition.condition or Boolean(value=True), bold=True)
             case Step():
-                self._formula(name, definition.formula, cover=definition.cover)
+                self._formula(name, definition.formula, cover=definition.subject_to)
             case Segment(subject=None):
                 pairs = ((band.condition, Text(value=band.label)) for band in definition.bands)
                 parts = tuple(each for pair in pairs for each in pair if each is not None)
@@ -147,13 +160,13 @@ class Steps:
             case Glm():
                 self._glm(definition)
             case Block():
-                formula = self._scope.formula(definition, name)
+                formula = self.scope.formula(definition, name)
                 if isinstance(formula, Table):
                     self.cells[Name(name=name)] = self._looked_up(name, formula)
                 elif formula is not None:
                     self._formula(name, formula)
             case RecordKind():
-                raise TariffError(f"a workbook cannot hold the records of `{name}`")
+                self.cells[Name(name=name)] = "TRUE"
             case Input():
                 pass
             case _:
@@ -169,7 +182,7 @@ class Steps:
         if cover and condition:
             nothing = {"number": "0", "integer": "0", "boolean": "FALSE"}
             nothing = nothing.get(self._tariff.types[name].kind, MISSING_VALUE)
-            formula = f"IF({self.cells[Name(name=cover)]},{formula},{nothing})"
+            formula = f"IF({self.cell(Name(name=cover))},{formula},{nothing})"
         if isinstance(self._tariff.owner(name), Cover):
             always = isinstance(node, Boolean) and node.value
             about = self._book.say("always" if always else "applies", condition=about)
@@ -177,12 +190,12 @@ class Steps:
             self.cells[own] = self._number(name, node, self._tariff.owner(name).note)
             return
         notes = filter(None, [about, self._tariff.owner(name).note])
-        self.cells[own] = self._put(self._page.add(name, "\n".join(notes), **style), formula, own)
+        self.cells[own] = self._put(self.page.add(name, "\n".join(notes), **style), formula, own)
 
     def _number(self, label: str, number: Number, note: str = "") -> str:
         decimals = max(places(number.value) - 2 * number.percent, 0)
         format = number_format(decimals, number.percent)
-        return self._page.given(self._page.add(label, note), Fraction(number.value), format)
+        return self.page.given(self.page.add(label, note), Fraction(number.value), format)
 
     def _key(self, node: Expression, levels: Sequence[Level]) -> str:
         def cell(node: Expression) -> str:
@@ -197,7 +210,7 @@ class Steps:
         self, name: str, sheet: RowSheet, keys: Sequence[str], row: int | Fault
     ) -> tuple[int, str]:
         """Starts a lookup's line. Gives it, and the cell of the row found: at first, `row`."""
-        page, about = self._page, self._book.say("looked_up", sheet=sheet.sheet.name)
+        page, about = self.page, self._book.say("looked_up", sheet=sheet.sheet.name)
 
         def aside(formula: str, last: int) -> str:
             line = page.add(self._book.say("part", name=name), about, italic=True)
@@ -209,7 +222,7 @@ class Steps:
         return line, page.formula(line, WORKING, formula, row)
 
     def _band_row(self, segment: Segment, sheet: RowSheet) -> int | Fault:
-        lookup, policy = self._plan.bands(segment)[0], self._scope.policy
+        lookup, policy = self._plan.bands(segment)[0], self.scope.policy
         try:
             policy.band(segment)
         except Fault as fault:
@@ -219,10 +232,13 @@ class Steps:
         return sheet.row_number(lookup.find_one([key]))
 
     def _looked_up(self, name: str, table: Table) -> str:
-        book, page, policy = self._book, self._page, self._scope.policy
+        book, page, policy = self._book, self.page, self.scope.policy
         sheet = rows = self._sheets[id(table)]
         if table.interpolated:
-            sheet = piece_sheet(book, name, table, self._plan.pieces(table), rows)
+            if id(table) not in self._pieces:
+                lines = piece_sheet(book, name, table, self._plan.pieces(table), rows)
+                self._pieces[id(table)] = lines
+            sheet = self._pieces[id(table)]
         keys = [
             self._key(Name(name=key), column.items)
             for key, column in zip(table.keys, table.key_levels.columns, strict=True)
@@ -240,7 +256,7 @@ class Steps:
         line, found = self._search(name, sheet, keys, row)
         formula, format = sheet.field(0, found), rows.formats[0]
         if table.interpolated:
-            slope, along = sheet.field(1, found), self.cells[Name(name=table.interpolated)]
+            slope, along = sheet.field(1, found), self.cell(Name(name=table.interpolated))
             formula += f"+IF({slope}=0,0,{slope}*({along}-{sheet.field(2, found)}))"
             format = "General"
         if any(isinstance(cell.other, Declined) for cell in table.cells.items):
@@ -249,7 +265,7 @@ class Steps:
         return page.formula(line, VALUE, formula, value, "General" if format == "@" else format)
 
     def _glm(self, glm: Glm) -> None:
-        book, page, name = self._book, self._page, glm.name
+        book, page, name = self._book, self.page, glm.name
         first = self._number(book.say("base", name=name), Number(value=glm.base or Decimal(0)))
         terms = [first, *(self._looked_up(_inner_name(glm, it), it) for it in glm.factors)]
         for slope in glm.slopes:
@@ -259,7 +275,7 @@ class Steps:
             terms.append(self._put(line, formula, term))
         product = "*".join(terms)
         if self.writer.hides_errors(Name(name=name)):
-            product = errors_first([f"ISERR({term})" for term in terms], product)
+            product = errors_first(terms, product)
         line = page.add(name, "\n".join(filter(None, [book.say("product"), glm.note])))
         self.cells[Name(name=name)] = self._put(line, product, Name(name=name))
 

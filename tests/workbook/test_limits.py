@@ -7,6 +7,7 @@ from itertools import accumulate, product
 import openpyxl
 import pytest
 from exported import CASES, rows
+from exported_records import household
 from workbooks import sections
 
 from bareme.exports.workbook import workbook_bytes
@@ -25,14 +26,17 @@ def calculator(body, **options):
     return openpyxl.load_workbook(io.BytesIO(workbook_bytes(tariff(body))), **options)["Calculator"]
 
 
-@pytest.mark.parametrize("name", ["five keys", "many otherwise", "equal texts", "spelling"])
-def test_formulas_have_at_most_8192_characters_and_64_levels(name):
-    cells = calculator(CASES[name].body if name in CASES else FIVE_KEYS).values
-    formulas = [getattr(cell, "text", str(cell)) for row in cells for cell in row]
+def assert_within_limits(sheet):
+    formulas = [getattr(cell, "text", str(cell)) for row in sheet.values for cell in row]
     assert 1_000 < max(map(len, formulas)) <= 8_192
     for formula in formulas:
         bare = re.sub(r'"[^"]*"', "", formula)
         assert max(accumulate(((x == "(") - (x == ")") for x in bare), initial=0)) <= 64
+
+
+@pytest.mark.parametrize("name", ["five keys", "many otherwise", "equal texts", "spelling"])
+def test_formulas_have_at_most_8192_characters_and_64_levels(name):
+    assert_within_limits(calculator(CASES[name].body if name in CASES else FIVE_KEYS))
 
 
 def test_it_opens_on_a_rated_policy_and_tells_the_values_that_have_a_row():
@@ -44,3 +48,13 @@ def test_it_opens_on_a_rated_policy_and_tells_the_values_that_have_a_row():
     assert cells[lines["Result"]["Status"]][1] == "Rated"
     assert cells[lines["Inputs"]["fuel"]][2] == "Diesel, Gasoline"
     assert cells[lines["Inputs"]["insee"]][2] == "A text that starts with 01, 75"
+
+
+def test_a_household_opens_on_its_example_and_keeps_within_the_limits():
+    content = workbook_bytes(household()[0])
+    sheet = openpyxl.load_workbook(io.BytesIO(content), data_only=True)["Calculator"]
+    assert sheet.cell(sections(sheet)["Result"]["premium"] + 1, 2).value == 1654.97
+    book = openpyxl.load_workbook(io.BytesIO(content))
+    assert book["vehicle"]["U4"].value == "vehicle 10"
+    for name in ("Calculator", "driver", "vehicle"):
+        assert_within_limits(book[name])

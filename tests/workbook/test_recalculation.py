@@ -2,15 +2,18 @@
 
 import io
 import os
+import re
 import subprocess
 from datetime import date
 
+import exported_records as records
 import openpyxl
 import pyarrow as pa
 import pytest
 from databases import plain, rated
 from exported import CASES as SHARED, Case, rows as table_rows
 from openpyxl.utils.datetime import to_excel
+from openpyxl.worksheet.formula import ArrayFormula
 from python_calamine import CalamineWorkbook
 from random_tariffs import as_table
 from untidy_tariffs import drawn
@@ -38,24 +41,56 @@ CASES = SHARED | {
         {"z": ["2100", "02100", "21000", "3100", "2A04"]},
     ),
 }
+WITH_RECORDS = ["household", *(records.CASES if len(SEEDS) > 4 else ["matches", "ranks"])]
 
 
-def filled(loaded, policies):
+def copied(book, names, number):
+    """Copies of the sheets that a user fills in, which read one another."""
+
+    def own(cell):
+        if isinstance(cell, ArrayFormula):
+            return ArrayFormula(cell.ref, own(cell.text))
+        for name in names if isinstance(cell, str) else ():
+            cell = cell.replace(f"'{name}'!", f"'{name} {number}'!")
+        return cell
+
+    sheets = {name: book.create_sheet(f"{name} {number}") for name in names}
+    for name, sheet in sheets.items():
+        for row in book[name].values:
+            sheet.append(list(map(own, row)))
+    return sheets
+
+
+def fill(sheet, column, loaded, lines, row):
+    for name, line in lines["Inputs"].items():
+        cell, value = sheet.cell(line + 1, column), row.get(loaded.by_name[name].header)
+        cell.value = ("no", "yes")[value] if isinstance(value, bool) else value
+        if isinstance(value, str):
+            cell.data_type = "s"
+
+
+def filled(loaded, policies, each):
     """The workbook with a copy of its calculator for each policy, and no stored value."""
     book = openpyxl.load_workbook(io.BytesIO(workbook_bytes(loaded)))
-    lines, rows = sections(book["Calculator"]), list(book["Calculator"].values)
+    kinds = [kind for kind in each if kind in book]
+    lines = {name: {"Inputs": {}} | sections(book[name]) for name in ["Calculator", *kinds]}
     for number, policy in enumerate(policies.to_pylist()):
-        sheet = book.create_sheet(f"policy {number}")
-        for row in rows:
-            sheet.append(row)
-        for name, line in lines["Inputs"].items():
-            cell, value = sheet.cell(line + 1, 2), policy[loaded.by_name[name].header]
-            cell.value = ("no", "yes")[value] if isinstance(value, bool) else value
-            if isinstance(value, str):
-                cell.data_type = "s"
-        for line in lines.get("Decline rules", {}).values():
-            sheet.cell(line + 1, 1).data_type = "s"
-    return book, lines
+        sheets, key = copied(book, lines, number), policies.column_names[0]
+        fill(sheets["Calculator"], 2, loaded, lines["Calculator"], policy)
+        for kind in kinds:
+            rows = [it for it in each[kind].to_pylist() if it[key].upper() == policy[key].upper()]
+            # A gap between two records is allowed.
+            for at, row in enumerate([*rows[:1], {}, *rows[1:], *[{}] * 3]):
+                fill(sheets[kind], 3 + 2 * at, loaded, lines[kind], row)
+        for line in lines["Calculator"].get("Decline rules", {}).values():
+            sheets["Calculator"].cell(line + 1, 1).data_type = "s"
+    return book, lines["Calculator"]
+
+
+def with_records(name):
+    if name == "household":
+        return records.household()
+    return records.case(name), *records.households(len(SEEDS), len(SEEDS))
 
 
 def motor():
@@ -74,10 +109,14 @@ def runs(tmp_path_factory):
         made, policies = drawn(seed, 25)
         cases[f"random {seed}"] = bareme.loads(made.text), as_table(policies), ()
     cases["motor"] = motor()
-    for name, (loaded, policies, show) in cases.items():
-        book, lines = filled(loaded, policies)
+    cases = {name: (*each, {}) for name, each in cases.items()}
+    for name in WITH_RECORDS:
+        loaded, policies, each = with_records(name)
+        cases[name] = loaded, policies, (), each
+    for name, (loaded, policies, show, each) in cases.items():
+        book, lines = filled(loaded, policies, each)
         book.save(folder / f"{name}.xlsx")
-        cases[name] = loaded, policies, show, lines, folder / "done" / f"{name}.xlsx"
+        cases[name] = loaded, policies, show, each or None, lines, folder / "done" / f"{name}.xlsx"
     options = ["--headless", "--convert-to", "xlsx", "--outdir", folder / "done"]
     profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
     command = [office, profile, *options, *folder.glob("*.xlsx")]
@@ -85,18 +124,21 @@ def runs(tmp_path_factory):
     return cases
 
 
-@pytest.mark.parametrize("name", ["motor", *CASES, *(f"random {seed}" for seed in SEEDS)])
+@pytest.mark.parametrize(
+    "name", ["motor", *CASES, *WITH_RECORDS, *(f"random {seed}" for seed in SEEDS)]
+)
 def test_the_formulas_give_the_results_of_the_engine(runs, name):
-    loaded, policies, show, lines, path = runs[name]
+    loaded, policies, show, each, lines, path = runs[name]
     book = CalamineWorkbook.from_path(path)
-    expected = rated(loaded, policies).to_dict("records")
-    shown = rated(loaded, policies, show=show).to_dict("records")
+    expected = rated(loaded, policies, each=each).to_dict("records")
+    shown = rated(loaded, policies, show=show, each=each).to_dict("records")
     for number, policy in enumerate(policies.to_pylist()):
-        rows, wanted = book.get_sheet_by_name(f"policy {number}").to_python(), expected[number]
+        rows, wanted = book.get_sheet_by_name(f"Calculator {number}").to_python(), expected[number]
         _, status, remark, _ = rows[lines["Result"]["Status"]]
         assert status.lower() == wanted["status"], policy
-        if wanted["status"] == "declined":
-            assert remark == wanted["reason"]
+        if wanted["status"] in ("declined", "referred"):
+            # The records' own sheet shows which of them a rule holds for.
+            assert remark == re.sub(r" \((driver|vehicle) .*?\)", "", wanted["reason"])
         for result in loaded.results:
             found, amount = rows[lines["Result"][result]][1], plain(wanted[result])
             assert (found == "") if amount is None else abs(found - amount) < 1e-8, policy
@@ -112,5 +154,5 @@ def test_the_formulas_give_the_results_of_the_engine(runs, name):
 def test_a_postcode_that_may_have_lost_its_zero_gets_a_warning(runs):
     *_, lines, path = runs["postcodes"]
     book, line = CalamineWorkbook.from_path(path), lines["Result"]["Status"]
-    remarks = [book.get_sheet_by_name(f"policy {n}").to_python()[line][2] for n in range(5)]
+    remarks = [book.get_sheet_by_name(f"Calculator {n}").to_python()[line][2] for n in range(5)]
     assert ["leading zero" in remark for remark in remarks] == [True, False, False, False, False]
