@@ -11,10 +11,12 @@ from ...base.diagnostics import TariffError
 from ...runtime import faults, model
 from ...runtime.comparisons import CUTS, LEFT
 from ...runtime.faults import UNDEFINED
+from ...runtime.functions import FUNCTIONS
 from ...runtime.model import Block, Call, Chain, Cover, Expression, Glm, Input, Segment, Step, Table
 from ...runtime.model.tariff import in_order
 from ...runtime.scalars import ROUNDINGS
 from . import cells, lookups
+from .doubles import Double
 from .lookups import Translation
 from .normalising import equal, lost_zero, normalised, spaced, trimmed
 from .numbers import SIGNS, Number
@@ -225,7 +227,11 @@ class Translator(Translation):
             case "negate":
                 result = self._signed(operator, *values)
             case None if node.function in self.FUNCTIONS:
-                result = self.FUNCTIONS[node.function](self, node.function, *values)
+                name, form = node.function, self.FUNCTIONS[node.function]
+                if isinstance(form, str):
+                    result = self._filled(name, form, values)
+                else:
+                    result = form(self, name, *values)
             case None:
                 where = self.query.where
                 raise TariffError(f"`{where}` uses `{node.function}`, which SQL cannot express")
@@ -286,11 +292,18 @@ class Translator(Translation):
             sql = case([(f"{end} < {start}", f"- {months(end, start)}")], months(start, end))
         return Value(Number(self.numbers.decimals.typed(sql, 0, Fraction(3_700_000))))
 
-    def _calendar(self, function: str, day: str) -> Value:
-        sql = f"EXTRACT({function.upper()} FROM {day})"
-        return Value(
-            Number(self.numbers.decimals.typed(sql, 0, Fraction(9_999)), never_negative=True)
-        )
+    def _filled(self, function: str, pattern: str, values: Sequence[Any]) -> Value:
+        """A function that is one piece of SQL, which is given numbers as doubles."""
+        arguments = (self.numbers.double(x).sql if isinstance(x, Number) else x for x in values)
+        sql = pattern.format(*arguments)
+        match FUNCTIONS[function].gives:
+            case "integer":
+                return Value(Number(self.numbers.decimals.typed(sql, 0, Fraction(3_700_000))))
+            case "number" | None:
+                doubles = [self.numbers.double(x) for x in values if isinstance(x, Number)]
+                double = Double(self._share(sql), 4 + sum(each.roundings for each in doubles))
+                return Value(self.numbers.from_double(double, False, 3))
+        return Value(self._share(sql))
 
     def _shift(self, function: str, day: str, count: Number) -> Value:
         dialect, steps = self.query.dialect, self._share(self.numbers.shown(count))
@@ -305,8 +318,8 @@ class Translator(Translation):
         sql = f"{day} + {whole}" if function == "add_days" else dialect.add_months(day, whole)
         return Value(self._share(sql), self._fault(negation(inside), faults.DATE_OUT_OF_RANGE))
 
-    # Each takes the translator, the function's name, and its arguments as SQL.
-    FUNCTIONS: ClassVar[dict[str, Callable[..., Value]]] = {
+    # A pattern; or a method, which takes the function's name and its arguments as SQL.
+    FUNCTIONS: ClassVar[dict[str, str | Callable[..., Value]]] = {
         "abs": _signed,
         **dict.fromkeys(("log", "exp", "sqrt"), _transcendental),
         "pow": _power,
@@ -314,6 +327,8 @@ class Translator(Translation):
         **dict.fromkeys(("years", "months", "days"), _elapsed),
         **dict.fromkeys(("min", "max"), _extreme),
         **dict.fromkeys(CUTS, _part),
-        **dict.fromkeys(("year", "month", "day"), _calendar),
+        "year": "EXTRACT(YEAR FROM {0})",
+        "month": "EXTRACT(MONTH FROM {0})",
+        "day": "EXTRACT(DAY FROM {0})",
         **dict.fromkeys(("add_days", "add_months"), _shift),
     }
