@@ -254,7 +254,7 @@ class Quote:
             for step in own:
                 lines += ["", *("  " * bool(record) + line for line in _lines(step))]
         lines.append("")
-        if self._rules:
+        if self.reason:
             lines.append(f"{self.status.capitalize()}: {self.reason}")
         if self.premium is not None:
             lines.append(f"Premium: {self.premium} {self.tariff.currency}")

@@ -235,7 +235,9 @@ def test_a_cell_declines_only_if_the_premium_reads_it(zone, age, code, premium, 
     columns = {name: [value] for name, value in policy.items()}
     (row,) = bareme.rate(loaded, columns, show=show).fillna(0).to_dict("records")
     assert (row["premium"], row["status"], row["reason"]) == (premium or 0, status, reason)
-    assert not reason or f"the row zone {zone}: {reason.split('; ')[-1]}" in str(quote)
+    if reason:
+        assert f"the row zone {zone}: {reason.split('; ')[-1]}" in str(quote)
+        assert str(quote).endswith(f"Declined: {reason}")
 
 
 def test_a_file_s_cells_decline_too(tmp_path):
@@ -259,3 +261,20 @@ def test_a_cover_is_for_each_record_even_where_this_rules_out_the_branch_that_re
     head = "inputs { id: text }\nexperience { policy: id }\neach car { value: number }\n"
     loaded = tariff(f"{head}{block}\npremium = sum(a.premium + b.premium)")
     assert bareme.quote(loaded, car=[{"value": 1}] * 3).exact["b.premium"] == 60
+
+
+def test_diff_tells_each_kind_of_cell_and_a_renamed_table():
+    old = tariff(INPUTS + RISK + "premium = risk.factor * (if risk.tier == low then 1 else 2)")
+    text = old.origin.text.replace("115%", "120%").replace("1.5,      high", "decline")
+    changes = str(bareme.diff(old, bareme.loads(text)))
+    assert "risk.factor, age ≥ 70: 115% / 3 to 120% / 3 (+4.3%)" in changes
+    assert "risk.tier, age < 25: high to decline" in changes
+    renamed = bareme.diff(old, bareme.loads(old.origin.text.replace("risk", "hazard")))
+    assert "hazard.tier" in str(renamed) and "added" not in str(renamed)
+
+
+def test_the_note_prints_columns_side_by_side():
+    rows = 'A or B: 230% / 3, high\n C: decline "Not sold"'
+    loaded = tariff(f"{INPUTS}table t by zone gives x, y {{\n{rows}\n}}\npremium = t.x")
+    printed = bareme.document(loaded).tables["table.t"].values.tolist()
+    assert printed == [["A or B", "230% / 3", "high"], ["C", "–", "–"]]
