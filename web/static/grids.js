@@ -1,6 +1,9 @@
 // The screen of tables: each as a grid, which takes typing and Excel's cells.
 
-import { fill, h, lang, notice, say } from "./page.js";
+import { count, fill, h, lang, notice, say } from "./page.js";
+
+// A longer table is searched, since thousands of inputs would freeze the page.
+const MOST_SHOWN = 200;
 
 /** Excel's clipboard: tabs between cells, and quotes around one that holds a tab or a line's end. */
 function pastedCells(text) {
@@ -18,6 +21,7 @@ export function tablesScreen(draft) {
   const [list, card, problems] = [h("nav.outline"), h(".card.grid"), h("div")];
   // `grids` are those of the text `read`. `grid` is the one on show, with what is typed in it.
   let [grids, saved, read, chosen, grid, sending] = [[], [], null, 0, null, Promise.resolve()];
+  const search = h("input", { type: "search", placeholder: say("find_level"), "aria-label": say("find_level") });
   const element = h(".split.left", list, h(".stack", card, problems));
 
   async function load() {
@@ -30,6 +34,7 @@ export function tablesScreen(draft) {
   }
 
   function choose(position) {
+    if (position !== chosen) search.value = "";
     chosen = Math.max(position, 0);
     grid = structuredClone(grids[chosen]);
     const entry = ({ title }, at) =>
@@ -80,8 +85,8 @@ export function tablesScreen(draft) {
   function measure() {
     const size = (cell) => (cell === "reference" ? 1 : Math.abs(parseFloat(cell.replaceAll("_", ""))) / (cell.includes("%") ? 100 : 1));
     const sizes = grid.cells.map((cells) => size(cells.at(-1)) || 0);
-    const largest = Math.max(...sizes) || 1;
-    card.querySelectorAll(".size div").forEach((bar, row) => (bar.style.width = `${(100 * sizes[row]) / largest}%`));
+    const largest = sizes.reduce((a, b) => Math.max(a, b), 0) || 1;
+    for (const bar of card.querySelectorAll(".size div")) bar.style.width = `${(100 * sizes[bar.dataset.of]) / largest}%`;
   }
 
   const keyCount = () => (grid.crossed ? 1 : grid.keys.length);
@@ -89,9 +94,10 @@ export function tablesScreen(draft) {
   const cellAt = (row, column) => card.querySelector(`[data-row="${row}"][data-column="${column}"]`);
 
   function compare(input, row, column) {
-    const before = saved.find((each) => each.title === grid.title && each.crossed === grid.crossed)?.cells ?? [];
+    const before = saved.find((each) => each.title === grid.title && each.crossed === grid.crossed) ?? { cells: [] };
     const keys = (cells) => cells.slice(0, keyCount()).join("\t");
-    const old = before.find((cells) => keys(cells) === keys(grid.cells[row]))?.[column];
+    before.byKeys ??= new Map(before.cells.map((cells) => [keys(cells), cells]));
+    const old = before.byKeys.get(keys(grid.cells[row]))?.[column];
     input.classList.toggle("changed", old !== input.value);
     input.title = old && old !== input.value ? say("was", { value: old }) : "";
   }
@@ -156,22 +162,35 @@ export function tablesScreen(draft) {
       draw();
       cellAt(grid.cells.length - 1, 0).focus();
     };
-    const line = (_, row) => {
+    const line = (row) => {
       const button = h("button.icon", { title: say("remove_row"), onclick: remove(row), tabIndex: -1 }, "×");
       const end = h("td.end", (row > 0 || !grid.crossed) && button);
-      return h("tr", columns.map((column) => cell(row, column)), end, grid.columns.length === 1 && h("td.size", h("div")));
+      return h("tr", columns.map((column) => cell(row, column)), end, grid.columns.length === 1 && h("td.size", h("div", { "data-of": row })));
     };
     const head = grid.crossed
       ? [h("th", grid.keys[0]), h("th", { colSpan: width() - 1 }, grid.keys[1] ?? "")]
       : [...grid.keys, ...grid.columns].map((name) => h("th", name || say("value")));
+    const [table, extent] = [h("table"), h("p.hint")];
+    search.hidden = grid.cells.length <= MOST_SHOWN;
+    search.oninput = () => {
+      const wanted = search.hidden ? "" : search.value.trim().toLowerCase();
+      const isPinned = (row) => (grid.crossed && !row) || !grid.cells[row].some(Boolean);
+      const matches = (row) => grid.cells[row].slice(0, keyCount()).join(" ").toLowerCase().includes(wanted);
+      const found = [...grid.cells.keys()].filter((row) => isPinned(row) || matches(row));
+      const rows = found.filter((row, at) => at < MOST_SHOWN || isPinned(row));
+      fill(table, h("tr", head), rows.map(line));
+      fill(extent, !search.hidden && say("rows_shown", { shown: count(rows.length), all: count(grid.cells.length) }));
+      measure();
+    };
     fill(
       card,
-      h("header", h("h2", grid.title), h("button", { onclick: add }, say("add_row"))),
+      h("header", h("h2", grid.title), h(".actions", search, h("button", { onclick: add }, say("add_row")))),
       grid.note && h("p", grid.note),
       h("p.hint", grid.file ? say("in_file", { file: grid.file }) : say("paste_hint")),
-      h(".scroll", h("table", h("tr", head), grid.cells.map(line))),
+      h(".scroll", table),
+      extent,
     );
-    measure();
+    search.oninput();
   }
 
   draft.on("analysis", () => {
@@ -181,7 +200,7 @@ export function tablesScreen(draft) {
   });
   draft.on("state", () => {
     if (draft.unsaved || !grid) return;
-    saved = grids;
+    saved = structuredClone(grids);
     refresh();
   });
   return { element, shown: load };
