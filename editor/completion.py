@@ -17,19 +17,8 @@ from .source import Source
 
 Kind = Literal["name", "function", "keyword", "setting", "level"]
 _IN_FORMULAS = ("if", "then", "else", "and", "or", "not", "in", "is", "missing", "true", "false")
-_CLAUSES = (
-    "by",
-    "gives",
-    "of",
-    "when",
-    "from",
-    "fixed",
-    "gives",
-    "interpolated",
-    "extended",
-    "increasing",
-    "decreasing",
-)
+_CLAUSES = ("by", "gives", "of", "when", "from", "fixed", "interpolated", "extended")
+_CLAUSES += ("increasing", "decreasing", "banded", "smooth", "grouped", "zoned")
 _TYPES = ("number", "integer", "text", "boolean", "date")
 _WORD = r"[\w\u0300-\u036f.]*"
 

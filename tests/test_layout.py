@@ -11,6 +11,7 @@ import bareme
 from support import ROOT, TARIFFS
 
 HEAVY = {"pandas", "pyarrow", "scipy", "statsmodels", "matplotlib", "jinja2", "babel", "rich"}
+HEAVY |= {"fastapi", "uvicorn", "pygls"}
 
 
 @pytest.mark.parametrize("command", ["check", "quote"])

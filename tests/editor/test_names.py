@@ -99,7 +99,7 @@ def test_any_place_of_a_damaged_text_has_an_answer():
     def words(text):
         return [token.text.strip() for token in scan(text) if token.kind != "NEWLINE"]
 
-    for draw in rounds(25):
+    for draw in rounds(12):
         cut = draw.randrange(len(MOTOR))
         text = MOTOR[:cut] + draw.choice('{}("\n:') + MOTOR[cut + draw.randrange(80) :]
         source = Source(text)

@@ -3,7 +3,9 @@
 import shutil
 from decimal import Decimal
 
+import pandas as pd
 import pytest
+from pages import pdf_pages
 from playwright.sync_api import expect, sync_playwright
 from servers import opened, served
 
@@ -49,7 +51,9 @@ def browser():
     path = program("chromium", "chromium-browser", "google-chrome")
     expect.set_options(timeout=120_000)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+        browser = playwright.chromium.launch(executable_path=path)
+        yield browser
+        browser.close()
 
 
 @pytest.fixture(scope="module")
@@ -98,6 +102,26 @@ def tab(page, name):
 
 def click(page, name):
     page.get_by_role("button", name=name, exact=True).click()
+
+
+def test_from_two_files_to_a_note(visit, bench, portfolio):
+    page = visit(bench, f"/?token={bench.token}#start")
+    for role, name in (("policies", "contrats.csv"), ("claims", "sinistres.csv")):
+        page.locator(f"input[data-role={role}]").set_input_files(portfolio / name)
+        expect(page.locator(f"select[name={role}]")).to_have_value(name)
+    click(page, "Write the draft")
+    page.get_by_role("link", name="Go to the fit").click()
+    click(page, "Fit")
+    total = pd.read_csv(portfolio / "sinistres.csv")["ClaimAmount"].sum()
+    expect(page.frame_locator("iframe").locator("body")).to_contain_text(f"{total:,.2f}")
+    page.get_by_role("link", name="Open the fitted tariff").click()
+    expect(page.locator(".bar")).to_contain_text("draft_fitted.tariff")
+    tab(page, "Documents")
+    with page.expect_download() as download:
+        click(page, "PDF")
+    fitted = bareme.load(bench.folder / "draft_fitted.tariff")
+    text = "".join("".join(pdf_pages(download.value.path().read_bytes())).split())
+    assert fitted.fingerprint in text
 
 
 def test_from_an_edited_rate_to_its_impact(visit, bench, portfolio):

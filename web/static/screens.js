@@ -6,7 +6,7 @@ import { count, fill, h, labelled, money, notice, say, warnings } from "./page.j
 import { Quoter } from "./quoter.js";
 
 export const address = (screen, path) => `#${screen}/${encodeURIComponent(path)}`;
-const go = (screen, path) => h("a.button", { href: address(screen, path) }, say(`go_${screen}`));
+const go = (screen, path, kind = "") => h(`a.button.${kind}`, { href: address(screen, path) }, say(`go_${screen}`));
 const intro = (key) => h("header", h("div", h("h2", say(`${key}_title`)), h("p.hint", say(`${key}_about`))));
 
 /** Why a screen cannot be used yet, with the way to the one that helps. */
@@ -166,7 +166,7 @@ export function documentsScreen(draft, data) {
   draft.on("text state", draw);
   draw();
   const { blocked, card, runner } = premiums;
-  const papers = h(".pair", paper("note", [["pdf", "PDF"], ["html", "HTML"]]), paper("workbook", [["xlsx", "Excel"]]));
+  const papers = h(".pair", paper("note", [["pdf", "PDF"], ["docx", "Word"], ["html", "HTML"]]), paper("workbook", [["xlsx", "Excel"]]));
   return { element: h(".stack", blocked, unsaved, papers, h(".stack", { "data-job": "premiums" }, card, runner.element)) };
 }
 
@@ -177,25 +177,31 @@ export function startScreen() {
   const name = h("input", { value: say("draft_name") });
   const keys = ["policy", "exposure", "count", "cost", "mean_cost", "leave_out"];
   const guesses = Object.fromEntries(keys.map((key) => [key, h("input", { placeholder: say("guessed") })]));
+  const terms = { loss_ratio: h("input", { value: "70%" }), currency: h("input", { value: "EUR" }) };
   const drafting = new Runner(
     ["draft"],
-    ({ tariff, remarks }) =>
-      h(".card.ready", h("header", h("h2", say("draft_written", { file: tariff })), h(".actions", go("tariff", tariff), go("fit", tariff))), notice("plain", remarks.map((message) => ({ message })))),
-    ({ tariff }) => data.handTo(tariff, ["policies", "claims"]),
+    (state, url) => reports(state, url, go("tariff", state.tariff), go("fit", state.tariff, "primary")),
+    ({ tariff }) => {
+      data.handTo(tariff, ["policies", "claims"]);
+      drafting.element.scrollIntoView({ behavior: "smooth" });
+    },
   );
   const draft = drafting.button(say("run_draft"), async () => {
-    const choices = Object.fromEntries(keys.map((key) => [key, guesses[key].value.trim()]).filter(([, value]) => value));
+    const typed = Object.entries({ ...guesses, ...terms }).map(([key, input]) => [key, input.value.trim()]);
+    const choices = Object.fromEntries(typed.filter(([key, value]) => value || key in terms));
     const where = await destination(name.value);
     return where && { kind: "draft", ...data.order(["policies", "claims"]), choices, ...where };
   });
   const demo = new Runner(["demo"], () => [], ({ tariff }) => (location.hash = address("tariff", tariff)));
   const columns = h("details", h("summary", say("columns")), h(".fields", keys.map((key) => labelled(say(`column_${key}`), guesses[key]))));
+  const settings = Object.entries({ draft_file: name, ...terms }).map(([key, input]) => labelled(say(key), input));
   const step = (key, at) => h("li", h("span.rank", String(at + 1)), h("div", h("b", say(key)), h("p.hint", say(`${key}_step`))));
   const element = h(
     ".stack.start",
     h("header", h("h1", say("welcome")), h("p.hint", say("welcome_about"))),
     h(
       ".pair.uneven",
+      h(".card.setup", intro("draft"), files.element, columns, h(".controls", settings, draft)),
       h(".card.setup", intro("demo"), h(".controls", demo.button(say("run_demo"), () => ({ kind: "demo" }), "plain"))),
     ),
     drafting.element,

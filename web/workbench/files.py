@@ -1,5 +1,6 @@
 """The workbench's folder. Every path that a page names goes through `Workspace.path`."""
 
+import glob
 import hashlib
 import os
 import re
@@ -57,6 +58,13 @@ class Workspace:
         path = self.root.joinpath(*parts)
         if not all(map(self._holds, (path, statistics_path(path)))):
             raise DataError(f"{shown(name)} is a link that leads outside the folder")
+        return path
+
+    def path_with_companions(self, name: str) -> Path:
+        """A tariff's path, beside which a fit may write tables: `NAME.frequency.zone.csv`."""
+        path = self.path(name, TARIFFS)
+        if not all(map(self._holds, path.parent.glob(f"{glob.escape(path.stem)}.*"))):
+            raise DataError(f"a file that goes with {shown(name)} leads outside the folder")
         return path
 
     def _holds(self, path: Path) -> bool:

@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import BaseModel
 
 from ...base.diagnostics import Diagnostic, UsageError
-from ...base.report import Section
+from ...base.report import Report, Section
 from ...base.types import ROLES, Language, Progress
 from ...base.wording import Wording
 from ...portfolio.reading import ReadOptions
 from ...runtime.model import Tariff
-from .files import TABLES, TARIFFS, ConflictError, Workspace
+from .files import TABLES, ConflictError, Workspace
 
 if TYPE_CHECKING:
     from ...reports.render.result import Result
 
-Kind = Literal["demo", "fit", "study", "impact", "premiums", "note", "workbook"]
+Kind = Literal["demo", "draft", "fit", "study", "impact", "premiums", "note", "workbook"]
 # `pages` are shown, `files` are offered, and `tariff` is a new file to open.
 Outcome = dict[str, Any]
 _DEMO_POLICIES = 20_000
@@ -86,7 +86,7 @@ class Task:
         name = self.order.output
         if self.workspace.read(name).stamp != self.order.stamp:
             raise ConflictError(Diagnostic("this file has changed on disk", file=name))
-        return self.workspace.path(name, TARIFFS)
+        return self.workspace.path_with_companions(name)
 
     def write(self, result: "Result", title: str, suffix: str = ".html") -> str:
         name = self.name(title, suffix)
@@ -125,6 +125,20 @@ def _demo(task: Task) -> Outcome:
     )
     made.rename(folder)
     return {"tariff": f"{folder.name}/motor.tariff"}
+
+
+def _draft(task: Task) -> Outcome:
+    from ...calibration.drafting.findings import uses_tables
+    from ...operations.draft import draft
+    from ...reports.render.result import Result
+
+    task.output()
+    choices: dict[str, Any] = task.order.choices
+    found = draft(task.need_policies(), **task.related, **choices)
+    task.workspace.save(task.order.output, found.source, task.order.stamp)
+    title = Wording(task.order.lang).say("web.columns_taken")
+    page = task.write(Result(Report(title, uses_tables(found.columns))), "columns")
+    return {"tariff": task.order.output, "pages": {"column_uses": page}, "warnings": found.remarks}
 
 
 def _fit(task: Task) -> Outcome:
@@ -215,6 +229,7 @@ def _document(task: Task) -> Outcome:
 
 TASKS: dict[Kind, Callable[[Task], Outcome]] = {
     "demo": _demo,
+    "draft": _draft,
     "fit": _fit,
     "study": _study,
     "impact": _impact,
