@@ -13,7 +13,7 @@ class Series:
 
     `volume` is pale bars on a second axis (exposure). `histogram` takes the bins' edges as `x`, one
     more than `y`. `waterfall` takes a start, the changes, then the end. `arrows` start at (0, 0).
-    `boxes` takes the medians as `y`. `dots` are small points.
+    `boxes` takes the medians as `y`. `dots` are small points. `levels` are steps centred on `x`.
     """
 
     label: str
@@ -22,6 +22,7 @@ class Series:
     kind: Literal[
         "line",
         "steps",
+        "levels",
         "points",
         "dots",
         "bars",
@@ -74,3 +75,5 @@ class Chart:
     remark: str = ""
     # One unit is as long on both axes, as a map needs.
     square: bool = False
+    # The series go from low to high, and are coloured from blue to red, as zones on a map.
+    graded: bool = False

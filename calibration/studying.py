@@ -7,22 +7,26 @@ from typing import Any, assert_never
 
 from ..base.diagnostics import UsageError, listing, near_matches
 from ..base.report import Paragraph, Report
-from ..runtime.model import ALL_SCOPES, Definition, Step, Tariff
-from .experience.data import Data, fitted_on
+from ..runtime.model import ALL_SCOPES, Definition, Glm, Step, Tariff
+from .experience.data import Data, Rival, fitted_on
 from .experience.rows import check_keys
-from .fitting import drafts_among, fit_blocks
+from .fitting import drafts_among, fit_blocks, lacks_rows
 
 
-def studier(tariff: Tariff, definition: Definition) -> Callable[[Any, Data], Report] | None:
+def studier(
+    tariff: Tariff, definition: Definition, rival: Rival | None = None
+) -> Callable[[Any, Data], Report] | None:
     is_law = isinstance(definition, Step) and tariff.types[definition.name].kind == "law"
     kind = "law" if is_law else definition.kind
     match kind:
         case "glm":
             from .glm.study import study
             from .pure_premium import comparison
+            from .rivals import against
             from .two_methods import beside_ratios
 
-            return partial(study, compare=lambda *x: [*comparison(*x), *beside_ratios(*x)])
+            others = (partial(against, rival=rival), comparison, beside_ratios)
+            return partial(study, compare=lambda *x: [item for each in others for item in each(*x)])
         case "loss_ratio":
             from .loss_ratio.study import study
             from .two_methods import beside_models
@@ -66,16 +70,19 @@ def to_study(tariff: Tariff, name: str, by: Sequence[str] = ()) -> Definition:
     raise UsageError(f"`{name}` has no study", f"{hint}; {explore}" if hint else explore)
 
 
-def study_block(data: Data, name: str) -> Report:
+def study_block(data: Data, name: str, rival: Rival | None = None) -> Report:
     tariff = data.tariff
     block = tariff.by_name[name]
     drafts = drafts_among(tariff, [*block.reads(ALL_SCOPES), *data.by])
     if not any(data.given.values()):
         # The study says which numbers it lacks, if it needs them at all.
         drafts = []
-    if drafts := [each for each in drafts if each != name]:
+    drafts = [each for each in drafts if each != name]
+    if isinstance(block, Glm) and block.missing and lacks_rows(block):
+        drafts.append(name)
+    if drafts:
         data = fit_blocks(data, drafts).data
-    method = studier(tariff, block)
+    method = studier(tariff, block, rival)
     assert method is not None
     kinds = (tariff.types[key].each for key in data.by)
     data = data.of(fitted_on(tariff, block) or next(filter(None, kinds), None))

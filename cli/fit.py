@@ -67,4 +67,4 @@ def command(
     result.save(output)
     show(result if as_json else Result(without_cautions(result.report)), as_json=as_json)
     warn(map(printable, result.warnings))
-    say(f"Wrote {output} and {statistics_path(output)}")
+    say(f"Wrote {', '.join(map(str, [output, *result.table_files]))} and {statistics_path(output)}")

@@ -32,6 +32,10 @@ def command(
         list[str] | None,
         typer.Option(metavar="NAMES", help="Values that the model leaves out, to test: a,b."),
     ] = None,
+    against: Annotated[
+        str | None,
+        typer.Option(metavar="OTHER", help="Another GLM, or another tariff, to compare with."),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="For a study that simulates.")] = 1,
     output: flags.Output = None,
     word_template: flags.WordTemplate = None,
@@ -57,6 +61,7 @@ def command(
             history=flags.past(history, no_history),
             values=flags.assignments(pairs),
             by=flags.names(by),
+            against=against,
             seed=seed,
             options=options,
             progress=advance,

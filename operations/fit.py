@@ -86,6 +86,8 @@ class Fit(Result):
         self._origin, self._outcome = before.origin, outcome
         report = fit_report(outcome, self.source != self._origin.text)
         super().__init__(report, sources=[*self._origin.files, *outcome.data.paths])
+        # Those that `save` last wrote beside the tariff.
+        self.table_files: list[Path] = []
         self._earlier = None
         if self._origin.path is not None:
             # The blocks that were not fitted this time keep their statistics, if they have any.
@@ -145,6 +147,7 @@ class Fit(Result):
                 tables.enter_context(writer).write(rows)
             beside.write(statistics)
             file.write(content)
+        self.table_files = [Path(path).with_name(name) for name in files]
 
     def _check_table_files(self, path: Path) -> None:
         """Refuses a folder whose table files are not those that the tariff was fitted with."""

@@ -4,20 +4,21 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import cast
 
-from ..base.diagnostics import DataError, UsageError
+from ..base.diagnostics import DataError, UsageError, listing
 from ..base.report import Caution, Item, Report, Section
 from ..base.texts import fold, listed_names
 from ..base.types import FilePath, Progress, TableLike
-from ..calibration.experience.data import Data
+from ..calibration.experience.data import Data, Rival
 from ..calibration.studying import study_block, to_study
 from ..portfolio.reading import ReadOptions
 from ..portfolio.records import Each, records_given
 from ..portfolio.related import UserTables
 from ..reports.render.result import Result
 from ..reports.render.templates import Templates
-from ..runtime.model import Input, Tariff
+from ..runtime.model import Glm, Input, Tariff
 from .load import load
 
 _INIT_FLAGS = re.compile("--(policy|exposure|count|cost)")
@@ -32,6 +33,7 @@ def study(
     history: TableLike | None = None,
     values: Mapping[str, object] | None = None,
     by: str | Sequence[str] = (),
+    against: Tariff | FilePath | None = None,
     seed: int = 1,
     each: Each = None,
     options: ReadOptions | None = None,
@@ -40,6 +42,7 @@ def study(
     """The analysis that suits the block `name`. `values` holds that study's own arguments.
 
     `by` names values to hold a GLM or a loss ratio against, which are also crossed two by two.
+    `against` is another GLM of the tariff, or another tariff that has a GLM of the same name.
 
     >>> study = bareme.study("motor.tariff", "frequency", "policies.csv", claims="claims.csv")
     >>> study.save("frequency.html")
@@ -47,16 +50,37 @@ def study(
     tariff = load(tariff)
     keys = listed_names(by)
     to_study(tariff, name, keys)
+    tables = UserTables(policies, history, claims, options, records_given(each))
     data = Data(
         tariff,
-        UserTables(policies, history, claims, options, records_given(each)),
+        tables,
         names=[name],
         values=values,
         by=keys,
         seed=seed,
         progress=progress,
     )
-    return _result(study_block(data, name), data)
+    rival = None if against is None else _rival(against, name, data, tables)
+    return _result(
+        study_block(data, name, rival), data, rival.data.tariff.origin.files if rival else ()
+    )
+
+
+def _rival(against: Tariff | FilePath, name: str, data: Data, tables: UserTables) -> Rival:
+    models = [each.name for each in data.tariff.all(Glm)]
+    if name not in models:
+        raise UsageError("`--against` belongs to the study of a `glm`")
+    if isinstance(against, str) and against != name and against in models:
+        return Rival(against, data, against)
+    if isinstance(against, str) and against.isidentifier() and not Path(against).exists():
+        others = [each for each in models if each != name]
+        hint = f"name {listing(others)}, or " * bool(others) + "give another tariff's file"
+        raise UsageError(f"--against: `{against}` is not another `glm` of the tariff", hint)
+    other = load(against)
+    label = other.origin.path.name if other.origin.path else other.origin.revision or "the other"
+    if not isinstance(other.by_name.get(name), Glm):
+        raise UsageError(f"--against: {label} has no `glm` named `{name}`")
+    return Rival(name, Data(other, tables, names=[name]), label)
 
 
 def explore(
@@ -128,8 +152,8 @@ def _guessed(
     return draft.tariff, keys, [*map(Caution, draft.remarks), section]
 
 
-def _result(report: Report, data: Data) -> Result:
+def _result(report: Report, data: Data, read: Sequence[object] = ()) -> Result:
     report = replace(report, footer=report.footer or Templates(report.lang).footer(data.tariff))
     report = replace(report, decimals=data.tariff.decimals)
-    sources = [*data.tariff.origin.files, *data.paths]
+    sources = [*data.tariff.origin.files, *data.paths, *read]
     return Result(report, sources=sources, labelled_by=[data.tariff])

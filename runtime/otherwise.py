@@ -120,6 +120,9 @@ def _keys(own: Plan, definition: Definition) -> list[_Key]:
         rows = [(level,) for band in definition.bands for level in band.levels]
         found += of(own.bands(definition)[0], [definition.subject], KeyLevels.of(rows, 1))
     for table in tables_of(definition):
+        # In a pair or a dropped factor that `fit` wrote, `otherwise` is meant to take most values.
+        if table.automatic and (len(table.keys) > 1 or len(table.rows) <= 2):
+            continue
         if any(OTHERWISE in column.items for column in table.key_levels.columns):
             rows, cells = table.key_levels, table.cells
             # A row that declines already tells each policy why.

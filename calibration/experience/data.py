@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -153,6 +153,14 @@ class Data:
                 raise DataError(orphans)
             self._records[kind] = table
         return self._records[kind]
+
+
+class Rival(NamedTuple):
+    """The other GLM of `study --against`, the data as its tariff reads them, and its title."""
+
+    name: str
+    data: Data
+    label: str
 
 
 def fitted_on(tariff: Tariff, block: Named) -> str | None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.transforms import Bbox
 
 from ...base.charts import Chart, Series
@@ -14,6 +15,7 @@ from ...base.types import Value
 INK = "#2b323b"
 # After the theme's accent come Okabe and Ito's colours, which colour-blind readers tell apart.
 PALETTE = ("#d55e00", "#009e73", "#56b4e9", "#cc79a7", "#e69f00", "#6b7480", "#0072b2")
+_GRADES = ("#1b4f8f", "#56b4e9", "#e3d9a8", "#e69f00", "#a32a00")
 _MARKERS = "oDs^vPX*"
 _MOST_POINTS = 2_000
 _MOST_NAMES = 120
@@ -30,6 +32,9 @@ class Marks:
     ) -> None:
         self.axes, self.chart, self.categories = axes, chart, categories
         self.formats, self.colours = formats, colours
+        if chart.graded:
+            shades = LinearSegmentedColormap.from_list("", _GRADES)
+            self.colours = [to_hex(x) for x in shades(np.linspace(0, 1, len(chart.series)))]
         self.legend: list[tuple[str, Any]] = []
         self.volume: Axes | None = None
         self._names: list[tuple[float, float, str, str]] = []
@@ -84,6 +89,22 @@ class Marks:
                 return axes.plot(x[kept], y[kept], mark, color=colour, markersize=size, zorder=2.3)[
                     0
                 ]
+            case "levels":
+                ends = np.column_stack([x - 0.5, x + 0.5]).ravel()
+                return axes.plot(
+                    ends, np.repeat(y, 2), "--" if series.dashed else "-", color=colour
+                )[0]
+            case "dots" if self.chart.graded:
+                places = sum(len(each.x) for each in self.chart.series)
+                size = float(np.clip(170 / np.sqrt(places), 1, 7))
+                # As a picture, which keeps a map of 36,000 places light.
+                style = {
+                    "markersize": size,
+                    "markeredgewidth": 0,
+                    "rasterized": places > _MOST_POINTS,
+                }
+                axes.plot(x, y, "o", color=colour, **style)
+                return axes.plot([], [], "o", color=colour)[0]
             case "dots":
                 return axes.plot(x, y, "o", color=colour, markersize=2, alpha=0.6)[0]
             case "boxes":

@@ -11,6 +11,7 @@ from ....runtime.model import Glm
 from ...experience.cells import bands, ratio
 from ...experience.findings import cost_basis, qualified
 from ...experience.rows import Rows
+from ...long_factors import MOST_INLINE
 from ..results import Results, ranking
 from ..sample import Subset
 from .relativities import weight_name
@@ -52,7 +53,7 @@ def _qualified(results: Results, label: str) -> str:
     return qualified(label, cost_basis(results.sample.summary()))
 
 
-def _unit(results: Results) -> str:
+def unit_of(results: Results) -> str:
     return _qualified(results, _UNITS[results.sample.predicts])
 
 
@@ -77,6 +78,8 @@ def actual_and_expected(results: Results) -> list[Item]:
             text += " `balance: total` scales the file's base, and not this study's."
         items.append(Paragraph(text))
     for term in results.model.terms.values():
+        if term.factor.table.automatic and not 1 < len(term.marks) <= MOST_INLINE:
+            continue
         groups = [term.factor.of_class[each.part.classes] for each in predictions]
         labels = [line.label for line in term.factor.lines]
         name, key = " × ".join(term.keys), "_".join(term.keys)
@@ -105,7 +108,7 @@ def _by_group(
     labels: list[str],
     grouped: list[tuple[Prediction, np.ndarray]],
 ) -> list[Item]:
-    unit = _unit(results)
+    unit = unit_of(results)
     columns: dict[Field, Any] = {Field("level", name): labels}
     series = []
     for (field, part, mean), groups in grouped:
@@ -129,7 +132,7 @@ def _by_group(
 
 
 def validation(results: Results) -> list[Item]:
-    sample, unit = results.sample, _unit(results)
+    sample, unit = results.sample, unit_of(results)
     parts = {"Fitted on": sample.fitted} | (
         {"Held out": sample.held_out} if sample.held_out else {}
     )

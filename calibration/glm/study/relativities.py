@@ -25,7 +25,8 @@ def weight_name(results: Results) -> str:
 def relativities(results: Results) -> list[Item]:
     items: list[Item] = [_base_and_slopes(results)]
     for term, factor in zip(results.model.terms.values(), results.record.factors, strict=True):
-        items += _factor(results, term, factor)
+        if not results.sample.block.chooses(term.factor.table):
+            items += _factor(results, term, factor)
     remark = (
         "One-way is the level's raw mean over the reference's. It differs from the relativity by "
         f"what the other terms{' and the offset' * (results.sample.fitted.offset is not None)} "
