@@ -17,7 +17,7 @@ def find_factors(findings: Findings, claims: np.ndarray) -> None:
             why = "its values" if is_sex and not column.says(say.SEX) else "its header"
             findings.take(column, "protected", f"a sex, by {why}: no premium may depend on it")
             findings.protected.append(findings.declare(column, "optional"))
-        elif why := _unfit(column, claims):
+        elif why := _unfit(column, claims) or _repeats_exposure(findings, column):
             findings.take(column, "left out", why)
     place = _zoning(findings)
     for column in findings.left(findings.policies):
@@ -70,6 +70,18 @@ def _unfit(column: Profile, claims: np.ndarray) -> str | None:
         return "an outcome: it is only filled where there is a claim"
     if claims.mean() > 1 and column.numeric and column.distinct > max(12, column.size / 2):
         return "a measure of the cell: rows are sums of policies, and each has its own value"
+    return None
+
+
+def _repeats_exposure(findings: Findings, column: Profile) -> str | None:
+    for other, use in findings.uses.items():
+        varies = all(x.numeric and np.ptp(x.numbers) > 0 for x in (column, other))
+        if (
+            use.role == "exposure"
+            and varies
+            and np.corrcoef(column.numbers, other.numbers)[0, 1] > 0.99
+        ):
+            return f"another measure of exposure: it follows {shown(other.header)}"
     return None
 
 

@@ -32,7 +32,7 @@ def setting(draft, key):
 
 def test_french_files_go_from_init_to_premiums_in_two_commands(table, claims, tmp_path):
     random = np.random.default_rng(1)
-    starts = pd.to_datetime(np.where(table.id % 2, "2023-01-13", "2024-01-13"))
+    starts = pd.to_datetime(np.where(table.id % 2, "2023-01-20", "2024-01-20"))
     french = pd.DataFrame(
         {
             "N° police": [f"P{number:06}" for number in table.id // 2],
