@@ -95,7 +95,9 @@ def no_row(tariff: Tariff, where: str, keys: tuple[str, ...], values: list[str])
     pairs = ", ".join(f"{key} = {value}" for key, value in zip(keys, values, strict=True))
     return Fault(
         f"`{where}` has no row for {pairs}",
-        "correct the value, or add a row for it or an `otherwise` row",
+        "fill it in, or add a `missing` row"
+        if "missing" in values
+        else "correct the value, or add a row for it or an `otherwise` row",
         header=given.header if isinstance(given, Input) else None,
         value=", ".join(values),
         group=f"no row {where} {keys}",

@@ -163,13 +163,13 @@ class Records:
             return ()
         rows = rows or self._group(self.is_one(kind))
         fault, label = self._errors.first(checks).sql, self._label(kind)
-        found = rows.over("MIN", f"{label} || {text(': ')} || {fault}")
-        if faults.decline_cells(self._sql.tariff):
-            named = when(
-                starts_with(fault, DECLINED), f"{fault} || {text(' (')} || {label} || {text(')')}"
-            )
-            found = self._share(coalesce([rows.over("MIN", named), found]), "error")
-        return (Check(found),)
+        error = f"{label} || {text(': ')} || {fault}"
+        if not faults.decline_cells(self._sql.tariff):
+            return (Check(rows.over("MIN", error)),)
+        # A digit in front sorts the declines first.
+        decline = " || ".join([text("0"), fault, text(" ("), label, text(")")])
+        ranked = case([(starts_with(fault, DECLINED), decline)], f"{text('1')} || {error}")
+        return (Check(self._share(f"SUBSTRING({rows.over('MIN', ranked)}, 2)", "error")),)
 
     def joined(self, kind: str) -> Checks:
         """Why it cannot be told which records of this kind a policy has."""

@@ -36,7 +36,7 @@ class RecordPage(Page):
 
     def __init__(self, book: Book, sheet: Worksheet, title: str, at: int, filled: bool) -> None:
         own = _FIRST_COLUMN + 2 * at
-        super().__init__(book, sheet, (0, own, 1, own + 1), (28, 14, 44, 12))
+        super().__init__(book, sheet, (0, own, 1, own + 1), (30, 14, 44, 14))
         self._title, self._filled = f"{title} {at + 1}", filled
         self._present = "TRUE"
 

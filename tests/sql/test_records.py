@@ -5,6 +5,7 @@ import os
 import databases
 import pyarrow as pa
 import pytest
+import random_records
 from databases import differences, plain, rated
 from exported_records import CASES, FLAT, assert_household, case, household, households
 
@@ -42,6 +43,15 @@ def test_each_aggregate(database, name, seed):
         assert len(wrong) < 15
         wrong = [row for row in wrong if "beyond SQL" not in row.get("reason", [""])[0]]
     assert wrong == []
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_random_tariffs(database, seed):
+    text = random_records.RandomRecords(seed).text
+    loaded = bareme.loads(text.replace("id:   text", 'id: text from "ref"'))
+    table, each = random_records.tables(random_records.policies(seed, 50))
+    table, *rows = (pa.table(it).rename_columns({"id": "ref"}) for it in (table, *each.values()))
+    assert differences(database, loaded, table, each=dict(zip(each, rows, strict=True))) == []
 
 
 def test_keys_that_are_repeated_unknown_or_spelt_twice(database):

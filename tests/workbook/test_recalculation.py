@@ -88,6 +88,12 @@ def filled(loaded, policies, each):
 
 
 def with_records(name):
+    if name == "crowded":
+        # With the gap that `filled` leaves, B's last driver is past the tenth column.
+        rows = [(key, n) for key, count in (("A", 9), ("B", 10)) for n in range(1, count + 1)]
+        drivers = pa.table(dict(zip(["policy", "number"], zip(*rows, strict=True), strict=True)))
+        loaded = tariff(records.DECLARATIONS + "premium = count(driver)")
+        return loaded, pa.table({"policy": ["A", "B"]}), {"driver": drivers}
     if name == "household":
         return records.household()
     return records.case(name), *records.households(len(SEEDS), len(SEEDS))
@@ -110,7 +116,7 @@ def runs(tmp_path_factory):
         cases[f"random {seed}"] = bareme.loads(made.text), as_table(policies), ()
     cases["motor"] = motor()
     cases = {name: (*each, {}) for name, each in cases.items()}
-    for name in WITH_RECORDS:
+    for name in [*WITH_RECORDS, "crowded"]:
         loaded, policies, each = with_records(name)
         cases[name] = loaded, policies, (), each
     for name, (loaded, policies, show, each) in cases.items():
@@ -156,3 +162,10 @@ def test_a_postcode_that_may_have_lost_its_zero_gets_a_warning(runs):
     book, line = CalamineWorkbook.from_path(path), lines["Result"]["Status"]
     remarks = [book.get_sheet_by_name(f"Calculator {n}").to_python()[line][2] for n in range(5)]
     assert ["leading zero" in remark for remark in remarks] == [True, False, False, False, False]
+
+
+def test_a_record_past_the_last_column_is_an_error(runs):
+    *_, lines, path = runs["crowded"]
+    book, line = CalamineWorkbook.from_path(path), lines["Result"]["Status"]
+    found = [book.get_sheet_by_name(f"Calculator {n}").to_python()[line : line + 2] for n in (0, 1)]
+    assert [(status[1], premium[1]) for status, premium in found] == [("Rated", 9), ("Error", "")]
