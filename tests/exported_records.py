@@ -8,7 +8,7 @@ from databases import plain
 from pyarrow import csv
 
 import bareme
-from support import shared, tariff
+from support import ROOT, TARIFFS, tariff
 
 DECLARATIONS = """
 inputs {
@@ -107,17 +107,17 @@ FLAT |= {"value": [1.0, 5.0, 2.0]}
 def household():
     """The example's tariff, its policies and its records."""
     each = {"driver": _household("drivers"), "vehicle": _household("vehicles")}
-    return bareme.load(shared("design/examples/household.tariff")), _household("policies"), each
+    return bareme.load(TARIFFS / "household.tariff"), _household("policies"), each
 
 
 def _household(name):
     options = csv.ConvertOptions(column_types={"postcode": pa.string()})
-    return csv.read_csv(shared(f"design/examples/household/{name}.csv"), convert_options=options)
+    return csv.read_csv(TARIFFS / "household" / f"{name}.csv", convert_options=options)
 
 
 def assert_household(found):
     """These results were computed apart from Barème."""
-    expected = _household("expected")
+    expected = csv.read_csv(ROOT / "tests/records/household_expected.csv")
     found = found.sort_by("id").select(expected.column_names).to_pylist()
     assert [{key: plain(it) for key, it in row.items()} for row in found] == expected.to_pylist()
 

@@ -18,7 +18,7 @@ from ...runtime.batch import Batch
 from ...runtime.columns import ABSENT, Scalar
 from ...runtime.exact import Policy
 from ...runtime.faults import Fault
-from ...runtime.model import Example
+from ...runtime.model import Boolean, Example
 from ...runtime.model.blocks import Block, ConservationBlock, tables_of
 from ...runtime.model.definitions import Glm, Input, Step, Table
 from ...runtime.model.expressions import Expression, Name, names_in
@@ -90,15 +90,12 @@ class Scope:
 
     def _records(self, example: Example | None) -> dict[str, list[Given]]:
         """Those of the example, or else one likely record of each kind."""
-        found = {}
+        found, likely = {}, self._profile(None)
         for kind in self._kinds:
             inputs = self._tariff.inputs_of(kind)
-            rows = (
-                map(exact_values, example.records.get(kind, ()))
-                if example
-                else [self._profile(None)]
-            )
-            found[kind] = [{each.name: row.get(each.name) for each in inputs} for row in rows]
+            needed = {x.name: likely[x.name] for x in inputs if not (x.type.optional or x.default)}
+            rows = map(exact_values, example.records.get(kind, ())) if example else [likely]
+            found[kind] = [{x.name: (needed | row).get(x.name) for x in inputs} for row in rows]
         return found
 
     def _starts(self) -> Iterator[tuple[Given, Example | None]]:
@@ -106,6 +103,12 @@ class Scope:
         tariff = self._tariff
         for example in (*tariff.examples, None):
             yield self._profile(example), example
+        if self._kinds:
+            # Such a tariff often looks for the one record that is the holder, or the main driver.
+            flags = (each for each in tariff.all(Input) if each.type.kind == "boolean")
+            true = {each.name: Boolean(value=True) for each in flags}
+            records = dict.fromkeys(self._kinds, (true,))
+            yield self._profile(None), Example(name="", inputs={}, expected={}, records=records)
         if self._kinds or not (inputs := tariff.all(Input)):
             return
         with suppress(TariffError):

@@ -1,5 +1,6 @@
 """On one local Spark session: the engine on the executors, and the exported SQL."""
 
+import os
 import re
 import sys
 
@@ -8,7 +9,7 @@ import pyarrow as pa
 import pytest
 from databases import assert_same_cents, differences, french_motor, numbered, plain, rated
 from exported import CASES, STORED
-from exported_records import FLAT, assert_household, case, household
+from exported_records import FLAT, assert_household, case, household, households
 from random_tariffs import as_table
 from untidy_tariffs import drawn
 
@@ -119,9 +120,19 @@ def test_histories_follow_their_policies(session):
     assert_as_rate(frame, expected)
 
 
-def test_households_in_sql_and_on_the_executors(session):
+def test_sql_on_records(session):
+    policies, each = households(0, 100)
+    assert differences(Spark(session), case("ranks"), policies, each=each) == []
+
+
+@pytest.mark.skipif("BAREME_TEST_SEEDS" not in os.environ, reason="Spark takes 40 s to plan it")
+def test_sql_on_the_household_example(session):
     loaded, policies, each = household()
     assert_household(Spark(session).run(bareme.export_sql(loaded, "spark"), policies, **each))
+
+
+def test_households_on_the_executors(session):
+    loaded, policies, each = household()
     frames = {kind: spread(session, table) for kind, table in each.items()}
     assert_household(bareme.spark.rate(loaded, spread(session, policies), each=frames).toArrow())
     with pytest.raises(bareme.DataError, match=r"driver rows belong to no policy .* H1"):
