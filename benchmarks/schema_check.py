@@ -1,6 +1,8 @@
-"""Holds `bareme serve` to its own schema: `python benchmarks/schema_check.py [TARIFF ...]`.
+"""Holds `bareme serve` to its own schema: `python benchmarks/schema_check.py [TARIFF [FLAG ...]]`.
 
-schemathesis makes requests from the schema, good and bad, and checks every answer against it.
+schemathesis makes requests from the schema, good and bad, and checks every answer against it. The
+flags are its own. A tariff with rules that no schema can state, such as one holder among the
+drivers, needs `--exclude-checks positive_data_acceptance`.
 """
 
 import os
@@ -12,12 +14,12 @@ from measure import BAREME, TARIFFS
 from serving import started
 
 
-def check(tariff):
+def check(tariff=TARIFFS / "motor.tariff", *flags):
     with started(*BAREME, "serve", tariff, "--port", "0") as server, TemporaryDirectory() as folder:
         schema = f"http://127.0.0.1:{server.port}/openapi.json"
         program = os.environ.get("SCHEMATHESIS", "schemathesis")
-        return call([program, "run", schema, "--checks", "all", "--seed", "1"], cwd=folder)
+        return call([program, "run", schema, "--checks", "all", "--seed", "1", *flags], cwd=folder)
 
 
 if __name__ == "__main__":
-    sys.exit(max(map(check, sys.argv[1:] or [TARIFFS / "motor.tariff"])))
+    sys.exit(check(*sys.argv[1:]))

@@ -12,14 +12,16 @@ from typing import Any
 
 from ..base.diagnostics import DataError, Diagnostic
 from ..base.texts import fold, shown
-from ..portfolio.reading.cells.ambiguity import UnreadableError
-from ..portfolio.reading.cells.numbers import read_number
+from ..base.types import DIGITS
 from ..runtime import faults
 from ..runtime.model import Aggregate, Block, Call, Expression, Input, Name, Segment, Step, Tariff
 from ..runtime.rating import rating_names
 from ..runtime.related import inputs_needed, inputs_read, records_needed, roles_needed
 from ..runtime.scalars import constant, day_number, exact_values, format_value
 
+LARGEST_NUMBER = 10**18
+# That of the smallest double, since a schema cannot say that tiny numbers are refused.
+_SMALLEST_EXPONENT = -324
 _WANTED = {
     "number": "a number, with no quotes",
     "integer": "a whole number, with no quotes",
@@ -75,13 +77,15 @@ class Field:
         return value
 
     def _number(self, cell: int | Decimal) -> Fraction | None:
-        try:
-            number = read_number(str(Decimal(cell)), ".")
-        except UnreadableError as error:
-            message = f"`{self.input.name}`: {shown(cell)} {error}"
-            raise DataError(message, code="unreadable-cell") from None
-        assert isinstance(number, Fraction)
-        return number if self.input.type.kind == "number" or number.denominator == 1 else None
+        number, why = Decimal(cell), None
+        if number.copy_abs() > LARGEST_NUMBER:
+            why = f"is larger than the limit of {LARGEST_NUMBER:.0e}"
+        elif number.adjusted() < _SMALLEST_EXPONENT or len(number.as_tuple().digits) > DIGITS:
+            why = f"is too small, or has more than {DIGITS} digits"
+        if why and number:
+            raise DataError(f"`{self.input.name}`: {shown(cell)} {why}", code="unreadable-cell")
+        exact = Fraction(number or 0)
+        return exact if self.input.type.kind == "number" or exact.denominator == 1 else None
 
     def describe(self, tariff: Tariff) -> dict[str, Any]:
         given, kind = self.input, self.input.type

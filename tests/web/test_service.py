@@ -102,6 +102,7 @@ def test_numbers_are_the_decimals_written(small):
     # The nearest double is that of 0.57.
     body = b'{"zone": "A", "rate": 0.56999999999999999999}'
     assert small("/quote", body)[1]["premium"] == Decimal("56.99")
+    assert small("/quote", b'{"zone": "A", "rate": 5e-324, "value": 0e999999999}')[0] == 200
 
 
 def test_every_faulty_field_has_its_cause(motor):
@@ -174,7 +175,7 @@ def test_the_schema_is_the_tariffs_own(small):
     policy = small("/openapi.json")[1]["components"]["schemas"]["Policy"]
     assert policy["required"] == ["rate", "zone"]
     rate = {"title": "Taux", "type": "number", "exclusiveMinimum": 0, "description": "As declared."}
-    assert policy["properties"]["rate"] == rate
+    assert policy["properties"]["rate"] == rate | {"maximum": 10**18}
     assert policy["properties"]["claims"]["enum"] == [0, 1, None]
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ...portfolio.reading.cells.numbers import DIGITS, LARGEST_EXPONENT
+from ...base.types import DIGITS
 from ...runtime.model import Interval, Tariff
 from ...runtime.scalars import constant
-from ..fields import Field, Form
+from ..fields import LARGEST_NUMBER, Field, Form
 from ..quoting import MOST_ROWS
 from .reloading import Loaded
 
@@ -98,7 +98,7 @@ def openapi(loaded: Loaded) -> Schema:
             "title": tariff.name,
             "version": tariff.version,
             "description": "Numbers are read as the decimals written, with at most "
-            f"{DIGITS} digits and an exponent within {LARGEST_EXPONENT}. Amounts are exact.",
+            f"{DIGITS} digits. Amounts are exact.",
         },
         "paths": {
             "/quote": {"post": post("quote", "One premium.", _named("Policy"), _named("Quote"))},
@@ -138,7 +138,8 @@ def _quote(forms: list[Form]) -> Schema:
 def _policy(form: Form) -> Schema:
     policy = _row(form.tariff, form.fields)
     for name, fields in form.tables.items():
-        rows = _list(_row(form.tariff, fields), maxItems=MOST_ROWS, title=form.tariff.label(name))
+        rows = _list(_row(form.tariff, fields), title=form.tariff.label(name))
+        rows["description"] = f"At most {MOST_ROWS:,} rows."
         policy["properties"][name] = rows
         policy["required"] += [name] * (name not in policy["required"])
     examples = [example for _, example in form.examples()]
@@ -167,8 +168,8 @@ def _field(tariff: Tariff, field: Field) -> Schema:
         remarks += [f"Within {' or '.join(map(str, kind.domain))}."] * bool(kind.domain)
     elif kind.domain and all(interval.is_point for interval in kind.domain):
         schema["enum"] = [*(interval.low for interval in kind.domain), *empty]
-    elif kind.domain:
-        bounds = list(map(_bounds, kind.domain))
+    elif kind.numeric:
+        bounds = list(map(_bounds, kind.domain or [Interval()]))
         schema |= bounds[0] if len(bounds) == 1 else {"anyOf": bounds}
     if given.default is not None:
         schema["default"] = constant(given.default)
@@ -181,8 +182,9 @@ def _field(tariff: Tariff, field: Field) -> Schema:
 
 
 def _bounds(interval: Interval) -> Schema:
-    ends = {
-        "minimum" if interval.low_closed else "exclusiveMinimum": interval.low,
-        "maximum" if interval.high_closed else "exclusiveMaximum": interval.high,
-    }
-    return {key: end for key, end in ends.items() if end is not None}
+    low, high = {"minimum": -LARGEST_NUMBER}, {"maximum": LARGEST_NUMBER}
+    if interval.low is not None:
+        low = {"minimum" if interval.low_closed else "exclusiveMinimum": interval.low}
+    if interval.high is not None:
+        high = {"maximum" if interval.high_closed else "exclusiveMaximum": interval.high}
+    return low | high
