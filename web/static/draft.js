@@ -90,13 +90,19 @@ export class Draft extends Announcer {
   }
 
   ask(route, more = {}) {
-    return call(`api/${route}`, { path: this.path, text: this.text, revision: folder.revision, ...more });
+    return call(`api/${route}`, {
+      path: this.path,
+      text: this.text,
+      revision: folder.revision,
+      ...more,
+    });
   }
 
   /** Letters typed without a pause are undone together. */
   edit(text, typed = false) {
     if (text === this.text) return;
-    if (!typed || Date.now() - this.editedAt > 700) this.past = [...this.past.slice(-UNDO_STEPS), this.text];
+    if (!typed || Date.now() - this.editedAt > 700)
+      this.past = [...this.past.slice(-UNDO_STEPS), this.text];
     this.editedAt = typed ? Date.now() : 0;
     this.future = [];
     this.show(text);

@@ -29,12 +29,21 @@ function sharedEnds(a, b) {
   return [start, end];
 }
 
-const folded = (text) => text.normalize("NFD").replace(/[\p{M}"]/gu, "").toLowerCase();
+const folded = (text) =>
+  text
+    .normalize("NFD")
+    .replace(/[\p{M}"]/gu, "")
+    .toLowerCase();
 
 export class Editor {
   constructor(draft) {
     Object.assign(this, { draft, lines: [], offered: [] });
-    this.area = h("textarea", { spellcheck: false, wrap: "off", autocomplete: "off", "aria-label": say("tariff") });
+    this.area = h("textarea", {
+      spellcheck: false,
+      wrap: "off",
+      autocomplete: "off",
+      "aria-label": say("tariff"),
+    });
     this.colours = h("pre.colours", { "aria-hidden": true });
     this.marks = h("pre.marks", { "aria-hidden": true });
     this.numbers = h("pre.numbers", { "aria-hidden": true });
@@ -53,7 +62,10 @@ export class Editor {
       onmouseleave: () => this.point(null),
     });
     const scroll = remembered("scroll", draft.path);
-    this.element.onscroll = afterPause(200, () => this.element.isConnected && scroll.set(this.element.scrollTop));
+    this.element.onscroll = afterPause(
+      200,
+      () => this.element.isConnected && scroll.set(this.element.scrollTop),
+    );
     this.shown = () => (this.element.scrollTop = scroll.get() ?? 0);
     draft.on("text", () => this.draw());
     draft.on("analysis problems", () => this.underline());
@@ -108,7 +120,10 @@ export class Editor {
       const isNear = Math.abs(top - view.scrollTop - view.clientHeight) < 2 * LINE;
       view.scrollTop = top - (isNear ? view.clientHeight - 3 * LINE : view.clientHeight / 3);
     }
-    const [left, room] = [column * this.letterWidth(), view.clientWidth - this.numbers.offsetWidth - 40];
+    const [left, room] = [
+      column * this.letterWidth(),
+      view.clientWidth - this.numbers.offsetWidth - 40,
+    ];
     view.scrollLeft = Math.min(Math.max(view.scrollLeft, left - room), left);
   }
 
@@ -179,7 +194,13 @@ export class Editor {
   async suggest() {
     const [text, offset] = [this.draft.text, this.area.selectionStart];
     const found = await this.draft.ask("completion", { offset }).catch(() => null);
-    if (!found || !this.wantsMenu || text !== this.draft.text || offset !== this.area.selectionStart) return;
+    if (
+      !found ||
+      !this.wantsMenu ||
+      text !== this.draft.text ||
+      offset !== this.area.selectionStart
+    )
+      return;
     const typed = text.slice(found.start, offset);
     const position = (item) => folded(item.text).indexOf(folded(typed));
     const items = found.items.filter((item) => position(item) >= 0);
@@ -197,7 +218,12 @@ export class Editor {
         this.accept(item);
       };
       const detail = h("span", item.detail.replace(/^(\w+) [^ (]+?(:| gives|$)/, "$1$2"));
-      return h("div", { role: "option", "aria-selected": at === chosen, onmousedown }, h("b", item.text), detail);
+      return h(
+        "div",
+        { role: "option", "aria-selected": at === chosen, onmousedown },
+        h("b", item.text),
+        detail,
+      );
     };
     fill(this.menu, items.map(option)).hidden = !items.length;
     if (!items.length) return;
@@ -231,11 +257,20 @@ export class Editor {
     const column = Math.floor((pointer.x - padding) / this.letterWidth());
     if (!this.lines[line]?.[column]?.trim()) return;
     const offset = this.lines.slice(0, line).reduce((sum, text) => sum + text.length + 1, column);
-    const problems = this.draft.analysis.problems.filter(({ start, end }) => start <= offset && offset < end);
+    const problems = this.draft.analysis.problems.filter(
+      ({ start, end }) => start <= offset && offset < end,
+    );
     const found = await this.draft.ask("hover", { offset }).catch(() => null);
     if (pointer !== this.pointer || !(found || problems.length)) return;
-    const told = problems.map(({ message, hint }) => [h("p", coded(message)), hint && h("p.hint", coded(hint))]);
-    fill(this.tip, told, found && [h("code", found.signature), found.note && h("p", found.note)]).hidden = false;
+    const told = problems.map(({ message, hint }) => [
+      h("p", coded(message)),
+      hint && h("p.hint", coded(hint)),
+    ]);
+    fill(
+      this.tip,
+      told,
+      found && [h("code", found.signature), found.note && h("p", found.note)],
+    ).hidden = false;
     this.put(this.tip, offset);
   }
 }
@@ -251,7 +286,12 @@ export function tariffScreen(draft) {
   };
   const draw = () => {
     const heading = ({ name, kind, start }) =>
-      h("button", { onclick: () => editor.goTo(start), title: name }, h("b", name), h("span", kind));
+      h(
+        "button",
+        { onclick: () => editor.goTo(start), title: name },
+        h("b", name),
+        h("span", kind),
+      );
     const problem = ({ severity, line, place, message, hint, start, end }) =>
       h(
         `button.${severity}`,

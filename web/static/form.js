@@ -32,5 +32,9 @@ async function describe() {
 
 const logo = h("img", { src: "static/icon.svg", alt: "" });
 const schema = h("a", { href: "openapi.json" }, "OpenAPI");
-fill(document.body, h("header.banner", logo, title, schema, languages()), h("main", problems, quoter.element));
+fill(
+  document.body,
+  h("header.banner", logo, title, schema, languages()),
+  h("main", problems, quoter.element),
+);
 describe();

@@ -9,7 +9,10 @@ const MOST_SHOWN = 200;
 function pastedCells(text) {
   const rows = [[]];
   const cell = /(?:"((?:[^"]|"")*)"(?=[\t\n]|$)|([^\t\n]*))(\t|\n|$)/g;
-  for (const [, quoted, bare, end] of text.replace(/\r\n?/g, "\n").replace(/\n+$/, "").matchAll(cell)) {
+  for (const [, quoted, bare, end] of text
+    .replace(/\r\n?/g, "\n")
+    .replace(/\n+$/, "")
+    .matchAll(cell)) {
     rows.at(-1).push(bare ?? quoted.replaceAll('""', '"'));
     if (!end) break;
     if (end === "\n") rows.push([]);
@@ -21,13 +24,20 @@ export function tablesScreen(draft) {
   const [list, card, problems] = [h("nav.outline"), h(".card.grid"), h("div")];
   // `grids` are those of the text `read`. `grid` is the one on show, with what is typed in it.
   let [grids, saved, read, chosen, grid, sending] = [[], [], null, 0, null, Promise.resolve()];
-  const search = h("input", { type: "search", placeholder: say("find_level"), "aria-label": say("find_level") });
+  const search = h("input", {
+    type: "search",
+    placeholder: say("find_level"),
+    "aria-label": say("find_level"),
+  });
   const element = h(".split.left", list, h(".stack", card, problems));
 
   async function load() {
     if (!element.isConnected || read === draft.text) return;
     const text = draft.text;
-    const found = await Promise.all([draft.ask("grids"), draft.ask("grids", { text: draft.disk.text })]);
+    const found = await Promise.all([
+      draft.ask("grids"),
+      draft.ask("grids", { text: draft.disk.text }),
+    ]);
     if (text !== draft.text) return;
     [[grids, saved], read] = [found, text];
     choose(Math.min(chosen, grids.length - 1));
@@ -38,7 +48,11 @@ export function tablesScreen(draft) {
     chosen = Math.max(position, 0);
     grid = structuredClone(grids[chosen]);
     const entry = ({ title }, at) =>
-      h("button", { onclick: () => choose(at), "aria-current": at === chosen, title }, h("b", title));
+      h(
+        "button",
+        { onclick: () => choose(at), "aria-current": at === chosen, title },
+        h("b", title),
+      );
     fill(list, h("h3", say("tables")), grids.map(entry));
     draw();
   }
@@ -83,18 +97,26 @@ export function tablesScreen(draft) {
 
   /** A bar beside each row of one value, so that a slipped digit stands out. */
   function measure() {
-    const size = (cell) => (cell === "reference" ? 1 : Math.abs(parseFloat(cell.replaceAll("_", ""))) / (cell.includes("%") ? 100 : 1));
+    const size = (cell) =>
+      cell === "reference"
+        ? 1
+        : Math.abs(parseFloat(cell.replaceAll("_", ""))) / (cell.includes("%") ? 100 : 1);
     const sizes = grid.cells.map((cells) => size(cells.at(-1)) || 0);
     const largest = sizes.reduce((a, b) => Math.max(a, b), 0) || 1;
-    for (const bar of card.querySelectorAll(".size div")) bar.style.width = `${(100 * sizes[bar.dataset.of]) / largest}%`;
+    for (const bar of card.querySelectorAll(".size div"))
+      bar.style.width = `${(100 * sizes[bar.dataset.of]) / largest}%`;
   }
 
   const keyCount = () => (grid.crossed ? 1 : grid.keys.length);
-  const width = () => (grid.crossed ? grid.cells[0].length : grid.keys.length + grid.columns.length);
-  const cellAt = (row, column) => card.querySelector(`[data-row="${row}"][data-column="${column}"]`);
+  const width = () =>
+    grid.crossed ? grid.cells[0].length : grid.keys.length + grid.columns.length;
+  const cellAt = (row, column) =>
+    card.querySelector(`[data-row="${row}"][data-column="${column}"]`);
 
   function compare(input, row, column) {
-    const before = saved.find((each) => each.title === grid.title && each.crossed === grid.crossed) ?? { cells: [] };
+    const before = saved.find(
+      (each) => each.title === grid.title && each.crossed === grid.crossed,
+    ) ?? { cells: [] };
     const keys = (cells) => cells.slice(0, keyCount()).join("\t");
     before.byKeys ??= new Map(before.cells.map((cells) => [keys(cells), cells]));
     const old = before.byKeys.get(keys(grid.cells[row]))?.[column];
@@ -109,12 +131,17 @@ export function tablesScreen(draft) {
     const rows = pastedCells(text);
     const needed = left + Math.max(...rows.map((cells) => cells.length));
     if (needed > width() && !(grid.crossed && top === 0)) {
-      return fill(problems, notice("error", [{ message: say("too_wide", { columns: width() - left }) }]));
+      return fill(
+        problems,
+        notice("error", [{ message: say("too_wide", { columns: width() - left }) }]),
+      );
     }
     // A spreadsheet's heading is no row, and a whole table takes the place of the old one.
     const names = grid.keys.map((key) => key.toLowerCase());
-    if (!grid.crossed && !top && !left && rows[0][0].trim().toLowerCase() === names[0]) rows.shift();
-    if (!top && !left && rows.length > 1 && (needed >= width() || (grid.crossed && !rows[0][0]))) grid.cells = [];
+    if (!grid.crossed && !top && !left && rows[0][0].trim().toLowerCase() === names[0])
+      rows.shift();
+    if (!top && !left && rows.length > 1 && (needed >= width() || (grid.crossed && !rows[0][0])))
+      grid.cells = [];
     rows.forEach((cells, at) => {
       const row = (grid.cells[top + at] ??= Array(left).fill(""));
       row.splice(left, cells.length, ...cells);
@@ -163,9 +190,18 @@ export function tablesScreen(draft) {
       cellAt(grid.cells.length - 1, 0).focus();
     };
     const line = (row) => {
-      const button = h("button.icon", { title: say("remove_row"), onclick: remove(row), tabIndex: -1 }, "×");
+      const button = h(
+        "button.icon",
+        { title: say("remove_row"), onclick: remove(row), tabIndex: -1 },
+        "×",
+      );
       const end = h("td.end", (row > 0 || !grid.crossed) && button);
-      return h("tr", columns.map((column) => cell(row, column)), end, grid.columns.length === 1 && h("td.size", h("div", { "data-of": row })));
+      return h(
+        "tr",
+        columns.map((column) => cell(row, column)),
+        end,
+        grid.columns.length === 1 && h("td.size", h("div", { "data-of": row })),
+      );
     };
     const head = grid.crossed
       ? [h("th", grid.keys[0]), h("th", { colSpan: width() - 1 }, grid.keys[1] ?? "")]
@@ -175,16 +211,25 @@ export function tablesScreen(draft) {
     search.oninput = () => {
       const wanted = search.hidden ? "" : search.value.trim().toLowerCase();
       const isPinned = (row) => (grid.crossed && !row) || !grid.cells[row].some(Boolean);
-      const matches = (row) => grid.cells[row].slice(0, keyCount()).join(" ").toLowerCase().includes(wanted);
+      const matches = (row) =>
+        grid.cells[row].slice(0, keyCount()).join(" ").toLowerCase().includes(wanted);
       const found = [...grid.cells.keys()].filter((row) => isPinned(row) || matches(row));
       const rows = found.filter((row, at) => at < MOST_SHOWN || isPinned(row));
       fill(table, h("tr", head), rows.map(line));
-      fill(extent, !search.hidden && say("rows_shown", { shown: count(rows.length), all: count(grid.cells.length) }));
+      fill(
+        extent,
+        !search.hidden &&
+          say("rows_shown", { shown: count(rows.length), all: count(grid.cells.length) }),
+      );
       measure();
     };
     fill(
       card,
-      h("header", h("h2", grid.title), h(".actions", search, h("button", { onclick: add }, say("add_row")))),
+      h(
+        "header",
+        h("h2", grid.title),
+        h(".actions", search, h("button", { onclick: add }, say("add_row"))),
+      ),
       grid.note && h("p", grid.note),
       h("p.hint", grid.file ? say("in_file", { file: grid.file }) : say("paste_hint")),
       h(".scroll", table),

@@ -11,8 +11,13 @@ const pause = (milliseconds) => new Promise((resume) => setTimeout(resume, milli
 /** Whether the user agrees, in a dialog whose safe answer is the default. */
 export function agreed(question, action) {
   const dialog = h("dialog.card");
-  const button = (kind, label, value) => h(`button.${kind}`, { onclick: () => dialog.close(value) }, label);
-  fill(dialog, h("p", question), h("footer", button("plain", say("cancel"), ""), button("primary", action, "yes")));
+  const button = (kind, label, value) =>
+    h(`button.${kind}`, { onclick: () => dialog.close(value) }, label);
+  fill(
+    dialog,
+    h("p", question),
+    h("footer", button("plain", say("cancel"), ""), button("primary", action, "yes")),
+  );
   document.body.append(dialog);
   dialog.showModal();
   return new Promise((answer) => {
@@ -27,7 +32,8 @@ export function agreed(question, action) {
 export async function destination(name) {
   const output = /\.tariff$/i.test(name.trim()) ? name.trim() : `${name.trim()}.tariff`;
   const { stamp } = await readFile(output);
-  const allowed = stamp === null || (await agreed(say("replace_file", { file: output }), say("replace")));
+  const allowed =
+    stamp === null || (await agreed(say("replace_file", { file: output }), say("replace")));
   return allowed ? { output, stamp } : null;
 }
 
@@ -37,7 +43,9 @@ async function upload(file, replace = false) {
     return true;
   } catch (refusal) {
     if (refusal.status !== 409) throw refusal;
-    return (await agreed(say("replace_file", { file: file.name }), say("replace"))) && upload(file, true);
+    return (
+      (await agreed(say("replace_file", { file: file.name }), say("replace"))) && upload(file, true)
+    );
   }
 }
 
@@ -56,7 +64,8 @@ export class Data extends EventTarget {
     // Policies that bear the tariff's name do not go with another portfolio's `claims.csv`.
     const policies = own("policies") ?? named(`${stem}s`);
     const guess = role === "policies" ? policies : own(role);
-    const chosen = this.tables[role] ?? guess ?? (policies ? "" : (named(role) ?? named(`${role}s`)));
+    const chosen =
+      this.tables[role] ?? guess ?? (policies ? "" : (named(role) ?? named(`${role}s`)));
     return chosen === FLAT || folder.tables.includes(chosen) ? chosen : "";
   }
 
@@ -68,8 +77,15 @@ export class Data extends EventTarget {
 
   order(roles) {
     const given = (pairs) =>
-      Object.fromEntries(pairs.filter(([, value]) => value).map(([key, value]) => [key, value === FLAT ? "" : value]));
-    return { tables: given(roles.map((role) => [role, this.file(role)])), reading: given(Object.entries(this.reading)) };
+      Object.fromEntries(
+        pairs
+          .filter(([, value]) => value)
+          .map(([key, value]) => [key, value === FLAT ? "" : value]),
+      );
+    return {
+      tables: given(roles.map((role) => [role, this.file(role)])),
+      reading: given(Object.entries(this.reading)),
+    };
   }
 
   /** A tariff that is made from these files goes on with them. */
@@ -85,9 +101,15 @@ export class Data extends EventTarget {
       const title = ROLES.includes(role) ? say(role) : role;
       const flat = ROLES.includes(role) ? [] : [[FLAT, say("in_policies")]];
       const options = [["", say("no_file")], ...flat, ...folder.tables.map((name) => [name])];
-      const choice = select(options, this.file(role), (name) => this.set("tables", role, name), { name: role });
+      const choice = select(options, this.file(role), (name) => this.set("tables", role, name), {
+        name: role,
+      });
       const input = h("input", { type: "file", hidden: true, "data-role": role });
-      const button = h("button", { onclick: () => input.click(), title: say("add_file_hint") }, say("add_file"));
+      const button = h(
+        "button",
+        { onclick: () => input.click(), title: say("add_file_hint") },
+        say("add_file"),
+      );
       input.onchange = async () => {
         const [file] = input.files;
         Object.assign(button, { disabled: true, textContent: say("copying") });
@@ -105,16 +127,28 @@ export class Data extends EventTarget {
     };
     const draw = () => fill(files, roles().map(field));
     const option = (key, ...values) => {
-      const options = [["", say("from_file")], ...values.map((value) => [value, say(`read_${value}`)])];
-      return labelled(say(key), select(options, this.reading[key] ?? "", (value) => this.set("reading", key, value)));
+      const options = [
+        ["", say("from_file")],
+        ...values.map((value) => [value, say(`read_${value}`)]),
+      ];
+      return labelled(
+        say(key),
+        select(options, this.reading[key] ?? "", (value) => this.set("reading", key, value)),
+      );
     };
     const text = (key) => {
       const onchange = (event) => this.set("reading", key, event.target.value.trim());
-      return labelled(say(key), h("input", { value: this.reading[key] ?? "", placeholder: say("from_file"), onchange }));
+      return labelled(
+        say(key),
+        h("input", { value: this.reading[key] ?? "", placeholder: say("from_file"), onchange }),
+      );
     };
     const reading = h("details", h("summary", say("reading")));
     const drawReading = () => {
-      const options = [option("decimal", "comma", "point"), option("date_format", "dmy", "mdy", "excel", "sas")];
+      const options = [
+        option("decimal", "comma", "point"),
+        option("date_format", "dmy", "mdy", "excel", "sas"),
+      ];
       fill(reading, reading.firstChild, h(".fields", options, text("sheet"), text("encoding")));
     };
     reading.ontoggle = drawReading;
@@ -151,7 +185,11 @@ export class Runner {
 
   async follow(job, resumed = false) {
     const [bar, share] = [h("progress", { "aria-label": say("working") }), h("span.hint")];
-    const cancel = h("button", { onclick: () => call(`api/jobs/${job.key}/cancel`, {}) }, say("cancel"));
+    const cancel = h(
+      "button",
+      { onclick: () => call(`api/jobs/${job.key}/cancel`, {}) },
+      say("cancel"),
+    );
     this.kept.set(job);
     this.job = null;
     const working = h(".card.progress", h("b", say("working")), bar, share, cancel);
@@ -183,7 +221,8 @@ export class Runner {
       this.watch?.();
     } else {
       this.kept.set(null);
-      const errors = { failed: state.errors, cancelled: [{ message: say("cancelled") }] }[state.status] ?? [];
+      const errors =
+        { failed: state.errors, cancelled: [{ message: say("cancelled") }] }[state.status] ?? [];
       fill(this.element, notice(state.status === "failed" ? "error" : "plain", errors));
     }
   }
@@ -197,11 +236,13 @@ export class Runner {
 
 function fingerprint({ text, tables, reading }) {
   let hash = 0;
-  for (const letter of JSON.stringify([text, tables, reading])) hash = (Math.imul(hash, 31) + letter.codePointAt(0)) | 0;
+  for (const letter of JSON.stringify([text, tables, reading]))
+    hash = (Math.imul(hash, 31) + letter.codePointAt(0)) | 0;
   return hash;
 }
 
-export const link = (url, name, label = name) => h("a.button", { href: url(name), download: name }, label);
+export const link = (url, name, label = name) =>
+  h("a.button", { href: url(name), download: name }, label);
 
 /** A job's reports, each in a frame that runs no script. */
 export function reports({ pages = {}, files = [], warnings: notes }, url, ...actions) {
@@ -210,11 +251,25 @@ export function reports({ pages = {}, files = [], warnings: notes }, url, ...act
   const tabs = h(".tabs", { role: "tablist" });
   const open = (chosen) => {
     frame.src = url(pages[chosen]);
-    const tab = (key) => h("button", { role: "tab", "aria-selected": key === chosen, onclick: () => open(key) }, say(key));
+    const tab = (key) =>
+      h(
+        "button",
+        { role: "tab", "aria-selected": key === chosen, onclick: () => open(key) },
+        say(key),
+      );
     fill(tabs, keys.map(tab));
   };
   open(keys[0]);
-  const downloads = files.map((name) => link(url, name, `↓ ${name.split(".").at(-1).toUpperCase()}`));
-  const told = notes.length > 0 && h("details.told", { open: notes.length < 4 }, h("summary", say("warnings", { count: notes.length })), warnings(notes));
+  const downloads = files.map((name) =>
+    link(url, name, `↓ ${name.split(".").at(-1).toUpperCase()}`),
+  );
+  const told =
+    notes.length > 0 &&
+    h(
+      "details.told",
+      { open: notes.length < 4 },
+      h("summary", say("warnings", { count: notes.length })),
+      warnings(notes),
+    );
   return [told, h(".card.report", h("header", tabs, h(".actions", downloads, actions)), frame)];
 }

@@ -37,7 +37,11 @@ export function languages() {
     location.reload();
   };
   const button = (code, title) =>
-    h("button", { onclick: choose(code), title, "aria-pressed": code === lang }, code.toUpperCase());
+    h(
+      "button",
+      { onclick: choose(code), title, "aria-pressed": code === lang },
+      code.toUpperCase(),
+    );
   return h(".languages", button("en", "English"), button("fr", "Français"));
 }
 
@@ -81,12 +85,21 @@ export const coded = (text) => text.split("`").map((part, at) => (at % 2 ? h("co
 
 export function notice(kind, problems) {
   const item = ({ place, message, hint }) =>
-    h("p", place && h("span.place", `${place} `), coded(message), hint && h("span.hint", coded(hint)));
+    h(
+      "p",
+      place && h("span.place", `${place} `),
+      coded(message),
+      hint && h("span.hint", coded(hint)),
+    );
   const role = kind === "error" ? "alert" : "status";
   return problems.length > 0 && h(`.notice.${kind}`, { role }, problems.map(item));
 }
 
-export const warnings = (messages) => notice("warning", messages.map((message) => ({ message })));
+export const warnings = (messages) =>
+  notice(
+    "warning",
+    messages.map((message) => ({ message })),
+  );
 
 export function select(options, value, onchange, more = {}) {
   const items = options.map(([value, label]) => h("option", { value }, label ?? value));

@@ -1,10 +1,24 @@
 // A quoting form, built from a tariff's description, beside the premium and its calculation.
 
-import { afterPause, fill, h, labelled, lang, money, notice, say, select, warnings } from "./page.js";
+import {
+  afterPause,
+  fill,
+  h,
+  labelled,
+  lang,
+  money,
+  notice,
+  say,
+  select,
+  warnings,
+} from "./page.js";
 
 /** What was typed as a JSON number, digit for digit. Null if it is none, or could be two. */
 function numberLiteral(typed) {
-  const text = typed.trim().replace(/(?<=\d)[\s_](?=\d{3}(?!\d))/g, "").replace("−", "-");
+  const text = typed
+    .trim()
+    .replace(/(?<=\d)[\s_](?=\d{3}(?!\d))/g, "")
+    .replace("−", "-");
   const found = /^(-?)0*(\d+)(?:([.,])(\d+))?(\s?%)?$/.exec(text);
   if (!found) return null;
   const [, sign, whole, mark, part, percent] = found;
@@ -94,11 +108,22 @@ export class Quoter {
         control.setAttribute("aria-label", `${table.label} ${at + 1}: ${input.label}`);
         return h("td", control);
       };
-      const remove = { type: "button", title: say("remove_row"), onclick: change(() => rows.splice(at, 1)) };
+      const remove = {
+        type: "button",
+        title: say("remove_row"),
+        onclick: change(() => rows.splice(at, 1)),
+      };
       return h("tr", inputs.map(cell), h("td", h("button.icon", remove, "×")));
     };
-    const head = h("tr", inputs.map((input) => h("th", { title: input.note }, input.label)));
-    const add = h("button.quiet", { type: "button", onclick: change(() => rows.push({})) }, say("add_row"));
+    const head = h(
+      "tr",
+      inputs.map((input) => h("th", { title: input.note }, input.label)),
+    );
+    const add = h(
+      "button.quiet",
+      { type: "button", onclick: change(() => rows.push({})) },
+      say("add_row"),
+    );
     const title = table.kind === "records" ? table.label : say(table.name);
     return h(
       "section.rows",
@@ -113,8 +138,12 @@ export class Quoter {
       this.edited();
     };
     const value = own(values, input.name) ?? "";
-    const usual = input.default === null ? "" : say("by_default", { value: typedForm(input.default) });
-    const truth = [["true", say("yes")], ["false", say("no")]];
+    const usual =
+      input.default === null ? "" : say("by_default", { value: typedForm(input.default) });
+    const truth = [
+      ["true", say("yes")],
+      ["false", say("no")],
+    ];
     const levels = input.type === "boolean" ? truth : input.levels?.map((x) => [x.value, x.label]);
     // A level that the tariff no longer has stays in view, with its error.
     const lost = value && levels?.every(([level]) => level !== value) ? [[value]] : [];
@@ -144,7 +173,9 @@ export class Quoter {
         return [`${JSON.stringify(name)}:${value}`];
       });
     const tables = this.tariff.tables.map(({ name, inputs }) => {
-      const rows = this.values[name].map((values, at) => `{${row(inputs, values, `${name}.${at + 1}.`)}}`);
+      const rows = this.values[name].map(
+        (values, at) => `{${row(inputs, values, `${name}.${at + 1}.`)}}`,
+      );
       return `${JSON.stringify(name)}:[${rows}]`;
     });
     return `{${[...row(this.tariff.inputs, this.values, ""), ...tables]}}`;
@@ -153,11 +184,15 @@ export class Quoter {
   async quote() {
     const [turn, errors] = [++this.turn, []];
     const policy = this.policy(errors);
-    const answer = errors.length ? { errors } : await this.ask(policy).catch(({ errors }) => ({ errors }));
+    const answer = errors.length
+      ? { errors }
+      : await this.ask(policy).catch(({ errors }) => ({ errors }));
     if (turn !== this.turn) return;
     this.result.classList.remove("stale");
     for (const [path, { control, problem }] of this.controls) {
-      const found = answer.errors?.find((error) => error.field === path && error.code !== "no-value");
+      const found = answer.errors?.find(
+        (error) => error.field === path && error.code !== "no-value",
+      );
       control.setAttribute("aria-invalid", Boolean(found));
       if (problem) problem.textContent = found?.message.replaceAll("`", "") ?? "";
     }
@@ -174,23 +209,33 @@ export class Quoter {
       h("span.label", say("premium")),
       h("strong.amount.none", "—"),
       names && h("p.hint", say("still_needed", { names })),
-      notice("error", others.map((error) => ({ ...error, place: error.field && label(error.field) }))),
+      notice(
+        "error",
+        others.map((error) => ({ ...error, place: error.field && label(error.field) })),
+      ),
     );
   }
 
   premium(answer) {
     const { tariff } = this;
     const amount = (value) => (typeof value === "number" ? money(value, tariff) : "—");
-    const cover = ({ name, label }) => h("div", h("dt", label), h("dd", amount(answer.covers[name])));
+    const cover = ({ name, label }) =>
+      h("div", h("dt", label), h("dd", amount(answer.covers[name])));
     const saved = answer.saved !== undefined && answer.saved !== answer.premium;
     return [
       h(
         ".card.premium",
-        h("header", h("span.label", say("premium")), h(`span.badge.${answer.status}`, say(answer.status))),
+        h(
+          "header",
+          h("span.label", say("premium")),
+          h(`span.badge.${answer.status}`, say(answer.status)),
+        ),
         h("strong.amount", { "data-key": "premium" }, amount(answer.premium)),
         saved && h("p.hint", say("with_saved", { amount: amount(answer.saved) })),
         answer.reason && h("p.reason", answer.reason),
-        answer.status !== "declined" && tariff.covers.length > 0 && h("dl.covers", tariff.covers.map(cover)),
+        answer.status !== "declined" &&
+          tariff.covers.length > 0 &&
+          h("dl.covers", tariff.covers.map(cover)),
         warnings(answer.warnings),
       ),
       h(".card.trace", h("header", h("h2", say("calculation"))), trace(answer.steps)),
@@ -204,7 +249,10 @@ function trace(steps) {
     return h(
       "tr",
       h("th", { title: note || name }, label, record && h("div.hint", record)),
-      h("td.working", [...parts, ...details].map((part) => h("div", part.replaceAll("`", "")))),
+      h(
+        "td.working",
+        [...parts, ...details].map((part) => h("div", part.replaceAll("`", ""))),
+      ),
       h("td.value", text),
     );
   };

@@ -6,8 +6,10 @@ import { count, fill, h, labelled, money, notice, say, warnings } from "./page.j
 import { Quoter } from "./quoter.js";
 
 export const address = (screen, path) => `#${screen}/${encodeURIComponent(path)}`;
-const go = (screen, path, kind = "") => h(`a.button.${kind}`, { href: address(screen, path) }, say(`go_${screen}`));
-const intro = (key) => h("header", h("div", h("h2", say(`${key}_title`)), h("p.hint", say(`${key}_about`))));
+const go = (screen, path, kind = "") =>
+  h(`a.button.${kind}`, { href: address(screen, path) }, say(`go_${screen}`));
+const intro = (key) =>
+  h("header", h("div", h("h2", say(`${key}_title`)), h("p.hint", say(`${key}_about`))));
 
 /** Why a screen cannot be used yet, with the way to the one that helps. */
 function obstacle(draft, needsPremium) {
@@ -44,7 +46,9 @@ function jobScreen(draft, data, key, { needsPremium, controls, show, finished })
   const roles = () => {
     const tariff = draft.analysis?.tariff;
     const rated = tariff?.form?.tables.map(({ name }) => name) ?? [];
-    return [...new Set(["policies", ...(needsPremium ? rated : ["claims", ...(tariff?.needs ?? [])])])];
+    return [
+      ...new Set(["policies", ...(needsPremium ? rated : ["claims", ...(tariff?.needs ?? [])])]),
+    ];
   };
   const order = () => ({ path: draft.path, text: draft.text, ...data.order(roles()) });
   const [files, runner] = [data.fields(roles), new Runner([key, draft.path], show, finished)];
@@ -54,7 +58,13 @@ function jobScreen(draft, data, key, { needsPremium, controls, show, finished })
   const card = h(".card.setup", intro(key), files.element, h(".controls", controls(runner, order)));
   const blocked = obstacle(draft, needsPremium);
   runner.element.dataset.empty = say("no_result");
-  return { element: h(".stack.tall", blocked, h(".job", card, runner.element)), blocked, card, runner, roles };
+  return {
+    element: h(".stack.tall", blocked, h(".job", card, runner.element)),
+    blocked,
+    card,
+    runner,
+    roles,
+  };
 }
 
 function checkbox(label) {
@@ -74,7 +84,11 @@ export function fitScreen(draft, data) {
       }),
     ],
     show: (state, url) => {
-      const open = h("a.button.primary", { href: address("tariff", state.tariff) }, say("open_fitted"));
+      const open = h(
+        "a.button.primary",
+        { href: address("tariff", state.tariff) },
+        say("open_fitted"),
+      );
       return reports(state, url, open);
     },
     finished: (state) => data.handTo(state.tariff, screen.roles()),
@@ -84,16 +98,22 @@ export function fitScreen(draft, data) {
 
 export function studiesScreen(draft, data) {
   const [choice, values, by] = [h("select"), h("input", { placeholder: "fleet=5" }), h("input")];
-  const [valuesField, byField] = [labelled(say("study_values"), values), labelled(say("study_by"), by)];
+  const [valuesField, byField] = [
+    labelled(say("study_values"), values),
+    labelled(say("study_by"), by),
+  ];
   choice.onchange = () => {
-    const kind = draft.analysis?.tariff?.studies.find(({ name }) => name === choice.value)?.kind ?? "glm";
+    const kind =
+      draft.analysis?.tariff?.studies.find(({ name }) => name === choice.value)?.kind ?? "glm";
     [valuesField.hidden, byField.hidden] = [kind === "glm", kind !== "glm"];
   };
   draft.on("analysis", () => {
     const blocks = draft.analysis.tariff?.studies;
     if (!blocks) return;
     const chosen = choice.value;
-    const options = blocks.map(({ name, kind }) => h("option", { value: name }, `${name} (${kind})`));
+    const options = blocks.map(({ name, kind }) =>
+      h("option", { value: name }, `${name} (${kind})`),
+    );
     fill(choice, h("option", { value: "" }, say("explore")), options);
     choice.value = blocks.some(({ name }) => name === chosen) ? chosen : "";
     choice.onchange();
@@ -118,7 +138,11 @@ export function impactScreen(draft, data) {
   const [check, keepGoing] = checkbox(say("keep_going"));
   const draw = () => {
     const [chosen, others] = [against.value, folder.tariffs.filter((path) => path !== draft.path)];
-    fill(against, h("option", { value: "" }, say("saved_version")), others.map((path) => h("option", path)));
+    fill(
+      against,
+      h("option", { value: "" }, say("saved_version")),
+      others.map((path) => h("option", path)),
+    );
     against.value = others.includes(chosen) ? chosen : "";
   };
   folder.on("files", draw);
@@ -128,7 +152,11 @@ export function impactScreen(draft, data) {
     controls: (runner, order) => [
       labelled(say("against"), against),
       check,
-      runner.button(say("run_impact"), () => ({ kind: "impact", ...order(), choices: { against: against.value, ...keepGoing() } })),
+      runner.button(say("run_impact"), () => ({
+        kind: "impact",
+        ...order(),
+        choices: { against: against.value, ...keepGoing() },
+      })),
     ],
     show: reports,
   });
@@ -142,13 +170,23 @@ export function documentsScreen(draft, data) {
     const form = draft.analysis?.tariff?.form;
     const tile = (label, value) => h("div", h("dt", label), h("dd", value));
     const figures = tiles.map(([status, number]) => tile(say(status), count(number)));
-    if (form && typeof total === "number") figures.push(tile(say("total_premium"), money(total, form)));
-    return h(".card.ready", h("header", h("span.badge.good", say("ready")), link(url, name, `↓ ${name}`)), counts && h("dl.covers", figures), warnings(notes));
+    if (form && typeof total === "number")
+      figures.push(tile(say("total_premium"), money(total, form)));
+    return h(
+      ".card.ready",
+      h("header", h("span.badge.good", say("ready")), link(url, name, `↓ ${name}`)),
+      counts && h("dl.covers", figures),
+      warnings(notes),
+    );
   };
   const premiums = jobScreen(draft, data, "premiums", {
     needsPremium: true,
     controls: (runner, order) => {
-      const as = (format) => () => ({ kind: "premiums", ...order(), choices: { format, ...keepGoing() } });
+      const as = (format) => () => ({
+        kind: "premiums",
+        ...order(),
+        choices: { format, ...keepGoing() },
+      });
       return [check, runner.button("Excel", as("xlsx")), runner.button("CSV", as("csv"), "plain")];
     },
     show: ready,
@@ -156,18 +194,46 @@ export function documentsScreen(draft, data) {
   });
   const paper = (kind, formats) => {
     const runner = new Runner([kind, draft.path], ready, download);
-    const order = (format) => () => ({ kind, path: draft.path, text: draft.text, choices: { format } });
-    const buttons = formats.map(([format, label], at) => runner.button(label, order(format), at ? "plain" : "primary"));
+    const order = (format) => () => ({
+      kind,
+      path: draft.path,
+      text: draft.text,
+      choices: { format },
+    });
+    const buttons = formats.map(([format, label], at) =>
+      runner.button(label, order(format), at ? "plain" : "primary"),
+    );
     runner.compare(order(), [draft, "text"]);
-    return h(".stack", { "data-job": kind }, h(".card.setup", intro(kind), h(".controls", buttons)), runner.element);
+    return h(
+      ".stack",
+      { "data-job": kind },
+      h(".card.setup", intro(kind), h(".controls", buttons)),
+      runner.element,
+    );
   };
   const unsaved = notice("plain", [{ message: say("includes_edits") }]);
   const draw = () => (unsaved.hidden = !draft.unsaved);
   draft.on("text state", draw);
   draw();
   const { blocked, card, runner } = premiums;
-  const papers = h(".pair", paper("note", [["pdf", "PDF"], ["docx", "Word"], ["html", "HTML"]]), paper("workbook", [["xlsx", "Excel"]]));
-  return { element: h(".stack", blocked, unsaved, papers, h(".stack", { "data-job": "premiums" }, card, runner.element)) };
+  const papers = h(
+    ".pair",
+    paper("note", [
+      ["pdf", "PDF"],
+      ["docx", "Word"],
+      ["html", "HTML"],
+    ]),
+    paper("workbook", [["xlsx", "Excel"]]),
+  );
+  return {
+    element: h(
+      ".stack",
+      blocked,
+      unsaved,
+      papers,
+      h(".stack", { "data-job": "premiums" }, card, runner.element),
+    ),
+  };
 }
 
 export function startScreen() {
@@ -176,33 +242,67 @@ export function startScreen() {
   files.draw();
   const name = h("input", { value: say("draft_name") });
   const keys = ["policy", "exposure", "count", "cost", "mean_cost", "leave_out"];
-  const guesses = Object.fromEntries(keys.map((key) => [key, h("input", { placeholder: say("guessed") })]));
-  const terms = { loss_ratio: h("input", { value: "70%" }), currency: h("input", { value: "EUR" }) };
+  const guesses = Object.fromEntries(
+    keys.map((key) => [key, h("input", { placeholder: say("guessed") })]),
+  );
+  const terms = {
+    loss_ratio: h("input", { value: "70%" }),
+    currency: h("input", { value: "EUR" }),
+  };
   const drafting = new Runner(
     ["draft"],
-    (state, url) => reports(state, url, go("tariff", state.tariff), go("fit", state.tariff, "primary")),
+    (state, url) =>
+      reports(state, url, go("tariff", state.tariff), go("fit", state.tariff, "primary")),
     ({ tariff }) => {
       data.handTo(tariff, ["policies", "claims"]);
       drafting.element.scrollIntoView({ behavior: "smooth" });
     },
   );
   const draft = drafting.button(say("run_draft"), async () => {
-    const typed = Object.entries({ ...guesses, ...terms }).map(([key, input]) => [key, input.value.trim()]);
+    const typed = Object.entries({ ...guesses, ...terms }).map(([key, input]) => [
+      key,
+      input.value.trim(),
+    ]);
     const choices = Object.fromEntries(typed.filter(([key, value]) => value || key in terms));
     const where = await destination(name.value);
     return where && { kind: "draft", ...data.order(["policies", "claims"]), choices, ...where };
   });
-  const demo = new Runner(["demo"], () => [], ({ tariff }) => (location.hash = address("tariff", tariff)));
-  const columns = h("details", h("summary", say("columns")), h(".fields", keys.map((key) => labelled(say(`column_${key}`), guesses[key]))));
-  const settings = Object.entries({ draft_file: name, ...terms }).map(([key, input]) => labelled(say(key), input));
-  const step = (key, at) => h("li", h("span.rank", String(at + 1)), h("div", h("b", say(key)), h("p.hint", say(`${key}_step`))));
+  const demo = new Runner(
+    ["demo"],
+    () => [],
+    ({ tariff }) => (location.hash = address("tariff", tariff)),
+  );
+  const columns = h(
+    "details",
+    h("summary", say("columns")),
+    h(
+      ".fields",
+      keys.map((key) => labelled(say(`column_${key}`), guesses[key])),
+    ),
+  );
+  const settings = Object.entries({ draft_file: name, ...terms }).map(([key, input]) =>
+    labelled(say(key), input),
+  );
+  const step = (key, at) =>
+    h(
+      "li",
+      h("span.rank", String(at + 1)),
+      h("div", h("b", say(key)), h("p.hint", say(`${key}_step`))),
+    );
   const element = h(
     ".stack.start",
     h("header", h("h1", say("welcome")), h("p.hint", say("welcome_about"))),
     h(
       ".pair.uneven",
       h(".card.setup", intro("draft"), files.element, columns, h(".controls", settings, draft)),
-      h(".card.setup", intro("demo"), h(".controls", demo.button(say("run_demo"), () => ({ kind: "demo" }), "plain"))),
+      h(
+        ".card.setup",
+        intro("demo"),
+        h(
+          ".controls",
+          demo.button(say("run_demo"), () => ({ kind: "demo" }), "plain"),
+        ),
+      ),
     ),
     drafting.element,
     demo.element,

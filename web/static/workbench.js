@@ -53,7 +53,8 @@ async function save(stamp) {
   const own = draft;
   try {
     // A cell of a grid may still be on its way into the text.
-    document.activeElement.closest("td") && document.activeElement.dispatchEvent(new Event("change"));
+    document.activeElement.closest("td") &&
+      document.activeElement.dispatchEvent(new Event("change"));
     await own.pending;
     failure = null;
     if (own.unsaved) await own.save(stamp);
@@ -81,8 +82,17 @@ fill(bar, title, health, discardButton, saveButton);
 function drawFrame() {
   const file = (path) => {
     const [, place, name] = /^(.*\/|)(.*)\.tariff$/i.exec(path);
-    const options = { href: address(draft ? screen : "tariff", path), title: path, "aria-current": path === draft?.path };
-    return h("a", options, h("span", place && h("small", place), name), hasEdits(path) && h("i", { title: say("unsaved") }));
+    const options = {
+      href: address(draft ? screen : "tariff", path),
+      title: path,
+      "aria-current": path === draft?.path,
+    };
+    return h(
+      "a",
+      options,
+      h("span", place && h("small", place), name),
+      hasEdits(path) && h("i", { title: say("unsaved") }),
+    );
   };
   update(
     files,
@@ -102,15 +112,40 @@ function drawFrame() {
   if (!draft) return;
   const { tariff, problems = [] } = draft.analysis ?? {};
   const errors = problems.filter(({ severity }) => severity === "error").length;
-  const [kind, key] = errors ? ["error", "errors"] : problems.length ? ["warning", "warnings"] : ["good", "sound"];
+  const [kind, key] = errors
+    ? ["error", "errors"]
+    : problems.length
+      ? ["warning", "warnings"]
+      : ["good", "sound"];
   const state = say(draft.unsaved ? "unsaved" : "saved");
   const version = tariff ? `${say("version", tariff)} · ` : "";
   if (tariff) draft.name = tariff.name;
-  update(title, h("h1", draft.name ?? draft.path), h("span.hint", `${version}${draft.path} · `, h("span", { "data-key": "state", className: draft.unsaved ? "unsaved" : "" }, state)));
-  update(health, draft.analysis && h(`a.badge.${kind}`, { href: address("tariff", draft.path) }, say(key, { count: errors || problems.length })));
+  update(
+    title,
+    h("h1", draft.name ?? draft.path),
+    h(
+      "span.hint",
+      `${version}${draft.path} · `,
+      h("span", { "data-key": "state", className: draft.unsaved ? "unsaved" : "" }, state),
+    ),
+  );
+  update(
+    health,
+    draft.analysis &&
+      h(
+        `a.badge.${kind}`,
+        { href: address("tariff", draft.path) },
+        say(key, { count: errors || problems.length }),
+      ),
+  );
   discardButton.hidden = !draft.unsaved;
   saveButton.classList.toggle("primary", draft.unsaved);
-  update(tabs, Object.keys(SCREENS).map((key) => h("a", { href: address(key, draft.path), "aria-current": key === screen }, say(key))));
+  update(
+    tabs,
+    Object.keys(SCREENS).map((key) =>
+      h("a", { href: address(key, draft.path), "aria-current": key === screen }, say(key)),
+    ),
+  );
 }
 
 function conflict() {
@@ -139,8 +174,16 @@ await folder.look();
 const asked = new URLSearchParams(location.search).get("tariff");
 const first = folder.tariffs.length ? address("tariff", folder.tariffs[0]) : "#start";
 // The token is now in a cookie, and need not stay in the address.
-history.replaceState(null, "", `/${location.hash || (asked && address("tariff", asked)) || remembered("place").get() || first}`);
-const brand = h(".brand", h("img", { src: "static/icon.svg", alt: "" }), h("div", h("b", "Barème"), h("small", { title: folder.path }, folder.name)));
+history.replaceState(
+  null,
+  "",
+  `/${location.hash || (asked && address("tariff", asked)) || remembered("place").get() || first}`,
+);
+const brand = h(
+  ".brand",
+  h("img", { src: "static/icon.svg", alt: "" }),
+  h("div", h("b", "Barème"), h("small", { title: folder.path }, folder.name)),
+);
 fill(document.body, h("aside", brand, files, languages()), h(".desk", bar, tabs, alerts, main));
 folder.on("files connection", drawFrame);
 addEventListener("hashchange", route);

@@ -31,8 +31,6 @@ _DEEPEST, _MOST_FILES, _MOST_FOLDERS = 3, 2000, 300
 class ConflictError(DataError):
     """The file on disk is not the one that the page last saw."""
 
-    code = "changed-on-disk"
-
 
 class File(NamedTuple):
     # With `\n` at the end of each line, as a browser has it.
