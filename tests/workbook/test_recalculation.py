@@ -12,6 +12,7 @@ import pyarrow as pa
 import pytest
 from databases import plain, rated
 from exported import CASES as SHARED, Case, rows as table_rows
+from functions import INPUTS, call_of
 from openpyxl.utils.datetime import to_excel
 from openpyxl.worksheet.formula import ArrayFormula
 from python_calamine import CalamineWorkbook
@@ -21,12 +22,18 @@ from workbooks import sections
 
 import bareme
 from bareme.exports.workbook import workbook_bytes
+from bareme.runtime.functions import FUNCTIONS
 from support import TARIFFS, program, tariff
 
 SEEDS = range(int(os.environ.get("BAREME_TEST_SEEDS", "4")))
 # SQL refuses these too, but in other words than the engine.
 ALTERED = ["75.0", "75,00", "'75", "1.0", "Is?re", "Is\ufffdre", "IsÃ¨re", "1\u00a0", "75\t"]
 CASES = SHARED | {
+    "every function": Case(
+        INPUTS + "".join(f"of_{name} = {call_of(name)}\n" for name in FUNCTIONS) + "premium = 1",
+        {"x": [2.25], "code": ["75011"], "day": [date(2020, 2, 29)]},
+        tuple(f"of_{name}" for name in FUNCTIONS),
+    ),
     "altered texts": Case(
         "inputs {\n z: text\n}\ntable premium by z "
         + table_rows(['"01": 1', '"75": 2', '"Isère": 3', "otherwise: 4"]),
