@@ -15,8 +15,9 @@ from .types import Format, Language, Value
 @dataclass(frozen=True)
 class Paragraph:
     text: str
-    # "remark" is small print, "quote" a note from the tariff file, "code" a formula.
-    style: Literal["plain", "remark", "quote", "code"] = "plain"
+    # "remark" is small print, "quote" a note from the tariff file, "code" a formula, and "lead"
+    # the caption of a list.
+    style: Literal["plain", "remark", "quote", "code", "lead"] = "plain"
 
 
 @dataclass(frozen=True)

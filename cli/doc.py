@@ -8,7 +8,7 @@ import typer
 from ..base.diagnostics import UsageError
 from ..portfolio.reading.options import ReadOptions
 from . import flags
-from .showing import progress, show
+from .showing import progress, say, show
 
 
 @flags.reads_tables
@@ -61,3 +61,5 @@ def command(
             options=options,
         )
     show(result, output=output, as_json=as_json, word_template=word_template)
+    if output is not None and (annex := result.annex_path(output)):
+        say(f"Wrote {annex}, which holds the note's longest tables")

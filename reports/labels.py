@@ -97,6 +97,18 @@ class Labels:
         named = kind and kind.levels and re.fullmatch(r"[^\W\d_]+(_[^\W_]+)+", level)
         return _words(level) if named else level
 
+    def with_levels(self, text: str) -> str:
+        """`zone paris` and `zone = paris`, with the level's label between quotation marks."""
+
+        def label(found: re.Match[str]) -> str:
+            name, joint, level = found.groups()
+            shown = self.level(name, level) if self.knows(name) else level
+            quoted = self._wording.say("formula.quoted", text=shown)
+            return found[0] if shown == level else name + joint + quoted
+
+        keys = "|".join(re.escape(name) for name, kind in self._types.items() if kind.textual)
+        return re.sub(rf"\b({keys})( = | )([\w+-]+)", label, text) if keys else text
+
     def level_cell(self, name: str, level: Value) -> Value:
         if type(level) is not str or (shown := self.level(name, level)) == level:
             return level
@@ -138,7 +150,9 @@ def _item(item: Item, labels: Labels) -> Item:
                 replace(
                     each,
                     label=heading(each.label),
-                    x=_cells(labels, item.x.label, each.x) if _has_texts(each.x) else each.x,
+                    x=_cells(labels, item.x.label, each.x, each.kind == "waterfall")
+                    if _has_texts(each.x)
+                    else each.x,
                     names=each.names and list(map(heading, each.names)),
                 )
                 for each in item.series
@@ -155,7 +169,9 @@ def _has_texts(values: Sequence[Value]) -> bool:
 
 def _table(table: DataTable, labels: Labels) -> DataTable:
     columns = [
-        _cells(labels, field.label, cells) if field.format == "text" else cells
+        _cells(labels, field.label, cells, field.key in ("cause", "main_cause", "profile", "cell"))
+        if field.format == "text" and field.key != "reason"
+        else cells
         for field, cells in zip(table.fields, zip(*table.rows, strict=False), strict=False)
     ]
     fields = [
@@ -174,14 +190,14 @@ def _table(table: DataTable, labels: Labels) -> DataTable:
     )
 
 
-def _cells(labels: Labels, head: str, cells: Sequence[Value]) -> list[Value]:
-    """Under a name stand its levels. Elsewhere a text may hold names."""
+def _cells(labels: Labels, head: str, cells: Sequence[Value], named: bool = False) -> list[Value]:
+    """Under a name stand its levels. Elsewhere a text may hold names, or is `named` by them."""
     if labels.knows(head):
         return [labels.level_cell(head, each) for each in cells]
 
     @cache
     def cell(text: str) -> str:
-        shown = _heading(labels, text)
+        shown = in_statement(labels, text) if named else _heading(labels, text)
         return text if shown == text else Labelled(text, shown)
 
     return [cell(each) if type(each) is str else each for each in cells]
@@ -193,14 +209,14 @@ def _heading(labels: Labels, text: str) -> str:
     return in_prose(labels, text, bare=True)
 
 
-def in_statement(labels: Labels, text: str) -> str:
+def in_statement(labels: Labels, text: str, whole: bool = False) -> str:
     """`subject: old to new`, with labels in the subject. What follows it may be a formula."""
-    subject, colon, rest = text.partition(": ")
+    subject, colon, rest = (text, "", "") if whole else text.partition(": ")
 
     def label(found: re.Match[str]) -> str:
         return labels.inline(found[2]) if found[2] and labels.knows(found[2]) else found[0]
 
-    worded = _IN_PROSE.sub(label, subject)
+    worded = _IN_PROSE.sub(label, labels.with_levels(subject))
     return (capitalised(worded) if worded != subject else subject) + colon + rest
 
 

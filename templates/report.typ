@@ -146,6 +146,8 @@
     block(sticky: sticky, stroke: (left: 2pt + rule.paint), inset: (left: 9pt, y: 3pt), emph(part.text))
   } else if part.kind == "code" {
     block(width: 100%, fill: pale, inset: 8pt, code(breakable(part.text)))
+  } else if part.kind == "lead" {
+    caption(part.text)
   } else if part.kind == "remark" {
     remark(part.text)
   } else {

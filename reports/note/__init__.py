@@ -1,16 +1,16 @@
 """The technical note. Each section appears only where the tariff or the data supports it."""
 
-from collections.abc import Sequence
-
-from ...base.report import Caution, Figure, Item, Report, Signatures
-from ...runtime.model import Cover
-from . import blocks, calculation, data, models, scope
-from .context import Note, quotes
+from ...base.report import Caution, Figure, Item, Report, Section
+from . import blocks, calculation, data, glossary, models, scope, summary
+from .context import Note, Part, quotes
 
 
-def note_report(note: Note, changes: Sequence[Item], sufficiency: Sequence[Item]) -> Report:
+def note_report(note: Note, changes: Part | None, sufficiency: Part | None) -> Report:
+    """`changes` is None with no previous version, and `sufficiency` with no portfolio."""
     tariff = note.tariff
-    items = [
+    changes = changes or Part()
+    sufficiency = sufficiency or Part(points=[note.say("summary.no_portfolio")] * bool(note.priced))
+    body = [
         *note.section("identity", _identity(note)),
         *note.section("scope", scope.items(note)),
         *note.section("data", data.items(note)),
@@ -21,12 +21,14 @@ def note_report(note: Note, changes: Sequence[Item], sufficiency: Sequence[Item]
         *note.section("conservation", blocks.sections(note, "conservation")),
         *note.section("calculation", calculation.items(note)),
         *note.section("protected", scope.protected_items(note)),
-        *note.section("changes", changes),
-        *note.section("sufficiency", sufficiency),
+        *note.section("changes", changes.items),
+        *note.section("sufficiency", sufficiency.items),
+        *note.section("glossary", glossary.items(note)),
     ]
+    first = summary.items(note, [sufficiency, changes], body)
     return Report(
         tariff.name,
-        items,
+        [Section(note.say("summary.title"), first, key="summary", own_page=True), *body],
         subtitle=note.say("subtitle"),
         lang=note.formats.lang,
         footer=note.templates.footer(tariff),
@@ -43,25 +45,11 @@ def _cover(note: Note) -> list[Figure]:
 
 
 def _identity(note: Note) -> list[Item]:
-    tariff = note.tariff
-    covers = [each.name for each in tariff.all(Cover)]
     found: list[Item] = [
-        note.paragraph(
-            "identity.purpose",
-            name=tariff.name,
-            version=tariff.version,
-            effective=tariff.effective,
-            expires=tariff.expires,
-            currency=tariff.currency,
-            count=len(covers),
-            covers=note.names(covers),
-        ),
-        *quotes(tariff.note),
+        *quotes(note.tariff.note),
         note.paragraph("identity.fingerprint"),
         note.paragraph("identity.facts_only"),
     ]
     if note.stale:
         found.append(Caution(note.say("identity.stale", names=note.names(note.stale))))
-    signers = [(note.say(f"label.{key}"), getattr(tariff, key)) for key in ("author", "approver")]
-    blank = note.say("identity.signature")
-    return [*found, Signatures([(role, name or "") for role, name in signers], blank)]
+    return found

@@ -2,6 +2,7 @@
 
 from typing import assert_never
 
+from ...base.formats import Labelled
 from ...base.report import Bullets, Field, Figure, Figures, Item, Paragraph, Section
 from ...base.types import BlockKind
 from ...runtime.model import Block, Step, names_in
@@ -26,7 +27,9 @@ def place_of(kind: BlockKind) -> str:
 def sections(note: Note, place: str) -> list[Item]:
     return [
         Section(
-            note.say(f"kind.{block.kind}", name=block.name), _items(note, block), key=block.kind
+            note.say(f"kind.{block.kind}", name=note.labels.title(block.name)),
+            _items(note, block),
+            key=block.kind,
         )
         for block in note.tariff.all(Block)
         if place_of(block.kind) == place
@@ -37,11 +40,12 @@ def _items(note: Note, block: Block) -> list[Item]:
     items: list[Item] = [*quotes(block.note), *_rules(note, block)]
     items += [*map(Paragraph, note.for_each(block)), *standing(note, block.name)]
     if block.settings:
-        items.append(settings_table(note, block, note.say("block.settings", name=block.name)))
+        title = note.say("block.settings", name=note.labels.title(block.name))
+        items.append(settings_table(note, block, title))
     items += _parts(note, block) + _lists(note, block)
     for name, table in block.tables.items():
         what = note.word(f"inner.{name}", otherwise=name)
-        title = note.say("table.title", name=what, keys=note.listing(table.keys))
+        title = note.say("table.title", name=what, keys=note.keys(table.keys))
         estimates = inner_estimates(note, block, name)
         items += table_items(note, table, f"table.{block.name}.{name}", title, estimates)
     if block.kind == "law":
@@ -53,8 +57,8 @@ def _rules(note: Note, block: Block) -> list[Item]:
     """A block's rules in words: its kind's, then its method's, from templates/wording."""
     method = getattr(block, "method", "")
     values = {
-        "name": block.name,
-        "given": formatted(note, block),
+        "name": note.labels.title(block.name),
+        "given": formatted(note, block, worded=True),
         "chosen": {key: block.word(key) for key in block.settings},
         "has": {*block.tables, *block.lists},
     }
@@ -69,7 +73,7 @@ def _rules(note: Note, block: Block) -> list[Item]:
 def _parts(note: Note, block: Block) -> list[Item]:
     rows = [
         (
-            part,
+            Labelled(part, note.labels.part(f"{block.name}.{part}")),
             note.word(f"setting_of.part.{key}", otherwise=key),
             note.formulas.expression(step.formula),
             cell(step.note),
@@ -80,7 +84,7 @@ def _parts(note: Note, block: Block) -> list[Item]:
         for key in [name.rpartition(".")[2]]
     ]
     fields = [note.field(key) for key in ("part", "quantity", "law", "note")]
-    title = note.say("block.parts", name=block.name)
+    title = note.say("block.parts", name=note.labels.title(block.name))
     return [note.table(f"parts.{block.name}", title, fields, rows)] if rows else []
 
 
@@ -111,7 +115,7 @@ def _results(note: Note, block: Block) -> list[Item]:
     figures = [
         Figure(
             key,
-            note.word(f"result.{key}", f"label.{key}", otherwise=key),
+            note.word(f"result.{key}", f"label.{key}", otherwise=note.labels.title(key)),
             value,
             "percent" if "share" in key else "number",
         )
@@ -129,7 +133,7 @@ def _outputs(note: Note, block: Block) -> list[Item]:
     lines = [
         note.say(
             "block.output",
-            name=name,
+            name=note.labels.title(name),
             meaning=note.word(f"output.{block.kind}.{output}", otherwise=meaning),
         )
         for name in tariff.types

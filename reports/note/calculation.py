@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
+from ...base.formats import Labelled
 from ...base.report import DataTable, Item, Section
 from ...runtime.model import Call, Cover, Number, Step, Table, walk
 from ...runtime.printer import Formulas
@@ -55,8 +56,8 @@ def _order(note: Note) -> list[Item]:
     for cover in (each for each in covers if isinstance(each, Cover)):
         own = [step.name for step in steps if step.cover == cover.name]
         group("between", own)
-        condition = (when := condition_of(cover)) and note.formulas.expression(when)
-        title = note.say("order.cover", name=cover.name, condition=condition)
+        condition = (when := condition_of(cover)) and note.worded.expression(when)
+        title = note.say("order.cover", name=note.labels.title(cover.name), condition=condition)
         add(f"cover.{cover.name}", title, own, cover.name)
     group("total", tariff.results)
     group("other", (step.name for step in steps))
@@ -90,14 +91,16 @@ def _steps(note: Note, key: str, title: str, steps: Sequence[Step], cover: str =
         return own if own == "premium" or own not in tariff.types else name
 
     formulas = Formulas(note.templates, lambda name: name if name == "premium" else short(name))
+    label = note.labels.part if cover else note.labels.title
     rows = [
         (
-            short(step.name),
+            Labelled(short(step.name), label(step.name)),
             note.each(tariff.types[step.name].each),
-            formulas.expression(stated(step.formula)),
+            Labelled(text, f"{short(step.name)} = {text}"),
             cell(step.note),
         )
         for step in steps
+        for text in [formulas.expression(stated(step.formula))]
     ]
     second = "value" if key == "steps.constants" else "formula"
     fields = [note.field(each) for each in ("name", "computed_for", second, "note")]
@@ -116,7 +119,7 @@ def _roundings(note: Note) -> list[Item]:
     for name, function, step in rows:
         places.setdefault((function, step), []).append(name)
     lines = [
-        (note.say(f"rounding.{function}", step=step), ", ".join(names))
+        (note.say(f"rounding.{function}", step=step), note.cells(names))
         for (function, step), names in places.items()
     ]
     fields = [note.field("rounding"), note.field("where")]
@@ -130,7 +133,7 @@ def _tables(note: Note) -> list[Item]:
     for name, group in groupby(tables, lambda each: each.title):
         table, *others = group
         title, key = (
-            note.say("table.title", name=name, keys=note.listing(table.keys)),
+            note.say("table.title", name=note.labels.title(name), keys=note.keys(table.keys)),
             f"table.{name}",
         )
         parts = (

@@ -3,23 +3,51 @@
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
-from ...base.formats import places
+from ...base.formats import Labelled, places
 from ...base.report import DataTable, Field, Figure, Item, Paragraph, Section
 from ...base.types import Format, Value
 from ...calibration.results.statistics import BlockStatistics, Statistics
-from ...runtime.model import Boolean, Call, Cover, Definition, Expression, Tariff, names_in
+from ...runtime.faults import decline_cells
+from ...runtime.model import (
+    Boolean,
+    Call,
+    Cover,
+    Declined,
+    Definition,
+    Expression,
+    Table,
+    Tariff,
+    names_in,
+)
 from ...runtime.model.expressions import FOR_EACH
 from ...runtime.model.settings import Named
 from ...runtime.printer import Formulas
+from ..labels import Labels, in_prose
 from ..render.templates import Templates
+
+
+class Part(NamedTuple):
+    """A section's items, and what it has for the summary: figures, a few words, and warnings."""
+
+    items: Sequence[Item] = ()
+    figures: Sequence[Figure] = ()
+    summary: Sequence[Item] = ()
+    points: Sequence[str] = ()
 
 
 class Note:
     def __init__(self, tariff: Tariff, templates: Templates, statistics: Statistics | None) -> None:
         self.tariff, self.templates, self.statistics = tariff, templates, statistics
         self.formats, self.formulas = templates.formats, Formulas(templates)
+        self.labels = Labels(templates, tariff)
+        # For a formula inside a sentence, where no identifier may stand.
+        self.worded = Formulas(templates, self.labels.inline)
+        # The messages that the note cannot hold in its language, for whoever writes it.
+        self.notices: list[str] = []
+        # What the summary says in place of a caution, which may be nothing.
+        self.summed_up: dict[str, str] = {}
 
     @cached_property
     def fitted(self) -> dict[str, BlockStatistics]:
@@ -65,26 +93,64 @@ class Note:
         return self.say("listing", others=", ".join(others), last=last) if others else last
 
     def names(self, names: Iterable[str]) -> str:
-        """The tariff's own names, set apart from the sentence around them."""
-        return self.listing(self.templates.say("formula.quoted", text=name) for name in names)
+        """The labels of the tariff's names, set apart from the sentence around them."""
+        return self.listing(map(self.labels.quoted, names))
+
+    def quoted(self, texts: Iterable[str]) -> str:
+        return self.listing(self.templates.say("formula.quoted", text=text) for text in texts)
+
+    def keys(self, names: Iterable[str]) -> str:
+        """`age and zone`."""
+        return self.listing(map(self.labels.inline, names))
+
+    def cells(self, names: Iterable[str]) -> str:
+        """Several names in one cell."""
+        names = list(names)
+        return Labelled(", ".join(names), ", ".join(map(self.labels.title, names)))
+
+    def key_field(self, name: str, format: Format = "text") -> Field:
+        return Field(name, self.labels.title(name), format)
+
+    def cover_title(self, cover: str | None) -> str:
+        return self.labels.title(cover) if cover else self.say("label.whole_tariff")
+
+    def translated(self, message: str) -> str:
+        """One of the program's English messages in the note's language, or else nothing."""
+        if self.formats.lang == "en":
+            return in_prose(self.labels, message)
+        self.notices.append(message)
+        return ""
+
+    def reason(self, text: str) -> str:
+        """A policy's reasons, which are the tariff's own but for a cell that gives none."""
+        stated = (row.other for x in self.tariff.all(Table) for row in x.cells.items)
+        own = {each.reason for each in stated if isinstance(each, Declined)}
+        for fault in (x for x in decline_cells(self.tariff) if x.message not in own):
+            name = self.labels.quoted(fault.group or "")
+            text = text.replace(fault.message, self.say("examples.not_offered", name=name))
+        return text
 
     def each(self, kind: str | None) -> str:
         """What a value is computed for. Nothing where the tariff has no records to tell apart."""
         if not self.tariff.record_kinds:
             return ""
-        return self.say("records.each", name=kind) if kind else self.say("records.policy")
+        if kind is None:
+            return self.say("records.policy")
+        return Labelled(
+            *(self.say("records.each", name=x) for x in (kind, self.labels.inline(kind)))
+        )
 
     def for_each(self, definition: Named) -> list[str]:
         """A sentence, where a table or a model has a value for each record."""
         kind = self.tariff.each_for(definition)
-        return [self.say("records.for_each", name=kind)] if kind else []
+        return [self.say("records.for_each", name=self.labels.inline(kind))] if kind else []
 
     def record(self, label: str) -> str:
         """A record of a quote, such as `driver 2`. One with no `by` goes by its row."""
         kind, _, own = label.partition(" ")
         if kind and self.tariff.record_kinds[kind].by is None:
             own = own.rpartition(" ")[2]
-        return f"{kind} {own}".strip()
+        return Labelled(f"{kind} {own}", f"{self.labels.inline(kind)} {own}") if kind else ""
 
     def amount(self, value: Decimal) -> str:
         return self.formats.amount(

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from ...base.report import Field, Item
+from ...base.report import DataTable, Field, Item
 from ...calibration.experience.findings import cost_basis
 from ...calibration.results.statistics import Finding, Reconciliation
 from .context import Note, quotes
@@ -18,7 +18,7 @@ def items(note: Note) -> list[Item]:
         return reading
     found = [note.paragraph("data.about"), _files(note), *reading, _volumes(note), _findings(note)]
     walks = [
-        _walk(note, entry)
+        walk_table(note, entry)
         for entry in (note.statistics.reconciliation if note.statistics else ())
         if all(name in note.tariff.by_name and name not in note.stale for name in entry.blocks)
     ]
@@ -26,10 +26,10 @@ def items(note: Note) -> list[Item]:
     return [*found, *note.section("reconciliation", [*about, *walks])]
 
 
-def _walk(note: Note, entry: Reconciliation) -> Item:
+def walk_table(note: Note, entry: Reconciliation) -> DataTable:
     lines = [(note.say(f"reconciliation.actual_{entry.unit}"), entry.actual)]
     lines += [
-        (note.word(f"reconciliation.{step.code}", otherwise=step.label), step.amount)
+        (_stored(note, f"reconciliation.{step.code}", step.label), step.amount)
         for step in entry.steps
     ]
     lines.append((note.say(f"reconciliation.modelled_{entry.unit}"), entry.modelled))
@@ -39,7 +39,13 @@ def _walk(note: Note, entry: Reconciliation) -> Item:
         Field("amount", note.say("reconciliation.amount"), *entry.format),
         Field("share", note.say("reconciliation.share"), "percent", 2),
     ]
-    return note.table(f"reconciliation.{entry.name}", entry.formula, fields, rows, total=total)
+    title = " × ".join(map(note.labels.title, entry.formula.split(" × ")))
+    return note.table(f"reconciliation.{entry.name}", title, fields, rows, total=total)
+
+
+def _stored(note: Note, key: str, english: str) -> str:
+    """The wording of a code. That of a later release has only the words that were stored."""
+    return note.word(key, otherwise="") or note.translated(english) or note.say("label.other")
 
 
 def _files(note: Note) -> Item:
@@ -50,7 +56,7 @@ def _files(note: Note) -> Item:
     }
     rows = [
         (
-            note.word(f"role.{role}", otherwise=role),
+            note.word(f"role.{role}", otherwise=note.labels.title(role)),
             file.name or note.say("data.in_memory"),
             file.rows,
             file.sha256,
@@ -68,7 +74,7 @@ def _files(note: Note) -> Item:
 def _volumes(note: Note) -> Item:
     rows = [
         (
-            name,
+            note.labels.cell(name),
             " – ".join(dict.fromkeys(data.periods or ())),
             data.rows,
             data.held_out or None,
@@ -95,10 +101,10 @@ def _findings(note: Note) -> Item:
         return note.paragraph("data.clean")
     rows = [
         (
-            note.word(f"finding.{finding.code}", otherwise=finding.message),
+            _stored(note, f"finding.{finding.code}", finding.message),
             finding.count,
             note.say("data.left_out" if finding.left_out else "data.kept"),
-            ", ".join(names),
+            note.cells(names),
         )
         for finding, names in blocks.items()
     ]

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from ...base.diagnostics import DataError
+from ...base.formats import shown
 from ...base.report import Caution, Field, Figure, Figures, Item, Section
 from ...base.types import Value
 from ...compiler.examples import failures, quote_example, run_example
@@ -28,15 +29,17 @@ def items(note: Note) -> list[Item]:
 
 def _example(note: Note, example: Example) -> list[Item]:
     given = [
-        Figure(name, name, _formatted(note, each), "text") for name, each in example.inputs.items()
+        Figure(name, note.labels.title(name), _formatted(note, name, each), "text")
+        for name, each in example.inputs.items()
     ]
     found: list[Item] = [Figures(given, listed=True)] if given else []
     for kind, rows in example.records.items():
-        found += _grid(note, f"records.{kind}", note.each(kind), rows, {})
+        found += _grid(note, f"records.{kind}", shown(note.each(kind)), rows, {})
     try:
         quote = run_example(note.tariff, example)
     except DataError as error:
-        return [*found, Caution(note.say("examples.unrated", cause=error.diagnostics[0].message))]
+        cause = note.translated(error.diagnostics[0].message)
+        return [*found, _caution(note, example, note.say("examples.unrated", cause=cause))]
     found += _history(note, example, quote) + _past(note, "claims", example.claims, {})
     if lines := worked_lines(note, quote):
         fields = [*map(note.field, ("name", "record", "working")), note.field("result", "exact")]
@@ -49,20 +52,27 @@ def _example(note: Note, example: Example) -> list[Item]:
     if quote.reason:
         found.append(note.paragraph(f"examples.{quote.status}", reasons=_reasons(note, quote)))
     if failed := [name for name, *_ in failures(note.tariff, example)]:
-        found.append(Caution(note.say("examples.failed", names=note.names(failed))))
+        found.append(_caution(note, example, note.say("examples.failed", names=note.names(failed))))
     return found
+
+
+def _caution(note: Note, example: Example, text: str) -> Caution:
+    note.summed_up[text] = note.say("summary.example", name=example.name)
+    return Caution(text)
 
 
 def _reasons(note: Note, quote: Quote) -> str:
     """The quote's reasons, with the records named as the note names them."""
     reasons = quote.reason
     for label in sorted({step.record for step in quote.steps if step.record}, key=len)[::-1]:
-        reasons = reasons.replace(label, note.record(label))
-    return reasons
+        reasons = reasons.replace(label, shown(note.record(label)))
+    return note.reason(reasons)
 
 
-def _formatted(note: Note, value: Constant) -> str:
-    return value.value if isinstance(value, Text) else note.formulas.expression(value)
+def _formatted(note: Note, name: str, value: Constant) -> str:
+    if isinstance(value, Text):
+        return note.labels.level_cell(name, value.value)
+    return note.formulas.expression(value)
 
 
 def _history(note: Note, example: Example, quote: Quote) -> list[Item]:
@@ -96,10 +106,11 @@ def _grid(
 ) -> list[Item]:
     names = list(dict.fromkeys(name for row in rows for name in row))
     types = note.tariff.types
-    fields = [Field(name, name, "exact" if types[name].numeric else "text") for name in names]
-    fields += [Field(name, note.say("examples.after", name=name), "number") for name in after]
+    labels = note.labels
+    fields = [Field(x, labels.part(x), "exact" if types[x].numeric else "text") for x in names]
+    fields += [Field(x, note.say("examples.after", name=labels.title(x)), "number") for x in after]
     cells = [
-        [_formatted(note, row[name]) if name in row else None for name in names]
+        [_formatted(note, name, row[name]) if name in row else None for name in names]
         + [values[at] for values in after.values()]
         for at, row in enumerate(rows)
     ]

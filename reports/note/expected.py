@@ -24,7 +24,9 @@ def bases(tariff: Tariff) -> list[Basis]:
         premium = prefix + ("net" if _is_number(tariff, prefix + "net") else "premium")
         stated = prefix + "expected_cost"
         cost = (
-            Name(name=stated) if _is_number(tariff, stated) else _modelled(tariff, premium, cover)
+            Name(name=stated)
+            if _is_number(tariff, stated)
+            else modelled_cost(tariff, premium, cover)
         )
         found.append(Basis(cover or tariff.name, cover, premium, cost))
     return found
@@ -59,7 +61,7 @@ def _is_number(tariff: Tariff, name: str) -> bool:
     return name in tariff.types and tariff.types[name].numeric
 
 
-def _modelled(tariff: Tariff, premium: str, cover: str | None) -> Expression | None:
+def modelled_cost(tariff: Tariff, premium: str, cover: str | None) -> Expression | None:
     """The expected cost as a formula, or None unless the premium rests on exactly one model."""
     needed = tariff.needed([premium], ["policy"])
     # A cover priced as a share of another does not pay the other's claims.

@@ -30,7 +30,7 @@ def _drift(note: Note, block: BonusMalusBlock) -> list[Item]:
     try:
         chain, assumed = chain_of(note.tariff, block)
     except TariffError:
-        return [note.remark("drift.unavailable", name=block.name)]
+        return [note.remark("drift.unavailable", name=note.labels.title(block.name))]
     means = [chain.years(each, _YEARS[-1]) @ chain.coefficients for each in _FREQUENCIES]
     if all(mean.min() == mean.max() for mean in means):
         return []
@@ -38,8 +38,11 @@ def _drift(note: Note, block: BonusMalusBlock) -> list[Item]:
     fields = [note.field("years", "integer")]
     fields += [Field(f"mean_{at}", label, "factor", 3) for at, label in enumerate(labels)]
     rows = [(year, *(mean[year] for mean in means)) for year in _YEARS]
-    values = [f"{name} = {_formatted(note, value)}" for name, value in assumed.items()]
-    title = note.say("drift.title", name=block.name)
+    values = [
+        f"{note.labels.inline(name)} = {_formatted(note, name, value)}"
+        for name, value in assumed.items()
+    ]
+    title = note.say("drift.title", name=note.labels.title(block.name))
     series = [
         Series(label, range(len(mean)), mean.tolist(), "line")
         for label, mean in zip(labels, means, strict=True)
@@ -53,8 +56,10 @@ def _drift(note: Note, block: BonusMalusBlock) -> list[Item]:
     ]
 
 
-def _formatted(note: Note, value: object) -> str:
-    return note.formats.format(value, "text" if isinstance(value, str) else "number")
+def _formatted(note: Note, name: str, value: object) -> str:
+    return note.formats.format(
+        note.labels.level_cell(name, value), "text" if isinstance(value, str) else "number"
+    )
 
 
 def _loadings(note: Note, block: ConservationBlock) -> list[Item]:

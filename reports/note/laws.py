@@ -21,7 +21,7 @@ def law_steps(note: Note) -> list[Step]:
 def sections(note: Note) -> list[Item]:
     return [
         Section(
-            note.say("kind.law", name=step.name),
+            note.say("kind.law", name=note.labels.title(step.name)),
             [*quotes(step.note), *_formula(note, step), *figures(note, step.name)],
             key="law",
         )

@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+from ...base.formats import Labelled
 from ...base.report import Figures, Item, Paragraph, Section
 from ...calibration.experience.findings import cost_basis
 from ...calibration.results.statistics import Coefficient, GlmResults
@@ -38,14 +39,14 @@ def _glm(note: Note, model: Glm) -> Section:
         f"exp({_slope_name(model, at)} × {note.formulas.operand(slope.variable)})"
         for at, slope in enumerate(model.slopes)
     ]
-    offset = model.offset
+    offset, name = model.offset, note.labels.title(model.name)
     items: list[Item] = [
         *quotes(model.note),
         note.paragraph(
             "glm.about",
             predicts=model.predicts,
-            offset=offset and note.formulas.expression(offset),
-            grave="".join(model.grave),
+            offset=offset and note.worded.expression(offset),
+            grave="".join(map(note.labels.title, model.grave)),
         ),
         *map(Paragraph, note.for_each(model)),
         Paragraph(f"{model.name} = {' × '.join(terms)}", "code"),
@@ -55,13 +56,13 @@ def _glm(note: Note, model: Glm) -> Section:
         items.append(settings_table(note, model, without=["base"]))
     items.append(_terms(note, model, results))
     for factor in model.factors:
-        title = note.say("glm.factor_title", name=model.name, keys=note.listing(factor.keys))
+        title = note.say("glm.factor_title", name=name, keys=note.keys(factor.keys))
         key = f"factor.{model.name}.{'.'.join(factor.keys)}"
         estimates = selection.factor_estimates(results, factor)
         items += table_items(note, factor, key, title, estimates, charted=model.name)
     if results:
         items += note.section("validation", _validation(note, model, results))
-    return Section(note.say("kind.glm", name=model.name), items, key="glm")
+    return Section(note.say("kind.glm", name=name), items, key="glm")
 
 
 def _slope_name(model: Glm, position: int) -> str:
@@ -76,8 +77,10 @@ def _terms(note: Note, model: Glm, results: GlmResults | None) -> Item:
         (note.say("glm.base"), base, results and results.base, "")
     ]
     for at, slope in enumerate(model.slopes):
-        variable = note.formulas.expression(slope.variable)
-        name = note.say("glm.slope", name=_slope_name(model, at), variable=variable)
+        variables = (each.expression(slope.variable) for each in (note.formulas, note.worded))
+        name = Labelled(
+            *(note.say("glm.slope", name=_slope_name(model, at), variable=x) for x in variables)
+        )
         terms.append(
             (
                 name,
@@ -99,7 +102,7 @@ def _terms(note: Note, model: Glm, results: GlmResults | None) -> Item:
         rows.append((name, text, *cells, cell(remark)))
         if estimate and selection.departs(value, estimate):
             stressed.append(at)
-    title = note.say("glm.terms", name=model.name, slopes=len(model.slopes))
+    title = note.say("glm.terms", name=note.labels.title(model.name), slopes=len(model.slopes))
     remark = note.say("fit.stressed") if stressed else ""
     return note.table(f"terms.{model.name}", title, fields, rows, stressed=stressed, remark=remark)
 
@@ -141,12 +144,13 @@ def _validation(note: Note, model: Glm, results: GlmResults) -> list[Item]:
 def _loss_ratio(note: Note, table: Table) -> Section:
     items: list[Item] = [
         *quotes(table.note),
-        note.paragraph("loss_ratio.about", within=note.listing(table.within)),
+        note.paragraph("loss_ratio.about", within=note.keys(table.within)),
         *selection.standing(note, table.name),
     ]
     if table.settings:
         items.append(settings_table(note, table))
-    title = note.say("table.title", name=table.name, keys=note.listing(table.keys))
+    name = note.labels.title(table.name)
+    title = note.say("table.title", name=name, keys=note.keys(table.keys))
     estimates = selection.table_estimates(note, table)
     items += table_items(note, table, f"table.{table.name}", title, estimates, charted=table.name)
-    return Section(note.say("kind.loss_ratio", name=table.name), items, key="loss_ratio")
+    return Section(note.say("kind.loss_ratio", name=name), items, key="loss_ratio")

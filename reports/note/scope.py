@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import get_args
 
+from ...base.formats import Labelled
 from ...base.report import DataTable, Item
 from ...runtime.model import (
     ALL_SCOPES,
@@ -41,7 +42,7 @@ def items(note: Note) -> list[Item]:
 def _covers(note: Note) -> list[Item]:
     rows = [
         (
-            cover.name,
+            note.labels.cell(cover.name),
             note.each(kind),
             note.formulas.expression(condition)
             if (condition := condition_of(cover))
@@ -58,16 +59,15 @@ def _covers(note: Note) -> list[Item]:
 def _records(note: Note) -> list[Item]:
     rows = [
         (
-            kind.name,
-            kind.by or "",
-            ", ".join(each.short_name for each in note.tariff.inputs_of(kind.name)),
+            note.labels.cell(kind.name),
+            Labelled(kind.by, note.labels.part(kind.by)) if kind.by else "",
             cell(kind.note),
         )
         for kind in note.tariff.record_kinds.values()
     ]
     if not rows:
         return []
-    columns = [note.field(key) for key in ("record", "known_by", "inputs", "note")]
+    columns = [note.field(key) for key in ("record", "known_by", "note")]
     nodes = (node for formula in note.tariff.formulas() for node in walk(formula))
     used = {node.function for node in nodes if isinstance(node, Aggregate)}
     meanings = [
@@ -88,7 +88,7 @@ def _inputs(note: Note) -> list[Item]:
     uses = _uses(note)
     rows = [
         (
-            given.name,
+            note.labels.cell(given.name),
             note.say(f"type.{given.type.kind}"),
             _domain(note, given),
             _if_empty(note, given),
@@ -101,7 +101,17 @@ def _inputs(note: Note) -> list[Item]:
     ]
     keys = ("input", "type", "values", "if_empty", "column", "use", "note")
     table = note.table("inputs", "", [note.field(key) for key in keys], rows)
-    return [note.paragraph("inputs.about"), table] if rows else []
+    lists = [
+        note.table(
+            f"levels.{given.name}",
+            note.labels.title(given.name),
+            [note.field("value")],
+            [[_level(note, given, level)] for level in levels],
+        )
+        for given in note.tariff.all(Input)
+        if len(levels := given.type.levels or ()) > _MOST_IN_A_CELL
+    ]
+    return [note.paragraph("inputs.about"), table, *lists] if rows else []
 
 
 def _uses(note: Note) -> dict[str, set[str]]:
@@ -127,9 +137,17 @@ def _uses(note: Note) -> dict[str, set[str]]:
     return uses
 
 
+def _level(note: Note, given: Input, level: str) -> Labelled:
+    """With its spelling in the data, where it has a label of its own."""
+    label = note.tariff.label(given.name, level)
+    return Labelled(level, level if label == level else f"{label} ({level})")
+
+
 def _domain(note: Note, given: Input) -> str:
-    if given.type.levels is not None:
-        return ", ".join(given.type.levels)
+    if (levels := given.type.levels) is not None:
+        if len(levels) > _MOST_IN_A_CELL:
+            return Labelled(", ".join(levels), note.say("inputs.many", count=len(levels)))
+        return Labelled(", ".join(levels), ", ".join(_level(note, given, x).shown for x in levels))
     parts = map(note.formulas.level, given.type.domain)
     return note.formulas.separator.join(parts) or "–"
 
@@ -141,27 +159,32 @@ def _if_empty(note: Note, given: Input) -> str:
 
 
 def _segment(note: Note, segment: Segment) -> DataTable:
-    subject = note.formulas.expression(segment.subject) if segment.subject else ""
+    joint = note.formulas.separator
     rows = [
-        (band.label, text, cell(band.note))
+        (note.labels.level_cell(segment.name, band.label), text, cell(band.note))
         for band in segment.bands
-        for text in _definition(note, band, subject)
+        for texts in [definitions(note, segment, band)]
+        for text in (texts if len(texts) > _MOST_IN_A_CELL else [joint.join(texts)])
     ]
-    title = note.say(f"segments.{'of' if subject else 'ordered'}", name=segment.name, of=subject)
+    name, of = (
+        note.labels.title(segment.name),
+        segment.subject and note.worded.expression(segment.subject),
+    )
+    title = note.say(f"segments.{'of' if of else 'ordered'}", name=name, of=of or "")
     columns = [note.field(key) for key in ("level", "definition", "note")]
     remark = " ".join([*note.for_each(segment), *flowed(segment.note)])
     return note.table(f"segment.{segment.name}", title, columns, rows, remark=remark)
 
 
-def _definition(note: Note, band: Band, subject: str) -> list[str]:
+def definitions(note: Note, segment: Segment, band: Band) -> list[str]:
+    """What a segment's row holds: its condition, or each of its values and bands."""
+    subject = note.formulas.expression(segment.subject) if segment.subject else ""
     if band.condition is not None:
         return [note.formulas.expression(band.condition)]
     texts = [note.formulas.level(level, subject) for level in band.levels]
-    if len(texts) > _MOST_IN_A_CELL:
-        return texts
     if len(texts) == 1 and isinstance(only := band.levels[0], Interval) and only.is_point:
         return [f"{subject} = {texts[0]}"]
-    return [note.formulas.separator.join(texts) or note.templates.say("formula.otherwise")]
+    return texts or [note.templates.say("formula.otherwise")]
 
 
 def _declines(note: Note) -> list[Item]:
@@ -194,7 +217,9 @@ def protected_items(note: Note) -> list[Item]:
     rules = names_in(*(rule.condition for rule in tariff.rules))
     groups = tariff.results, rules, [each.name for each in fitting]
     readers = [{route.protected for route in routes(tariff, names)} for names in groups]
-    rows = [(name, *(name in names for names in readers)) for name in tariff.protected]
+    rows = [
+        (note.labels.cell(name), *(name in names for names in readers)) for name in tariff.protected
+    ]
     fields = [note.field(key) for key in ("input", "in_premium", "in_rules", "in_estimation")]
     names = note.names(tariff.protected)
     clear = note.priced and readers[0].isdisjoint(tariff.protected)

@@ -155,17 +155,22 @@ def _pairs(note: Note, name: str) -> Iterator[tuple[Decimal | None, float]]:
 
 def standing(note: Note, name: str) -> list[Item]:
     """What a reader must know before trusting the block's statistics."""
+    title = note.labels.title(name)
     if name in note.stale:
-        return [Caution(note.say("fit.stale", name=name))]
+        text = note.say("fit.stale", name=title)
+        note.summed_up[text] = ""
+        return [Caution(text)]
     if name not in note.fitted:
         model = isinstance(note.tariff.by_name[name], Glm | Table)
-        return [note.remark("fit.absent", name=name)] if model and note.statistics else []
-    found: list[Item] = [
-        Caution(note.say("fit.warning", text=text)) for text in note.fitted[name].warnings
-    ]
+        return [note.remark("fit.absent", name=title)] if model and note.statistics else []
+    told = list(map(note.translated, note.fitted[name].warnings))
+    texts = [note.say("fit.warning", text=text) for text in told if text]
+    if count := told.count(""):
+        texts.append(note.say("fit.warnings", name=title, count=count))
+    note.summed_up |= dict.fromkeys(texts, note.say("summary.warned", names=note.names([name])))
     if is_edited(note, name):
-        found.append(Caution(note.say("fit.edited", name=name)))
+        texts.append(note.say("fit.edited", name=title))
     above = [each.name for each in note.tariff.needed([name], ALL_SCOPES) if each.name != name]
     if edited := [each for each in above if is_edited(note, each)]:
-        found.append(Caution(note.say("fit.rests_on", name=name, names=note.names(edited))))
-    return found
+        texts.append(note.say("fit.rests_on", name=title, names=note.names(edited)))
+    return list(map(Caution, texts))

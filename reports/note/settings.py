@@ -2,8 +2,9 @@
 
 from collections.abc import Collection
 
+from ...base.formats import Labelled
 from ...base.report import DataTable
-from ...runtime.model import Configured, Number, Setting, Text
+from ...runtime.model import Configured, Name, Number, Setting, Text, names_in
 from .context import Note
 from .selection import differs, setting_estimates
 
@@ -20,23 +21,28 @@ def label(note: Note, block: Configured, key: str) -> str:
     return note.word(f"setting_of.{kind}.{key}", f"setting.{key}", otherwise=key)
 
 
-def formatted(note: Note, block: Configured) -> dict[str, str]:
-    return {key: _value(note, block, key, setting) for key, setting in block.settings.items()}
+def formatted(note: Note, block: Configured, worded: bool = False) -> dict[str, str]:
+    """With `worded`, for a sentence: labels stand in place of the names."""
+    return {key: _value(note, block, key, each, worded) for key, each in block.settings.items()}
 
 
-def _value(note: Note, block: Configured, key: str, setting: Setting) -> str:
+def _value(note: Note, block: Configured, key: str, setting: Setting, worded: bool) -> str:
+    formulas = note.worded if worded else note.formulas
     money = key in _AMOUNTS.get(getattr(block, "kind", ""), ())
     texts = [
         note.amount(value.value)
         if money and isinstance(value, Number)
-        else note.formulas.expression(value)
+        else formulas.expression(value)
         for value in setting.values
     ]
     if isinstance(word := block.expression(key), Text):
         keys = f"choice_of.{key}.{word.value}", f"choice.{word.value}"
         operands = note.formulas.separator.join(texts[1:])
         return note.word(*keys, otherwise=word.value) + f" ({operands})" * bool(operands)
-    return note.formulas.separator.join(texts)
+    text, names = formulas.separator.join(texts), names_in(*setting.values)
+    if not worded and all(isinstance(value, Name) for value in setting.values):
+        return Labelled(text, formulas.separator.join(map(note.labels.title, names)))
+    return text
 
 
 def settings_table(

@@ -1,17 +1,17 @@
 """A table of the tariff, with every digit that is charged."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 from functools import cache
 
 from ...base.charts import Axis, Chart, Series
-from ...base.formats import NOTHING
+from ...base.formats import NOTHING, Labelled, shown
 from ...base.report import DataTable, Field, Item
 from ...base.types import Value
 from ...calibration.results.statistics import Coefficient
 from ...runtime.model import OTHERWISE, Chain, Declined, Interval, Level, Row, Table, written_rows
+from ..labels import Labels
 from .context import Note, cell, flowed
 from .selection import Estimates, departs, indicated_of
 
@@ -44,24 +44,23 @@ def table_items(
 
 
 def column_items(note: Note, tables: Sequence[Table], key: str) -> list[Item]:
-    """The columns of a table with `gives`, side by side as far as a page allows."""
+    """The columns of a table with `gives`, side by side as a manual prints them."""
     first, labels = _as_written(note, tables[0])
     starts = [each.positions[0] for each in written_rows(tables[0].rows)]
-    notes, found = [cell(row.note) for row in first.rows], []
-    count = math.ceil(len(tables) / max(_MOST_ACROSS - len(first.keys), 1))
-    width = math.ceil(len(tables) / count)
-    for start in range(0, len(tables), width):
-        shown = tables[start : start + width]
-        fields = [Field(name, name) for name in first.keys]
-        for table in shown:
-            is_text = note.tariff.types[table.name].textual
-            fields.append(Field(table.name, table.gives, "text" if is_text else "exact"))
-        columns = [[_shown(note, cells[at]) for at in starts] for cells in (x.cells for x in shown)]
-        rows = [(*levels, *rest) for levels, *rest in zip(labels, *columns, notes, strict=True)]
-        remark = " ".join(_remarks(note, shown))
-        part = f"{key}.{shown[0].gives}" if start else key
-        found.append(note.table(part, "", [*fields, note.field("note")], rows, remark=remark))
-    return found
+    notes, fields = [cell(row.note) for row in first.rows], [*map(note.key_field, first.keys)]
+    for table in tables:
+        is_text = note.tariff.types[table.name].textual
+        fields.append(
+            Field(table.name, note.labels.part(table.name), "text" if is_text else "exact")
+        )
+    columns = [
+        [note.labels.level_cell(table.name, cell_value(note, cells[at])) for at in starts]
+        for table in tables
+        for cells in [table.cells]
+    ]
+    rows = [(*levels, *rest) for levels, *rest in zip(labels, *columns, notes, strict=True)]
+    options = {"remark": " ".join(_remarks(note, tables)), "key_columns": len(first.keys)}
+    return [note.table(key, "", [*fields, note.field("note")], rows, **options)]
 
 
 def _remarks(note: Note, tables: Sequence[Table]) -> list[str]:
@@ -74,7 +73,7 @@ def _remarks(note: Note, tables: Sequence[Table]) -> list[str]:
     if table.trend:
         remarks.append(note.say(f"table.{table.trend}"))
     if table.interpolated:
-        remarks.append(note.say("table.interpolated", key=table.interpolated))
+        remarks.append(note.say("table.interpolated", key=note.labels.inline(table.interpolated)))
     if table.extended:
         remarks.append(note.say("table.extended"))
     if len(table.keys) > 1 and any(0 < x.count(OTHERWISE) < len(x) for x in table.key_levels):
@@ -84,27 +83,31 @@ def _remarks(note: Note, tables: Sequence[Table]) -> list[str]:
     ]
     if declines:
         reasons = dict.fromkeys(each.reason for each in declines if each.reason)
-        remarks.append(note.say("table.declined", reasons=note.names(reasons)))
+        remarks.append(note.say("table.declined", reasons=note.quoted(reasons)))
     if table.file:
         remarks.append(note.say("table.file", file=table.file))
     return remarks
 
 
-def _as_written(note: Note, table: Table) -> tuple[Table, list[tuple[str, ...]]]:
+def _as_written(note: Note, table: Table) -> tuple[Table, Sequence[tuple[str, ...]]]:
     """The table with one row for each that is written, even with `or`; and their levels."""
-    joint = f" {note.templates.say('formula.or')} "
-
-    @cache
-    def text_of(levels: tuple[Level, ...], key: str) -> str:
-        return joint.join(x if isinstance(x, str) else note.formulas.level(x, key) for x in levels)
-
+    text_of = cache(lambda levels, key: level_text(note, key, levels, note.labels))
     written = list(written_rows(table.rows))
     labels = [tuple(map(text_of, each.options, table.keys)) for each in written]
     rows = tuple(table.rows[each.positions[0]] for each in written)
     return table.model_copy(update={"rows": rows}), labels
 
 
-def _shown(note: Note, row: Row) -> Value:
+def level_text(note: Note, key: str, levels: Sequence[Level], labels: Labels) -> Labelled:
+    """A row's levels for one key. Under the key's heading, a band needs no name."""
+    joint, level = f" {note.templates.say('formula.or')} ", note.formulas.level
+    return Labelled(
+        joint.join(x if isinstance(x, str) else level(x, key) for x in levels),
+        joint.join(labels.level(key, x) if isinstance(x, str) else level(x) for x in levels),
+    )
+
+
+def cell_value(note: Note, row: Row) -> Value:
     """A cell for a reader. One that declines is a dash."""
     if isinstance(row.other, Chain):
         return note.formulas.expression(row.other)
@@ -117,15 +120,17 @@ def _crossed(
     """The last key across the page, where that leaves no hole and hides no remark."""
     if len(table.keys) < 2 or any(row.note for row in table.rows):
         return None
-    values = {levels: _shown(note, row) for levels, row in zip(labels, table.rows, strict=True)}
+    values = {levels: cell_value(note, row) for levels, row in zip(labels, table.rows, strict=True)}
     down = list(dict.fromkeys(levels[:-1] for levels in values))
     across = list(dict.fromkeys(levels[-1] for levels in values))
     if not 1 < len(across) <= _MOST_ACROSS or len(down) * len(across) != len(table.rows):
         return None
-    fields = [Field(name, name) for name in table.keys[:-1]]
-    fields += [Field(label, label, "exact", heat="scale") for label in across]
+    fields = [note.key_field(name) for name in table.keys[:-1]]
+    fields += [Field(str(label), shown(label), "exact", heat="scale") for label in across]
     rows = [(*levels, *(values[*levels, label] for label in across)) for levels in down]
-    return DataTable(key, title, fields, rows, across=table.keys[-1], remark=remark)
+    return DataTable(
+        key, title, fields, rows, across=note.labels.title(table.keys[-1]), remark=remark
+    )
 
 
 def _listed(
@@ -137,14 +142,14 @@ def _listed(
     estimates: Estimates | None,
     remarks: list[str],
 ) -> DataTable:
-    fields = [Field(name, name) for name in table.keys]
+    fields = [note.key_field(name) for name in table.keys]
     rows, stressed = [], []
     for position, (levels, row) in enumerate(zip(labels, table.rows, strict=True)):
         estimate = estimates.of(row) if estimates else None
         evidence = [getattr(estimate, name, None) for name in _EVIDENCE] if estimates else []
         compared = comparison(row.value, estimate) if estimates else []
         rows.append(
-            (*levels, _shown(note, row), *compared, *evidence, _remark(note, row, estimate))
+            (*levels, cell_value(note, row), *compared, *evidence, _remark(note, row, estimate))
         )
         if estimate and departs(row.value, estimate):
             stressed.append(position)
@@ -163,7 +168,9 @@ def _listed(
         fields.append(note.field("value", "exact"))
     remark = " ".join([*remarks, *([note.say("fit.stressed")] if stressed else [])])
     fields.append(note.field("note"))
-    return note.table(key, title, fields, rows, stressed=stressed, remark=remark)
+    return note.table(
+        key, title, fields, rows, stressed=stressed, remark=remark, key_columns=len(table.keys)
+    )
 
 
 def comparison_fields(note: Note, largest: float) -> list[Field]:
@@ -201,8 +208,10 @@ def _curve(note: Note, table: Table) -> Chart:
         if end is not None
     )
     series = Series("", [x for x, _ in points], [y for _, y in points], "line")
-    title = note.say("table.curve", key=table.keys[0])
-    return Chart(title, [series], Axis(table.keys[0]), Axis(note.say("label.value")))
+    title = note.say("table.curve", key=note.labels.inline(table.keys[0]))
+    return Chart(
+        title, [series], Axis(note.labels.title(table.keys[0])), Axis(note.say("label.value"))
+    )
 
 
 def _relativities(
@@ -227,5 +236,9 @@ def _relativities(
             series.append(Series(note.say("label.selected"), x, apart, "points"))
         if volume := next((key for key in _EVIDENCE if any(column(key))), None):
             series.append(Series(note.say(f"label.{volume}"), x, column(volume), "volume"))
-    title = note.say("table.chart", name=name, key=table.keys[0])
-    return Chart(title, series, Axis(table.keys[0]), Axis(note.say("label.relativity")))
+    title = note.say(
+        "table.chart", name=note.labels.title(name), key=note.labels.inline(table.keys[0])
+    )
+    return Chart(
+        title, series, Axis(note.labels.title(table.keys[0])), Axis(note.say("label.relativity"))
+    )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from decimal import Context, Decimal
 from fractions import Fraction
 
-from ...base.formats import places, trimmed
+from ...base.formats import Labelled, places, shown, trimmed
 from ...base.types import Value
 from ...runtime.model.blocks import Block
 from ...runtime.model.definitions import Cover, Glm, Input, Segment, Step
@@ -35,22 +35,32 @@ def worked_lines(note: Note, quote: Quote) -> list[Line]:
         if step.facts and step.value is not None:
             known.setdefault(step.record, {})[step.name] = step.value, step.facts
     places: dict[str, int] = {}
-    rows = {record: _Row(note, known[""] | own, places) for record, own in known.items()}
+    rows = {
+        record: [_Row(note, known[""] | own, places, worded) for worded in (False, True)]
+        for record, own in known.items()
+    }
     lines = []
     for step in steps:
         if step.facts and (step.value is not None or step.facts.aggregates):
-            row = rows.get(step.record, rows[""])
-            found = row.lines(step.name, step.value, step.facts)
-            lines += [(name, note.record(step.record), how, text) for name, how, text in found]
+            both = (
+                x.lines(step.name, step.value, step.facts) for x in rows.get(step.record, rows[""])
+            )
+            for (name, plain, text), (_, worded, _) in zip(*both, strict=True):
+                lines.append((name, note.record(step.record), Labelled(plain, worded), text))
     return lines
 
 
 class _Row:
-    """The workings of the policy, or of one record. `known` holds the values that it can read."""
+    """The workings of the policy, or of one record. `known` holds the values that it can read.
 
-    def __init__(self, note: Note, known: dict[str, Known], places: dict[str, int]) -> None:
+    With `worded`, they have labels where the tables that they refer to have.
+    """
+
+    def __init__(
+        self, note: Note, known: dict[str, Known], places: dict[str, int], worded: bool
+    ) -> None:
         self._note, self._tariff = note, note.tariff
-        self._known, self._places = known, places
+        self._known, self._places, self._worded = known, places, worded
         self._aggregates: dict[str, str] = {}
         self._filled = Formulas(note.templates, self._in_place_of)
 
@@ -62,17 +72,19 @@ class _Row:
 
     def lines(self, name: str, value: Value, facts: Facts) -> Iterator[tuple[str, str, str]]:
         note, definition, how = self._note, facts.definition, ""
+        title = note.labels.cell(name)
         self._aggregates = {source(each.node): self._reduced(each) for each in facts.aggregates}
         if isinstance(definition, Input):
             if not facts.own:
-                yield name, note.say("examples.default"), self._text(name)
+                yield title, note.say("examples.default"), self._text(name)
             return
         if not facts.own:
             return
         if isinstance(definition, Cover):
             if condition := condition_of(definition):
                 verdict = note.say(f"examples.{'on' if value else 'off'}")
-                yield note.say("examples.cover", name=name), self._formula(condition), verdict
+                head = Labelled(*(note.say("examples.cover", name=x) for x in (name, title.shown)))
+                yield head, self._formula(condition), verdict
             return
         if isinstance(definition, Segment):
             how = self._segment(definition, facts.band)
@@ -91,7 +103,8 @@ class _Row:
         if not how and isinstance(definition, Block):
             output = name.partition(".")[2] or "itself"
             how = note.word(f"output.{definition.kind}.{output}", otherwise="")
-        yield name, how, note.say("inputs.optional") if value is None else self._text(name)
+        text = note.say("inputs.optional") if value is None else self._text(name)
+        yield title, how, note.labels.level_cell(name, text)
 
     def _reduced(self, found: Aggregated) -> str:
         """What stands for an aggregate in a worked formula: `mean(1.85, 1.2)`, or its value."""
@@ -105,13 +118,15 @@ class _Row:
 
     def _of(self, value: Value) -> str:
         quoted = isinstance(value, str)
-        return self._note.names([value]) if quoted else self._format(value)
+        return self._note.quoted([value]) if quoted else self._format(value)
 
     def _kept(self, found: Aggregated) -> str:
         """The records that an aggregate ran over."""
         note, ranked = self._note, found.node.function == "rank"
+        seen = shown if self._worded else str
         records = [
-            note.record(label) + f" ({note.formulas.separator.join(map(self._of, x))})" * ranked
+            seen(note.record(label))
+            + f" ({note.formulas.separator.join(map(self._of, x))})" * ranked
             for label, x in found.kept
         ]
         function = note.templates.say(f"aggregate.{found.node.function}")
@@ -132,8 +147,9 @@ class _Row:
 
     def _terms(self, model: Glm, facts: Facts) -> Iterator[tuple[str, str, str]]:
         note, base = self._note, model.base or Decimal(0)
+        label = note.labels.title(model.name)
         yield (
-            note.say("examples.term", name=model.name),
+            Labelled(*(note.say("examples.term", name=x) for x in (model.name, label))),
             note.say("glm.base"),
             self._format(Fraction(base), places(base)),
         )
@@ -147,8 +163,11 @@ class _Row:
         return self._filled.expression(named_aggregates(stated(node)))
 
     def _equals(self, name: str) -> str:
-        known = name in self._known
-        return f"{name} = {self._text(name) if known else self._note.say('inputs.optional')}"
+        labels = self._note.labels
+        text = self._text(name) if name in self._known else self._note.say("inputs.optional")
+        if self._worded:
+            name, text = labels.inline(name), labels.level(name, text)
+        return f"{name} = {text}"
 
     def _in_place_of(self, name: str) -> str:
         """What stands for a name in a worked formula: its value or, for a text, the name itself."""

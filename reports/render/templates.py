@@ -25,6 +25,13 @@ class Templates(Wording):
         return theme
 
     @cached_property
+    def longest_table(self) -> int:
+        if not re.fullmatch("[0-9]{1,9}", rows := self.theme["longest_table"]):
+            message = f'longest_table is "{rows}", and not a number of rows such as "100"'
+            raise DataError(Diagnostic(message, file=self._own("theme.toml")))
+        return int(rows)
+
+    @cached_property
     def logo(self) -> tuple[str, bytes] | None:
         """The logo's extension and content."""
         name = self.theme["logo"]

@@ -37,12 +37,17 @@ class Reader:
     def __init__(self, html, lang):
         self.page, self.lang = Page(html), lang
         self.tables = {key: rows[1:] for key, rows in self.page.tables.items()}
+        self.names = {meaning.lower(): name for name, meaning, _ in self.tables["glossary"]}
         self.formulas = {}
         for key, rows in self.tables.items():
             kind, _, cover = key.partition(".")
             if kind in ("steps", "cover"):
                 prefix = f"{cover}." * (kind == "cover")
-                self.formulas |= {prefix + row[0]: row[1] for row in rows}
+                self.formulas |= dict((prefix + row[1]).split(" = ", 1) for row in rows)
+
+    def named(self, label):
+        """The identifier that formulas have for a label, by the glossary."""
+        return self.names[label.lower()]
 
     def premium(self, policy):
         self.policy = policy
@@ -63,18 +68,18 @@ class Reader:
             return self.model(name)
         if f"table.{name}" in self.tables:
             (_, across), (down, *columns), *rows = self.page.tables[f"table.{name}"]
-            row = next(row for row in rows if row[0] == self.value(down))
-            return self.evaluate(row[1 + columns.index(self.value(across))])
+            row = next(row for row in rows if row[0] == self.value(self.named(down)))
+            return self.evaluate(row[1 + columns.index(self.value(self.named(across)))])
         block, output = name.split(".")
         label = {"loading": ("Loading", "Chargement")}[output]
         return self.evaluate(next(x[1] for x in self.tables[f"settings.{block}"] if x[0] in label))
 
     def applies(self, cover):
-        text = next((row[1] for row in self.tables["covers"] if row[0] == cover), None)
+        text = next((row[1] for row in self.tables["covers"] if self.named(row[0]) == cover), None)
         return text in (None, "Every policy", "Tous les contrats") or self.evaluate(text)
 
     def level(self, name):
-        subject = self.page.captions[f"segment.{name}"].split()[-1]
+        subject = self.named(re.split(", from |, par ", self.page.captions[f"segment.{name}"])[1])
         for label, definition in self.tables[f"segment.{name}"]:
             if subject in definition:
                 if self.evaluate(definition):
@@ -89,7 +94,7 @@ class Reader:
         total = self.evaluate(base.replace("€", "").strip())
         for key, rows in self.tables.items():
             if key.startswith(f"factor.{name}."):
-                level = self.value(self.page.tables[key][0][0])
+                level = self.value(self.named(self.page.tables[key][0][0]))
                 total *= self.evaluate(next(row[1] for row in rows if row[0] == level))
         for label, coefficient in slopes:
             exponent = self.evaluate(coefficient) * self.evaluate(label.split()[-1])
@@ -132,7 +137,9 @@ def test_the_printed_tables_give_the_premiums_that_are_charged(motor, portfolio,
     policies = portfolio.policies.head(250).copy()
     policies.loc[:3, ["DrivAge", "VehPower"]] = [[20, 12], [21, 12], [20, 11], [71, 5]]
     policies.loc[4:7, "VehAge"] = [0, 10, 20, 21]
-    columns = {row[0]: row[3] for row in reader.tables["inputs"] if row[3] in policies}
+    columns = {
+        reader.named(row[0]): row[3] for row in reader.tables["inputs"] if row[3] in policies
+    }
     charged = bareme.rate(motor, policies)["premium"].tolist()
     assert math.isnan(charged[0])
     for row, premium in zip(policies.to_dict("records"), charged, strict=True):

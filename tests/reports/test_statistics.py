@@ -42,7 +42,7 @@ def test_an_edited_number_is_selected_beside_the_indicated_one(fitted, portfolio
     assert (young["selected"], young["indicated"]) == (1.25, before)
     assert young["gap"] == pytest.approx(1.25 / before - 1)
     assert note.report.tables["factor.frequency.age"].stressed == [0]
-    assert any("“frequency” were edited" in text for text in note.warnings)
+    assert any("“Frequency” were edited" in text for text in note.warnings)
     assert Page(note.html()).tables["factor.frequency.age"][0][1:3] == ["Selected", "Indicated"]
     # The premium moved with the number, and the claims did not.
     ratio = note.tables["sufficiency.age"]["ratio_liability"][0]
@@ -75,7 +75,9 @@ def test_statistics_of_a_changed_model_are_flagged_and_withheld(
 ):
     note = edited(fitted, pattern, replacement)
     flagged = [
-        re.search("“(.*?)”", x)[1] for x in note.warnings if x.startswith("Stale statistics")
+        re.search("“(.*?)”", x)[1].lower()
+        for x in note.warnings
+        if x.startswith("Stale statistics")
     ]
     assert flagged == stale
     assert set(note.tables["volumes"]["model"]) == {"large", "frequency", "severity"} - set(stale)

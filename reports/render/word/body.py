@@ -18,7 +18,13 @@ from .markup import FIELD_END, elements, field, field_start, run, spacing
 from .styles import Styles
 from .tables import Tables
 
-_STYLES = {"quote": "Quote", "code": "Formula", "remark": "Remark", "caution": "Caution"}
+_STYLES = {
+    "quote": "Quote",
+    "code": "Formula",
+    "remark": "Remark",
+    "caution": "Caution",
+    "lead": "caption",
+}
 _KEEP, _NEW_PAGE = "<w:keepNext/>", "<w:pageBreakBefore/>"
 # Word refuses settings that are out of its order. These are those that follow `updateFields`.
 _LATER_SETTINGS = """hdrShapeDefaults footnotePr endnotePr compat docVars rsids mathPr
@@ -64,26 +70,24 @@ class Body:
         """Every page names the tariff. A company's own header and footer stay."""
         page = self._document.sections[-1]
         right = f'<w:tabs><w:tab w:val="right" w:pos="{self._styles.width}"/></w:tabs>'
+        named = run(view["footer"], '<w:sz w:val="13"/>')
+        number = run("\t") + field("PAGE") + run("\u00a0/\u00a0") + field("NUMPAGES")
+        if not self._styles.own:
+            owner = self._templates.theme["company"] or view["subtitle"] * bool(view["cover"])
+            page.different_first_page_header_footer = True
+            header = page.header._element
+            header.clear()
+            header.extend(elements(self._styled("header", run(f"{owner}\t{view['title']}"), right)))
         footers = [page.footer]
         footers += [page.first_page_footer] if page.different_first_page_header_footer else []
         odd_and_even = self._document.settings.odd_and_even_pages_header_footer
         for footer in footers + ([page.even_page_footer] if odd_and_even else []):
             element = footer._element
             instructions = element.xpath(".//w:instrText/text() | .//w:fldSimple/@w:instr")
-            content = run(view["footer"], '<w:sz w:val="13"/>')
-            if not any("PAGE" in each for each in instructions):
-                content += run("\t") + field("PAGE") + run("\u00a0/\u00a0") + field("NUMPAGES")
+            content = named + number * all("PAGE" not in each for each in instructions)
             if not self._styles.own:
                 element.clear()
             element.extend(elements(self._styled("footer", content, right)))
-        if not self._styles.own:
-            owner = self._templates.theme["company"] or view["subtitle"] * bool(view["cover"])
-            header = page.header._element
-            header.clear()
-            header.extend(elements(self._styled("header", run(f"{owner}\t{view['title']}"), right)))
-            page.different_first_page_header_footer = True
-            page.first_page_footer._element.clear()
-            page.first_page_footer._element.extend(elements(self._styled("footer", content, right)))
 
     def _cover(self, view: View) -> None:
         if logo := self._templates.logo:
@@ -143,7 +147,8 @@ class Body:
                         self._paragraph("List Bullet", run(line))
                 case _:
                     # A short text stays on the page of what it introduces.
-                    leads = following and following["kind"] in ("table", "bullets", "cards", "code")
+                    led = ("table", "bullets", "cards", "code")
+                    leads = following and (part is parts[0] or following["kind"] in led)
                     keep = _KEEP * bool(leads and kind != "remark" and len(part["text"]) < 600)
                     self._paragraph(_STYLES.get(kind, "Normal"), run(part["text"]), keep)
 

@@ -42,10 +42,10 @@ def blank_document(template: FilePath | None, templates: Templates) -> Document:
         page.left_margin = page.right_margin = Mm(20)
         page.top_margin = page.bottom_margin = Mm(22)
         page.header_distance = page.footer_distance = Mm(11)
-    if template is None:
-        for key, link in list(document.part.package.rels.items()):
-            if link.reltype == RELATIONSHIP_TYPE.THUMBNAIL:
-                del document.part.package.rels[key]
+    # A thumbnail would be that of the template.
+    links = document.part.package.rels if document.part.package else {}
+    for key in [key for key in links if links[key].reltype == RELATIONSHIP_TYPE.THUMBNAIL]:
+        del links[key]
     return document
 
 
@@ -195,6 +195,7 @@ class Styles:
     def _numbering(self) -> Any:
         part = self._document.part
         if not any(x.reltype == RELATIONSHIP_TYPE.NUMBERING for x in part.rels.values()):
+            assert part.package is not None
             empty = parse_xml(f"<w:numbering {nsdecls('w')}/>")
             address, kind = PackURI("/word/numbering.xml"), CONTENT_TYPE.WML_NUMBERING
             part.relate_to(
