@@ -42,8 +42,9 @@ export function quoteScreen(draft) {
 }
 
 /** A screen with a job: its choice of files, its own controls, and its result below them. */
-function jobScreen(draft, data, key, { needsPremium, controls, show, finished }) {
+function jobScreen(draft, data, key, { needsPremium, usesFiles, controls, show, finished }) {
   const roles = () => {
+    if (usesFiles?.() === false) return [];
     const tariff = draft.analysis?.tariff;
     const rated = tariff?.form?.tables.map(({ name }) => name) ?? [];
     return [
@@ -54,7 +55,12 @@ function jobScreen(draft, data, key, { needsPremium, controls, show, finished })
   const [files, runner] = [data.fields(roles), new Runner([key, draft.path], show, finished)];
   runner.compare(order, [draft, "text"], [draft, "analysis"], [data, "change"]);
   let drawn;
-  draft.on("analysis", () => drawn === (drawn = String(roles())) || files.draw());
+  const drawFiles = () => {
+    if (drawn !== String(roles())) files.draw();
+    drawn = String(roles());
+    files.element.hidden = !drawn;
+  };
+  draft.on("analysis", drawFiles);
   const card = h(".card.setup", intro(key), files.element, h(".controls", controls(runner, order)));
   const blocked = obstacle(draft, needsPremium);
   runner.element.dataset.empty = say("no_result");
@@ -64,6 +70,7 @@ function jobScreen(draft, data, key, { needsPremium, controls, show, finished })
     card,
     runner,
     roles,
+    drawFiles,
   };
 }
 
@@ -164,8 +171,8 @@ export function impactScreen(draft, data) {
 
 export function documentsScreen(draft, data) {
   const [check, keepGoing] = checkbox(say("keep_going"));
-  const download = ({ files: [name] }, url) => link(url, name).click();
-  const ready = ({ files: [name], counts, total, warnings: notes }, url) => {
+  const download = ({ files }, url) => files.forEach((name) => link(url, name).click());
+  const ready = ({ files, counts, total, warnings: notes }, url) => {
     const tiles = Object.entries(counts ?? {}).filter(([, number]) => number);
     const form = draft.analysis?.tariff?.form;
     const tile = (label, value) => h("div", h("dt", label), h("dd", value));
@@ -174,7 +181,14 @@ export function documentsScreen(draft, data) {
       figures.push(tile(say("total_premium"), money(total, form)));
     return h(
       ".card.ready",
-      h("header", h("span.badge.good", say("ready")), link(url, name, `↓ ${name}`)),
+      h(
+        "header",
+        h("span.badge.good", say("ready")),
+        h(
+          ".actions",
+          files.map((name) => link(url, name, `↓ ${name}`)),
+        ),
+      ),
       counts && h("dl.covers", figures),
       warnings(notes),
     );
@@ -192,24 +206,23 @@ export function documentsScreen(draft, data) {
     show: ready,
     finished: download,
   });
-  const paper = (kind, formats) => {
-    const runner = new Runner([kind, draft.path], ready, download);
-    const order = (format) => () => ({
-      kind,
-      path: draft.path,
-      text: draft.text,
-      choices: { format },
+  const paper = (kind, formats, box) => {
+    const screen = jobScreen(draft, data, kind, {
+      usesFiles: () => Boolean(box?.checked),
+      controls: (runner, order) => {
+        const as = (format) => () => ({ kind, ...order(), choices: { format } });
+        return formats.map(([format, label], at) =>
+          runner.button(label, as(format), at ? "plain" : "primary"),
+        );
+      },
+      show: ready,
+      finished: download,
     });
-    const buttons = formats.map(([format, label], at) =>
-      runner.button(label, order(format), at ? "plain" : "primary"),
-    );
-    runner.compare(order(), [draft, "text"]);
-    return h(
-      ".stack",
-      { "data-job": kind },
-      h(".card.setup", intro(kind), h(".controls", buttons)),
-      runner.element,
-    );
+    if (box) {
+      box.onchange = screen.drawFiles;
+      screen.card.firstChild.after(h("label.check", box, say("with_portfolio")));
+    }
+    return h(".stack", { "data-job": kind }, screen.card, screen.runner.element);
   };
   const unsaved = notice("plain", [{ message: say("includes_edits") }]);
   const draw = () => (unsaved.hidden = !draft.unsaved);
@@ -218,11 +231,15 @@ export function documentsScreen(draft, data) {
   const { blocked, card, runner } = premiums;
   const papers = h(
     ".pair",
-    paper("note", [
-      ["pdf", "PDF"],
-      ["docx", "Word"],
-      ["html", "HTML"],
-    ]),
+    paper(
+      "note",
+      [
+        ["pdf", "PDF"],
+        ["docx", "Word"],
+        ["html", "HTML"],
+      ],
+      h("input", { type: "checkbox" }),
+    ),
     paper("workbook", [["xlsx", "Excel"]]),
   );
   return {

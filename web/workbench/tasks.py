@@ -219,12 +219,14 @@ def _premiums(task: Task) -> Outcome:
 def _document(task: Task) -> Outcome:
     from ...operations.document import document
 
-    found = document(task.tariff, lang=task.order.lang)
+    found = document(task.tariff, lang=task.order.lang, policies=task.policies, **task.related)
     if task.order.kind == "workbook":
         return {"files": [task.write(found, "calculator", ".xlsx")]}
     suffix = f".{task.order.choices.get('format')}"
     name = task.write(found, "note", suffix if suffix in found.suffixes else ".pdf")
-    return {"files": [name], "warnings": found.warnings}
+    # The longest tables may have gone to a workbook beside the note.
+    beside = [each.name for each in task.results.iterdir() if each.name != name]
+    return {"files": [name, *beside], "warnings": found.warnings}
 
 
 TASKS: dict[Kind, Callable[[Task], Outcome]] = {
