@@ -32,6 +32,7 @@ class _Form(Canonical):
 
     ignored = frozenset(
         {"note", "missing", "file", "percent", "fixed", "scope", "only", "trend", "gives", "table"}
+        | {"automatic", "coordinates"}
     )
 
     def mapping(self, forms: dict[str, Any]) -> Hashable:

@@ -106,7 +106,15 @@ def _models(findings: Findings, header: Header) -> Iterator[str]:
     if "cost" not in findings.settings:
         return
     yield from _comment("The dearest claims are capped, and their excess is spread over all.")
-    yield from ("grave large {", "method: quantile", "level: 99%", "}", "")
+    yield from (
+        "grave large {",
+        "method: quantile",
+        "level: 99%",
+        "threshold:",
+        "loading:",
+        "}",
+        "",
+    )
     yield from _comment("The cost of a claim. `balance` makes the total that of the claims.")
     yield from ("glm severity {", "predicts: severity", "family: gamma", "grave: large")
     yield from ("balance: total", "precision: 0.01", *factors)

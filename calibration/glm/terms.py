@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...base.diagnostics import Diagnostic, TariffError, listing
-from ...runtime.model import Level, level_label, level_source
+from ...runtime.model import OTHERWISE, Level, level_label, level_source
 from ...runtime.orders import is_ranked
 from ..experience.rows import Order
 from ..experience.tabulation import Tabulation, by
@@ -167,6 +167,13 @@ def settle_empty(sample: GlmData, terms: dict[int, Term]) -> tuple[list[Diagnost
                 f"{term.factor.named(term.marks == 'reference')} was {term.former:g} and becomes "
                 f"the reference, so {term.factor.named(fixed)} is now `fixed` against it (to keep "
                 "the scale, write `reference` on the level that is 1)"
+            )
+        # What `otherwise` catches is often too rare to have a claim, and it must have a number.
+        is_open = np.array([OTHERWISE in line.levels for line in term.factor.lines], bool)
+        if (spared := is_open & term.free & (term.actual <= 0) & (term.known > 0)).any():
+            term.marks[spared] = "kept"
+            warnings.append(
+                f"{term.factor.named(spared)} has no claim: its number is not estimated"
             )
         refuse(term, empty & ~kept, f"has no {lacks}, so it cannot be estimated")
         if not term.free.any():

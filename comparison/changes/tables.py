@@ -35,7 +35,8 @@ def table_changes(
     if set(old.keys) != set(new.keys):
         keys = [", ".join(each.keys) for each in (old, new)]
         yield versions.setting(name, versions.say("keys", name=what), *keys, effect=True)
-    for word, effect in (("interpolated", True), ("trend", False), ("kind", False)):
+    effects = {"interpolated": True, "trend": False, "automatic": False, "kind": False}
+    for word, effect in effects.items():
         if getattr(old, word) != getattr(new, word):
             values = getattr(old, word), getattr(new, word)
             yield versions.setting(

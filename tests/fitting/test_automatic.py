@@ -148,6 +148,14 @@ def test_deleting_the_word_freezes_the_rows(crossed):
     assert list(factors(again)["value"].values()) == pytest.approx([1, 1], abs=0.1)
 
 
+def test_a_frozen_otherwise_with_no_claim_keeps_its_number(small):
+    table = small.assign(make=small.make.where((small.id > 5) | (small.n > 0), "rare"))
+    first = bareme.fit(draft("factor make grouped"), table)
+    again = bareme.fit(bareme.loads(first.source.replace(" grouped", "")), table)
+    assert factors(again)["make"]["otherwise"] == factors(first)["make"]["otherwise"]
+    assert "automatic rows" in bareme.diff(first.tariff, again.tariff).text()
+
+
 def test_a_trend_holds_with_pairs_too(table):
     truth = 0.3 * steps(table) * np.where((table.age < 40) & (table.make < "M06"), 0.4, 1)
     model = "interactions: 1\nfactor age banded decreasing\nfactor make grouped"
