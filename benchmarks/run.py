@@ -15,6 +15,7 @@ TOPICS = [
     "serving",
     "editing",
     "reading",
+    "tables",
     "fitting",
     "automatic",
     "grave",

@@ -17,7 +17,7 @@ from ..runtime.normalising import Normaliser
 from . import literals
 from .coverage import CoveredKey
 from .literals import SPECIALS, Misfit
-from .table_files import Headers, TableFile, decimal_at
+from .table_files import Headers, TableFile, as_written, decimal_at
 
 STAR = "*"
 Columns = Mapping[tuple[str, str], Column]
@@ -39,8 +39,7 @@ def texts_of(column: Column) -> Coded[str]:
     codes = column.values
     if column.empty is not None:
         codes = np.where(column.empty, len(column.levels), codes)
-    every = Coded([*column.levels, ""], codes)
-    return every.take(np.arange(len(codes))).mapped(str.strip)
+    return Coded([*column.levels, ""], codes).tidied().mapped(str.strip)
 
 
 def key_levels(
@@ -120,8 +119,7 @@ def _bands(
         message = f"`{key.name}` is {literals.noun(key.type.kind)}, so it has no `between`"
         raise DataError(message, "name one column, or declare it as a number")
     low, high = (texts_of(columns[header, "text"]) for header in headers)
-    pairs = low.codes.astype(np.int64) * len(high.items) + high.codes
-    _, firsts, codes = np.unique(pairs, return_index=True, return_inverse=True)
+    distinct, codes = _distinct(low.codes.astype(np.int64) * len(high.items) + high.codes)
 
     def band(row: int) -> Level | None:
         texts = low[row], high[row]
@@ -145,7 +143,7 @@ def _bands(
             return None
         return Interval(start, end, start is not None, end is not None, key.type.kind == "date")
 
-    return Coded(map(band, firsts.tolist()), codes).mapped(lambda level: level)
+    return Coded(map(band, Coded(distinct, codes).firsts()), codes).mapped(lambda level: level)
 
 
 def cells_of(file: TableFile, header: str, numbers: Column, may_be_text: bool) -> Coded[Row]:
@@ -156,7 +154,7 @@ def cells_of(file: TableFile, header: str, numbers: Column, may_be_text: bool) -
     is_odd = np.zeros(file.size, bool) if numbers.empty is None else numbers.empty.copy()
     is_odd[list(numbers.unreadable)] = True
     if not is_odd.any() and not may_be_text:
-        return _numbers(numbers, np.arange(file.size))
+        return _numbers(numbers)
     texts = texts_of(file.read([(header, "text")])[header, "text"])
     firsts = dict(zip(texts.items, texts.firsts(), strict=True))
     odd = {text: _parsed_cell(text) for text, row in firsts.items() if is_odd[row]}
@@ -170,7 +168,7 @@ def cells_of(file: TableFile, header: str, numbers: Column, may_be_text: bool) -
     if is_text:
         why = f'"{header}" is a column of texts, since this row has "{words[0]}"'
         file.text_cells[header] = file.place(firsts[words[0]]), why
-    plain = _numbers(numbers, np.array(list(firsts.values())))
+    plain = _numbers(numbers.take(np.array(list(firsts.values()))))
     found = []
     for at, (text, row) in enumerate(firsts.items()):
         other = odd.get(text)
@@ -187,11 +185,19 @@ def cells_of(file: TableFile, header: str, numbers: Column, may_be_text: bool) -
     return Coded(found, texts.codes).mapped(lambda row: row)
 
 
-def _numbers(column: Column, rows: np.ndarray) -> Coded[Row]:
+def _numbers(column: Column) -> Coded[Row]:
     if column.written:
-        return Coded.of(Row((), decimal_at(column, row)) for row in rows.tolist())
-    _, firsts, codes = np.unique(column.values[rows], return_index=True, return_inverse=True)
-    return Coded((Row((), decimal_at(column, row)) for row in rows[firsts].tolist()), codes)
+        return Coded.of(Row((), decimal_at(column, row)) for row in range(len(column.values)))
+    distinct, codes = _distinct(column.values + 0)
+    return Coded((Row((), as_written(number)) for number in distinct), codes)
+
+
+def _distinct(numbers: np.ndarray) -> tuple[list[float], np.ndarray]:
+    """Each number once, and each row's position among those. Hashing is quicker than sorting."""
+    from ..portfolio.arrays import from_numpy, to_numpy
+
+    encoded = from_numpy(numbers).dictionary_encode()
+    return to_numpy(encoded.dictionary).tolist(), to_numpy(encoded.indices)
 
 
 def _parsed_cell(text: str) -> Chain | Declined | None:

@@ -40,10 +40,9 @@ class FileRows:
 
         `written` has the levels of the rows between the braces.
         """
-        kept = np.ones(len(self), bool)
-        for column in self.levels:
-            kept &= column.spread([level is not None for level in column.items])
-        self._keep(np.flatnonzero(kept))
+        for at in range(len(keys)):
+            if None in (column := self.levels[at]).items:
+                self._keep(np.flatnonzero(column.codes != column.items.index(None)))
         self._read_stars(keys, written)
         sizes = [len(column.items) for column in self.levels]
         codes = [column.codes for column in self.levels]
@@ -82,7 +81,7 @@ class FileRows:
         for at, starred in stars.items():
             items, codes = self.levels[at].items, self.levels[at].codes
             column = Coded([*items, OTHERWISE], np.where(starred, len(items), codes))
-            self.levels[at] = column.mapped(lambda level: level).take(np.arange(len(self)))
+            self.levels[at] = column.mapped(lambda level: level).tidied()
 
     def key_levels(self, more: Sequence[tuple[Level, ...]]) -> KeyLevels:
         """The levels of these rows, then of more."""
@@ -113,12 +112,12 @@ def table_rows(
         others = [x for x in file.header if not any(x in each for each in headers)]
         values = values or [_given(file, each, others) for each in gives]
         values = values or [_value_header(file, name, others)]
-        file.check_size(len(values))
         columns = file.read(
             [
                 *(x for pair in zip(keys, headers, strict=True) for x in wanted(*pair)),
                 *((header, "number") for header in values),
-            ]
+            ],
+            len(values),
         )
         levels = [key_levels(file, columns, *pair) for pair in zip(keys, headers, strict=True)]
         cells = [cells_of(file, x, columns[x, "number"], bool(gives)) for x in values]
@@ -137,8 +136,9 @@ def _is_grid(file: TableFile, first: Headers | None, table: str) -> bool:
 def _grid(file: TableFile, keys: Sequence[CoveredKey], first: Headers) -> FileRows:
     values = file.header[len(first) :]
     across = [level_of(file, text, keys[1], -1) for text in values]
-    file.check_size(len(values))
-    columns = file.read([*wanted(keys[0], first), *((header, "number") for header in values)])
+    columns = file.read(
+        [*wanted(keys[0], first), *((header, "number") for header in values)], len(values)
+    )
     down = key_levels(file, columns, keys[0], first)
     parts = [cells_of(file, header, columns[header, "number"], False) for header in values]
     starts = np.cumsum([0, *(len(part.items) for part in parts)])
@@ -181,7 +181,6 @@ def segment_rows(file: TableFile, key: CoveredKey, name: str) -> FileRows | None
             message = f"it is not clear which column holds `{key.name}`"
             raise file.refusal(message, 'put `keys: "…"` between the braces')
         label, headers = label or others[0], headers or (others[0],)
-        file.check_size(1)
         columns = file.read([*wanted(key, headers), (label, "text")])
         labels = texts_of(columns[label, "text"])
         for row in np.flatnonzero(labels.spread([not x for x in labels.items]))[:21].tolist():

@@ -1,8 +1,10 @@
 """Where a tariff's table files come from: its folder, on disk or in a git revision."""
 
+import hashlib
 import os
 import posixpath
 import re
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,15 +22,25 @@ class Folder:
         self.path = path
         self.opened: list[Path] = []
         self._files: dict[str, Path] = {}
+        self.digests: dict[str, str] = {}
         self._workbooks: dict[Path, Any] = {}
 
     def table(self, name: str, options: "ReadOptions") -> "Source":
         """A table's file. A workbook is opened once, however many of its sheets are read."""
         from ..portfolio.reading.formats.detect import open_source
 
-        if name not in self._files:
-            self._files[name] = self.file(name)
+        self.digest(name)
         return open_source(self._files[name], options, self._workbooks)
+
+    def digest(self, name: str) -> str:
+        """A hash of a file, taken before it is first read."""
+        if name not in self.digests:
+            self._files[name] = self.file(name)
+            # Where it cannot be opened, the reader says why.
+            self.digests[name] = ""
+            with suppress(OSError), self._files[name].open("rb") as stream:
+                self.digests[name] = hashlib.file_digest(stream, "sha256").hexdigest()
+        return self.digests[name]
 
     def shown(self, name: str) -> str:
         return str((self.path or Path()) / _inside(name))

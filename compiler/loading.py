@@ -9,6 +9,7 @@ from ..base.diagnostics import Diagnostic, TariffError, near_matches
 from ..base.texts import decode_text, encode_text
 from ..base.types import FILE_BYTES
 from ..runtime.model import Origin, Tariff
+from .cache import Entry
 from .driver import compile_text
 from .examples import failures
 from .folders import Folder, Revision
@@ -62,15 +63,22 @@ def _is_compiled(data: bytes) -> bool:
 
 def open_tariff(data: bytes, where: Origin, folder: Folder) -> Tariff:
     text, encoding = source_text(data, where.name)
-    if _is_compiled(data) or where.name.lower().endswith(".json"):
-        tariff = parse_stored(text, where.name)
-    else:
-        analysis = compile_text(text, where.name, folder)
-        if (tariff := analysis.tariff) is None:
-            raise TariffError(analysis.diagnostics)
+    is_stored = _is_compiled(data) or where.name.lower().endswith(".json")
+    entry = Entry(data, where.name, folder)
+    if (tariff := entry.read(None if is_stored else text)) is None:
+        tariff = parse_stored(text, where.name) if is_stored else _compiled(text, where, folder)
+        entry.keep(tariff)
+    if not is_stored:
         where = replace(tariff.origin, path=where.path, revision=where.revision)
     files = (*([where.path] if where.path else []), *folder.opened)
     return tariff.coming_from(replace(where, encoding=encoding, files=files, folder=folder.path))
+
+
+def _compiled(text: str, where: Origin, folder: Folder) -> Tariff:
+    analysis = compile_text(text, where.name, folder)
+    if analysis.tariff is None:
+        raise TariffError(analysis.diagnostics)
+    return analysis.tariff
 
 
 def failed_examples(tariff: Tariff) -> list[Diagnostic]:

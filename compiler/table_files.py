@@ -155,23 +155,24 @@ class TableFile:
                         return low, high
         return None
 
-    def check_size(self, columns: int) -> None:
-        """Counts first, since reading millions of rows only to refuse them takes minutes."""
-        cells = self.names.table_cells
-        for chunk in self._source.chunks([]):
-            if (cells := cells + chunk.size * columns) > TABLE_CELLS:
-                raise DataError(f"the tariff's tables pass the limit of {TABLE_CELLS:,} cells")
-        if cells == self.names.table_cells:
-            raise self.refusal("the file has no rows", "check that it is the right file and sheet")
+    def read(
+        self, wanted: Sequence[tuple[str, str]], cells: int = 1
+    ) -> dict[tuple[str, str], Column]:
+        """Each column, by its header and the kind of value that it is read as.
 
-    def read(self, wanted: Sequence[tuple[str, str]]) -> dict[tuple[str, str], Column]:
-        """Each column, by its header and the kind of value that it is read as."""
+        A row counts for so many `cells` against the limit, past which reading stops.
+        """
         inputs = {
             pair: Input.model_validate({"name": f"\0{at}", "type": kind, "column": pair[0]})
             for at, pair in enumerate(dict.fromkeys(wanted))
             for kind in [{"kind": pair[1]}]
         }
-        chunk = self._source.read(list(inputs.values()))
+        most = (TABLE_CELLS - self.names.table_cells) // cells
+        chunk = self._source.read(list(inputs.values()), most=most)
+        if chunk.size > most:
+            raise DataError(f"the tariff's tables pass the limit of {TABLE_CELLS:,} cells")
+        if not chunk.size:
+            raise self.refusal("the file has no rows", "check that it is the right file and sheet")
         self.size, self._row_number = chunk.size, chunk.row_number
         columns = {pair: chunk.columns[given.name] for pair, given in inputs.items()}
         # Such as #N/A, which no kind of value can be.
@@ -215,4 +216,10 @@ def _as_settings(hint: str | None) -> str | None:
 def decimal_at(column: Column, row: int) -> Decimal:
     if column.written:
         return to_decimal(column.written(row))
-    return Decimal(f"{Decimal(repr(column.values.item(row) + 0).removesuffix('.0')):f}")
+    return as_written(column.values.item(row) + 0)
+
+
+def as_written(number: float) -> Decimal:
+    """The shortest decimal that gives a double, with no exponent."""
+    text = repr(number).removesuffix(".0")
+    return Decimal(f"{Decimal(text):f}" if "e" in text else text)

@@ -87,7 +87,7 @@ class _Layer:
     """The rows that say `otherwise` for the same keys, by the atoms of their other keys."""
 
     def __init__(self, strides: list[int], codes: np.ndarray, rows: np.ndarray) -> None:
-        order = np.argsort(codes, kind="stable")
+        order = slice(None) if (codes[1:] > codes[:-1]).all() else np.argsort(codes, kind="stable")
         self.strides, self.codes, self.rows = strides, codes[order], rows[order]
         self.rank = sum(map(bool, strides))
         self.open_keys = [key for key, stride in enumerate(strides) if not stride]
@@ -114,19 +114,19 @@ class Lookup:
         if prod(sizes) >= 2**63:
             raise TooManyCells
         strides = [prod(sizes[key + 1 :]) for key in range(len(sizes))]
-        first = np.zeros((len(sizes), len(rows)), np.int64)
+        first = np.zeros((len(sizes), len(rows)), np.int32)
         count = np.zeros_like(first)
         for key, axis in enumerate(self.axes):
             spans = list(map(axis.atoms, columns[key].items))
-            first[key] = columns[key].spread([span.start for span in spans])
-            count[key] = columns[key].spread(list(map(len, spans)))
+            first[key] = columns[key].spread(np.array([span.start for span in spans], np.int32))
+            count[key] = columns[key].spread(np.array(list(map(len, spans)), np.int32))
         if np.maximum(count, 1).prod(axis=0, dtype=float).sum() > most:
             raise TooManyCells
         patterns, pattern_of_row = _patterns(count > 0)
         self.layers = []
         for number, pattern in enumerate(patterns):
             steps = [stride * used for stride, used in zip(strides, pattern, strict=True)]
-            members = np.flatnonzero(pattern_of_row == number)
+            members = np.flatnonzero(pattern_of_row == number).astype(np.int32)
             self.layers.append(_Layer(steps, *_expand(members, first, count, steps)))
         self.layers.sort(key=lambda layer: -layer.rank)
         self._by_atoms: BoundedCache[tuple[int, ...], int] = BoundedCache(_REMEMBERED)
@@ -173,7 +173,7 @@ class Lookup:
 
 def _patterns(named: np.ndarray) -> tuple[list[tuple[bool, ...]], np.ndarray]:
     if named.all():
-        return [(True,) * len(named)] if named.size else [], np.zeros(named.shape[1])
+        return [(True,) * len(named)] if named.size else [], np.zeros(named.shape[1], bool)
     # The product of the axes' sizes is bounded, so there are fewer keys than bits.
     codes = (1 << np.arange(len(named), dtype=np.int64))[::-1] @ named
     _, firsts, pattern_of_row = np.unique(codes, return_index=True, return_inverse=True)
@@ -188,8 +188,10 @@ def _expand(
     for key, stride in enumerate(strides):
         if stride:
             counts = count[key, rows]
-            rows, codes = np.repeat(rows, counts), np.repeat(codes, counts)
-            codes += (first[key, rows] + ranks_within(counts)) * stride
+            if counts.max() > 1:
+                rows, codes = np.repeat(rows, counts), np.repeat(codes, counts)
+                codes += ranks_within(counts) * stride
+            codes += first[key, rows] * np.int64(stride)
     return codes, rows
 
 

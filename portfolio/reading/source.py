@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
+from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
@@ -136,12 +137,13 @@ class Source(ABC):
         for batch in self.batches(list(dict.fromkeys(headers.values())), keep):
             yield Chunk(batch, converter(batch))
 
-    def read(self, inputs: Sequence[Input], *, keep: bool = False) -> Chunk:
-        """Every row at once."""
-        parts = [
-            (chunk.size, chunk.columns, chunk._row_number, chunk.original)
-            for chunk in self.chunks(inputs, keep=keep)
-        ]
+    def read(self, inputs: Sequence[Input], *, keep: bool = False, most: float = inf) -> Chunk:
+        """Every row at once. It stops early, with more rows than `most`, if there are more."""
+        parts, size = [], 0
+        for chunk in self.chunks(inputs, keep=keep):
+            parts.append((chunk.size, chunk.columns, chunk._row_number, chunk.original))
+            if (size := size + chunk.size) > most:
+                break
         sizes, columns, numbers, originals = zip(*parts, strict=True)
         starts = [0, *accumulate(sizes)]
 

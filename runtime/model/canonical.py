@@ -6,20 +6,24 @@ a field that is added later then changes no hash.
 """
 
 import json
+import os
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from hashlib import sha256
+from math import prod
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel
 
 from ...base.types import Json
-from .definitions import Segment
+from .definitions import Segment, Table
 from .expressions import Call
 from .rows import Row, Rows
 
+_ROWS_AT_ONCE = 1 << 14
 _UNORDERED = {
     "definitions",
     "declines",
@@ -90,11 +94,7 @@ class Meaning(Canonical):
         return list(map(self.of, parts))
 
     def _texts(self, parts: Iterable[object]) -> Iterable[str]:
-        if not isinstance(parts, Rows):
-            return (_row_text(x) if isinstance(x, Row) else _text(self.of(x)) for x in parts)
-        keys = [key.mapped(_piece_text) for key in parts.keys.columns]
-        cells = parts.cells.mapped(lambda cell: _row_text(cell).removeprefix("[["))
-        return map("[[{}{}".format, map(",".join, zip(*keys, strict=True)), cells)
+        return (_row_text(x) if isinstance(x, Row) else _text(self.of(x)) for x in parts)
 
     def leaf(self, value: object) -> Json:
         if isinstance(value, Decimal):
@@ -133,5 +133,59 @@ def _row_text(row: Row) -> str:
     return f'[[{levels}],{cell},"{row.mark}"]'
 
 
+class _Marking(Meaning):
+    """Writes a mark in place of the rows that a top-level table has from a file.
+
+    The order of definitions stays the same, since a table's name comes before its rows.
+    """
+
+    def __init__(self, definitions: Iterable[object]) -> None:
+        found = (each.rows for each in definitions if isinstance(each, Table))
+        self.rows = {id(rows): rows for rows in found if isinstance(rows, Rows)}
+        self.mark = os.urandom(16).hex()
+
+    def _texts(self, parts: Iterable[object]) -> Iterable[str]:
+        if id(parts) in self.rows:
+            return [f"{self.mark}{id(parts)}{self.mark}"]
+        return super()._texts(parts)
+
+
+def _in_place_of_mark(rows: Rows) -> Iterator[bytes]:
+    """The sorted texts of the rows, as they stand in a table's text, itself in the tariff's.
+
+    They may take a gigabyte, so they come in parts, and are sorted by the ranks of their pieces.
+    """
+    texts = [key.mapped(_piece_text) for key in rows.keys.columns]
+    texts.append(rows.cells.mapped(lambda cell: _row_text(cell).removeprefix("[[")))
+    ranks = [each.spread(_ranks(each.items)) for each in texts]
+    sizes = [len(each.items) for each in texts]
+    few = prod(sizes) < 2**62
+    order = np.argsort(np.ravel_multi_index(ranks, sizes)) if few else np.lexsort(ranks[::-1])
+    between = _escaped('","')
+    starts = [between + b"[[", *[b","] * (len(texts) - 2), b""]
+    pieces = [
+        np.array([start + _escaped(_escaped(text).decode()) for text in each.items], object)
+        for start, each in zip(starts, texts, strict=True)
+    ]
+    for at in range(0, len(order), _ROWS_AT_ONCE):
+        part = order[at : at + _ROWS_AT_ONCE]
+        columns = [own[each.codes[part]] for own, each in zip(pieces, texts, strict=True)]
+        text = b"".join(np.stack(columns, 1).ravel().tolist())
+        yield text if at else text.removeprefix(between)
+
+
+def _ranks(texts: Sequence[str]) -> np.ndarray:
+    return np.argsort(sorted(range(len(texts)), key=texts.__getitem__)).astype(np.int32)
+
+
+def _escaped(text: str) -> bytes:
+    return json.encoder.encode_basestring_ascii(text)[1:-1].encode()
+
+
 def fingerprint(tariff: BaseModel) -> str:
-    return sha256(_text(meaning(tariff)).encode()).hexdigest()
+    """The hash of the text of its meaning."""
+    marking, found = _Marking(getattr(tariff, "definitions", ())), sha256()
+    for at, part in enumerate(_text(marking.of(tariff)).split(marking.mark)):
+        for data in _in_place_of_mark(marking.rows[int(part)]) if at % 2 else [part.encode()]:
+            found.update(data)
+    return found.hexdigest()

@@ -1,14 +1,23 @@
 """The rows of a table. Those read from a file, which may be millions, are held as columns."""
 
+import base64
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 from itertools import pairwise
 from typing import Annotated, Any, Generic, Literal, NamedTuple, TypeVar, overload
 from weakref import WeakValueDictionary
 
 import numpy as np
-from pydantic import AfterValidator, Field, GetPydanticSchema, WrapSerializer
+from pydantic import (
+    Field,
+    GetPydanticSchema,
+    SerializationInfo,
+    TypeAdapter,
+    WrapSerializer,
+    WrapValidator,
+)
 
 from .expressions import Chain, Number, Text
 from .levels import Frozen, Level
@@ -99,29 +108,38 @@ class Coded(Generic[Item]):
 
     def spread(self, by_item: Sequence[Any] | np.ndarray) -> np.ndarray:
         """For each row, what stands at its item's position."""
-        return np.asarray(by_item).take(self.codes)
+        return np.asarray(by_item)[self.codes]
 
     def firsts(self) -> list[int]:
         """The first row that holds each item."""
-        found = np.zeros(len(self.items), np.intp)
-        found[self.codes[::-1]] = np.arange(len(self.codes))[::-1]
-        return found.tolist()
+        return self._firsts().tolist()
+
+    def _firsts(self) -> np.ndarray:
+        found = np.full(len(self.items), -1, np.int32)
+        found[self.codes[::-1]] = np.arange(len(self.codes) - 1, -1, -1, dtype=np.int32)
+        return found
 
     def take(self, rows: np.ndarray) -> "Coded[Item]":
         """These rows alone, with the items that they hold in the order in which they come."""
-        codes = self.codes[rows]
-        used = np.flatnonzero(np.bincount(codes, minlength=len(self.items)))
-        used = used[np.argsort(np.take(Coded(self.items, codes).firsts(), used))]
+        return Coded(self.items, self.codes[rows]).tidied()
+
+    def tidied(self) -> "Coded[Item]":
+        """With only the items that some row holds, in the order in which they come."""
+        firsts = self._firsts()
+        used = np.argsort(firsts)[np.count_nonzero(firsts < 0) :]
         ranks = np.zeros(len(self.items), np.int32)
         ranks[used] = np.arange(len(used))
-        return Coded(map(self.items.__getitem__, used.tolist()), ranks[codes])
+        return Coded(map(self.items.__getitem__, used.tolist()), ranks[self.codes])
 
     def mapped(self, change: Callable[[Item], Result]) -> "Coded[Result]":
         """Each item changed. Those that become equal become one."""
         changed = Coded.of(map(change, self.items))
-        return Coded(changed.items, self.spread(changed.codes))
+        merged = len(changed.items) < len(self.items)
+        return Coded(changed.items, self.spread(changed.codes) if merged else self.codes)
 
     def followed_by(self, items: Sequence[Item]) -> "Coded[Item]":
+        if not items:
+            return self
         more = np.arange(len(items), dtype=np.int32) + len(self.items)
         return Coded([*self.items, *items], np.concatenate([self.codes, more]))
 
@@ -189,46 +207,76 @@ class Rows(_Columns[Row]):
         return (Row(levels, *cell[1:]) for levels, cell in zip(self.keys, self.cells, strict=True))
 
 
-class _Stored(Frozen):
-    """`Rows` in a compiled file: each key's levels, the cells, and each row's positions in them."""
-
-    levels: list[tuple[Level, ...]]
-    cells: tuple[Row, ...]
-    codes: list[list[int]]
-
-
 # A shorter table is stored row by row, which is easier for another program to read.
 _FEWEST_CODED = 1_000
+# The context of a serialisation that stores even those as columns, to be read back sooner.
+EVERY_FILE_CODED = {"fewest_coded": 1}
 # So that the columns of a table share their keys again once they are read back.
 _KEYS_READ: "WeakValueDictionary[Hashable, KeyLevels]" = WeakValueDictionary()
 
 
-def _to_store(rows: Sequence[Row]) -> _Stored | tuple[Row, ...]:
-    if not isinstance(rows, Rows) or len(rows) < _FEWEST_CODED:
-        return tuple(rows)
-    return _Stored.model_construct(
-        levels=[column.items for column in rows.keys.columns],
-        cells=rows.cells.items,
-        codes=[column.codes.tolist() for column in (*rows.keys.columns, rows.cells)],
-    )
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
 
 
-def _from_store(stored: _Stored | tuple[Row, ...]) -> Sequence[Row]:
-    if isinstance(stored, tuple):
-        return stored
-    codes = np.array(stored.codes, np.int32)
-    for own, items in zip(codes, (*stored.levels, stored.cells), strict=True):
-        if own.min() < 0 or own.max() >= len(items):
-            raise ValueError("a row has no such level or cell")
-    keys = KeyLevels(map(Coded, stored.levels, codes), codes.shape[1])
-    keys = _KEYS_READ.setdefault((repr(stored.levels), codes[:-1].tobytes()), keys)
-    return Rows(keys, Coded(stored.cells, codes[-1]))
+def _to_store(rows: Sequence[Row], listed: Callable[[Any], Any], info: SerializationInfo) -> Any:
+    """A list of rows; or each key's levels and the cells, with each row's position in them."""
+    if not isinstance(rows, Rows) or len(rows) < (info.context or {}).get(
+        "fewest_coded", _FEWEST_CODED
+    ):
+        return listed(tuple(rows))
+    levels = _adapter(tuple[Level, ...])
+    return {
+        "levels": [levels.dump_json(column.items).decode() for column in rows.keys.columns],
+        "cells": [
+            f"{x.value:f}" if x.value is not None and x == Row((), x.value) else listed((x,))[0]
+            for x in rows.cells.items
+        ],
+        "codes": list(map(_packed, (*rows.keys.columns, rows.cells))),
+    }
+
+
+def _from_store(stored: Any, listed: Callable[[Any], Any]) -> Sequence[Row]:
+    if not isinstance(stored, dict):
+        return stored if isinstance(stored, Rows) else listed(stored)
+    try:
+        *codes, last = stored["codes"]
+        cells = [
+            Row((), Decimal(x)) if isinstance(x, str) else listed([x])[0] for x in stored["cells"]
+        ]
+        column, known = _unpacked(cells, last), (*stored["levels"], *codes)
+        if (keys := _KEYS_READ.get(known)) is None:
+            levels = map(_adapter(tuple[Level, ...]).validate_json, stored["levels"])
+            columns = [_unpacked(*each) for each in zip(levels, codes, strict=True)]
+            keys = _KEYS_READ[known] = KeyLevels(columns, len(column.codes))
+    except (KeyError, TypeError, ArithmeticError) as error:
+        raise ValueError("these are not the columns of a table") from error
+    if {len(each.codes) for each in keys.columns} != {len(column.codes)}:
+        raise ValueError("the columns of a table have different lengths")
+    return Rows(keys, column)
+
+
+def _code_type(items: Sequence[object]) -> np.dtype[Any]:
+    return np.min_scalar_type(len(items)).newbyteorder("<")
+
+
+def _packed(column: Coded[Any]) -> str:
+    """The codes in base 64, each in the fewest bytes that hold the number of items."""
+    return base64.b64encode(column.codes.astype(_code_type(column.items)).tobytes()).decode()
+
+
+def _unpacked(items: Sequence[Item], text: str) -> Coded[Item]:
+    codes = np.frombuffer(base64.b64decode(text), _code_type(items))
+    if codes.max() >= len(items):
+        raise ValueError("a row has no such level or cell")
+    return Coded(items, codes.astype(np.int32))
 
 
 # The type of a table's rows: a tuple of them, or `Rows`.
 AnyRows = Annotated[
     Sequence[Row],
-    GetPydanticSchema(lambda _, schema_of: schema_of(tuple[Row, ...] | _Stored)),
-    AfterValidator(_from_store),
-    WrapSerializer(lambda rows, serialise: serialise(_to_store(rows))),
+    GetPydanticSchema(lambda _, schema_of: schema_of(tuple[Row, ...])),
+    WrapValidator(_from_store),
+    WrapSerializer(_to_store),
 ]

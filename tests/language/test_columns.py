@@ -270,7 +270,7 @@ def test_diff_tells_each_kind_of_cell_and_a_renamed_table():
     assert "risk.factor, age ≥ 70: 115% / 3 to 120% / 3 (+4.3%)" in changes
     assert "risk.tier, age < 25: high to decline" in changes
     renamed = bareme.diff(old, bareme.loads(old.origin.text.replace("risk", "hazard")))
-    assert "hazard.tier" in str(renamed) and "added" not in str(renamed)
+    assert str(renamed).endswith("- table risk renamed hazard")
 
 
 def test_the_note_prints_columns_side_by_side():
