@@ -31,7 +31,7 @@ def filed_apart(
                     kept.append(FactorRow(kept=positions[0] - len(factor.rows)))
             if not moved:
                 continue
-            key = factor.keys[0]
+            key = factor.name
             name = f"{stem}.{block.name}.{key}.csv"
             levels = [level_label(row.levels[0]) for row in moved]
             numbers = [f"{row.value:f}" for row in moved]

@@ -94,7 +94,7 @@ def against(results: Results, data: Data, rival: Rival | None) -> list[Item]:
     positions = seen.of(_positions(seen.experience))
     means = np.array([model.predicted(positions) for model in models])
     means[1] *= models[1].loading(positions) / models[0].loading(positions)
-    kept = (means > 0).all(axis=0)
+    kept = means.min(axis=0) > 0
     if lost := np.count_nonzero(~kept):
         items.append(
             Caution(f"{lost:,} rows that a model cannot rate are left out of the comparison")

@@ -80,7 +80,7 @@ class Profile:
     def labels(self) -> list[str]:
         """`values`, as texts."""
         if self.kind == "text":
-            return [self.column.levels[code] for code in self.values.tolist()]
+            return [self.column.levels[int(code)] for code in self.values.tolist()]
         return [f"{value:.15g}" for value in self.values.tolist()]
 
 
@@ -114,7 +114,7 @@ def _looks(column: Column) -> Kind:
     """The type to try. The reader then says whether every cell is of it."""
     values = column.values if column.empty is None else column.values[~column.empty]
     used = np.unique(values)
-    texts = [column.levels[x].strip() for x in used[:: len(used) // _LOOKED_AT + 1].tolist()]
+    texts = [column.levels[int(x)].strip() for x in used[:: len(used) // _LOOKED_AT + 1].tolist()]
     # What is left out here may be a word for an empty cell, such as NA.
     texts = [text for text in texts if any(map(str.isdigit, text))] if len(used) else ["0"]
     if not texts or len(texts) < min(len(used), _LOOKED_AT // 2) - 3:

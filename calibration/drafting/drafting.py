@@ -102,6 +102,8 @@ def _models(findings: Findings, header: Header) -> Iterator[str]:
     )
     yield from ("glm frequency {", "predicts: frequency", "family: poisson")
     yield from ["interactions: 4"] * (len(findings.factors) > 1)
+    # With costs, it is the severity that makes the total good.
+    yield from ["balance: total"] * ("cost" not in findings.settings)
     yield from ("precision: 0.01", *factors)
     if "cost" not in findings.settings:
         return

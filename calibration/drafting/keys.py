@@ -66,7 +66,7 @@ class _Join:
 
     @property
     def groups(self) -> int:
-        return np.count_nonzero(np.bincount(self._codes[: self._rows]))
+        return int(np.count_nonzero(np.bincount(self._codes[: self._rows])))
 
     @property
     def matched(self) -> int:

@@ -103,7 +103,7 @@ def _go_together(count: Profile, cost: Profile) -> bool:
     both = np.count_nonzero(some & paid)
     is_amount = cost.distinct > 2 * count.distinct or cost.distinct > both / 2
     is_rare = 0 < some.sum() < 0.9 * len(some) and cost.values[-1] > 10 * count.values[-1]
-    return is_amount and is_rare and both >= 0.99 * paid.sum() and both >= 0.6 * some.sum()
+    return bool(is_amount and is_rare and both >= max(0.99 * paid.sum(), 0.6 * some.sum()))
 
 
 def _in_policies(findings: Findings, given: Given, count: Profile | None) -> np.ndarray:

@@ -40,7 +40,7 @@ class Knots:
     # The row that is 1, where the file has no number at all.
     reference: int | None
 
-    def label(self, at: int) -> str:
+    def label(self, at: int | np.integer) -> str:
         return ", ".join(map(level_label, self.table.rows[self.positions[at][0]].levels))
 
     def rises(self) -> list[tuple[int, int]]:
@@ -50,7 +50,7 @@ class Knots:
             return []
         owner = {row: at for at, rows in enumerate(self.positions) for row in rows}
         pairs = [(owner[a], owner[b]) for a, b in (x.rows for x in pieces(table)) if a != b]
-        return [pair if table.trend == "increasing" else pair[::-1] for pair in pairs]
+        return pairs if table.trend == "increasing" else [(b, a) for a, b in pairs]
 
 
 def knots_of(table: Table, rows: Rows, weight: np.ndarray) -> Knots:
@@ -79,7 +79,9 @@ def estimated_knots(block: Glm, data: Data) -> list[Edit]:
     for knots in curves.values():
         barren = knots.free & ~(np.abs(knots.shares) @ seen.actual > 0)
         if barren.any():
-            where = f"{by(knots.table)} = {listing(map(knots.label, np.flatnonzero(barren)))}"
+            where = (
+                f"{by(knots.table)} = {listing(map(knots.label, np.flatnonzero(barren).tolist()))}"
+            )
             raise DataError(f"`{block.name}`: there is no claim around {where}", _HINT)
         names += [f"{knots.table.name} = {knots.label(at)}" for at in np.flatnonzero(knots.free)]
     slopes = (*block.slopes, *(Slope(variable=Name(name=name)) for name in names))

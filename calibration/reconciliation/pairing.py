@@ -53,6 +53,8 @@ def costing_of(model: Glm, read: Reader) -> Costing:
     """Refuses a severity whose frequency is in doubt."""
     if model.predicts == "pure_premium":
         return Costing(None, model)
+    if model.predicts == "frequency":
+        return Costing(model, None)
     tariff = read.data.tariff
     found = frequencies(tariff)
     if model.frequency:

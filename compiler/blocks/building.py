@@ -200,8 +200,8 @@ def _glm_settings(block: BlockReader) -> None:
 
 def _balance_settings(block: BlockReader, predicts: str | None) -> None:
     if block.word("balance", ("total",)):
-        if predicts == "frequency" or not block.has("predicts"):
-            block.error("balance", "`balance` belongs to a severity or a pure premium")
+        if not block.has("predicts"):
+            block.error("balance", "`balance` needs to know what the model `predicts`")
         elif "base" in block.settings and block.settings["base"].fixed:
             block.error("balance", "`balance` scales the base, which is `fixed`", "drop either")
     if frequency := block.block("frequency", ("glm",)):

@@ -122,6 +122,12 @@ def test_a_true_pair_is_found(crossed):
     assert error(fit, table, interacting(table)) < 0.06
 
 
+def test_a_pair_alone_carries_the_effects_of_its_keys(table):
+    fit = bareme.fit(draft("factor age, make banded"), table)
+    assert by_age(fit, table, [24, 25, 60]) == pytest.approx([2, 1, 0.7], rel=0.08)
+    assert np.ptp(np.log(predicted(fit.tariff, {"age": [45] * 18, "make": MAKES}))) > 0.7
+
+
 def test_the_same_data_give_the_same_file_in_any_order_and_again(crossed):
     table, fit = crossed
     again = bareme.fit(fit.tariff, table.sample(frac=1, random_state=1))

@@ -156,6 +156,8 @@ def test_with_no_cost_there_is_a_frequency_alone(table):
     draft = bareme.draft(counts, leave_out="make")
     assert "severity" not in draft.tariff.by_name and "make" not in draft.tariff.by_name
     assert any("--exposure" in each for each in draft.remarks)
+    rated = bareme.rate(bareme.fit(draft.tariff, counts).tariff, counts, show=["frequency"])
+    assert rated.frequency.sum() == pytest.approx(counts.claims.sum(), rel=1e-5)
 
 
 def test_days_empty_cells_and_mean_costs(table):

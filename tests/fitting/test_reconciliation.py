@@ -121,7 +121,7 @@ def test_a_frequency_in_doubt_must_be_named():
 @pytest.mark.parametrize(
     ("blocks", "message"),
     [
-        (FREQUENCY.replace("; }", "; balance: total; }") + severity(), "belongs to a severity"),
+        ("glm given { base: 1; balance: total; }", "what the model `predicts`"),
         (FREQUENCY + severity("balance: total; base: 5 fixed"), "which is `fixed`"),
         (FREQUENCY + severity("frequency: nothing"), "is not a `glm` block"),
     ],

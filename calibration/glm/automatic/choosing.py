@@ -65,6 +65,11 @@ class _Chooser:
                 )
                 raise TariffError(message, "delete `banded`, to keep these cells")
         self._crossed = {key: self._bins(key) for key in self._keys_to_cross()}
+        alone = {table.keys[0] for table in block.factors if len(table.keys) == 1}
+        # A key with no factor of its own has its effect in the first pair that names it.
+        self._carriers = {
+            x: table for table in self._asked[::-1] for x in table.keys if x not in alone
+        }
         self._anchored = block.base is not None and block.settings["base"].fixed
 
     def _factor(self, table: Table) -> Factor:
@@ -159,6 +164,10 @@ class _Chooser:
             return Variable(bins.key, cells, bins.weight, bins.chain, trend * bool(bins.chain))
 
         found = [self._term(x, variable(x.bins, trend_of(x.table))) for x in self._factors.values()]
+        for key in self._carriers:
+            bins = self._crossed[key]
+            own = Table(name=key, keys=(key,), automatic="banded" if bins.chain else "grouped")
+            found.append(self._term(Factor(own, bins), variable(bins, self._trend(key))))
         for at, (keys, _, free) in enumerate(ordinary, len(every)):
             found.append(terms.plain(keys, pool.codes(at), free))
         asked = [table.keys for table in self._asked]
@@ -194,6 +203,10 @@ class _Chooser:
         turned = answer.values.get(table.keys[::-1])
         return answer.values.get(table.keys, None if turned is None else turned.T)
 
+    def _carried(self, answer: Answer, table: Table, key: str) -> np.ndarray:
+        none = np.zeros(self._crossed[key].size)
+        return answer.values.get((key,), none) if self._carriers.get(key) is table else none
+
     def _edits(self, answer: Answer) -> Iterator[Edit]:
         block, step = self._block, self._block.precision
         for at, factor in self._factors.items():
@@ -201,6 +214,9 @@ class _Chooser:
             yield SetFactor(block.name, at, factor.rows(values, step, self._anchored))
         for at, table in self._pairs.items():
             values = self._found(answer, table)
+            if table in self._asked:
+                a, b = (self._carried(answer, table, key) for key in table.keys)
+                values = np.add.outer(a, b) + (0 if values is None else values)
             rows = None if values is None else self._cells(table.keys, values)
             if rows is None and table not in self._asked:
                 yield RemoveFactor(block.name, at)

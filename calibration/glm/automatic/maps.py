@@ -1,5 +1,7 @@
 """The places of a zoned factor, and where they are."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ....runtime.batch import Batch
@@ -39,13 +41,13 @@ def _listed(rows: Rows, factor: Table) -> dict[Level, Position]:
     ]
     segments = (each for each in needed if isinstance(each, Segment) and each.reads() == [key])
     levels += [level for each in segments for band in each.bands for level in band.levels]
-    places: list[Level]
+    places: Sequence[Level]
     if tariff.types[key].textual:
         texts = list(dict.fromkeys(x for x in levels if isinstance(x, str)))
-        places, column = [*texts], Column(np.arange(len(texts)), texts)
+        places, column = texts, Column(np.arange(len(texts)), texts)
     else:
         points = list(dict.fromkeys(x for x in levels if isinstance(x, Interval) and x.is_point))
-        places, column = [*points], Column(np.array([float(x.low or 0) for x in points]))
+        places, column = points, Column(np.array([float(x.low or 0) for x in points]))
     if not places:
         return {}
     batch, sound, columns = Batch(tariff, {key: column}, len(places)), True, []

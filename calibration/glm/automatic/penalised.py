@@ -195,7 +195,7 @@ class Penalised:
         weights, curvature = penalty * self.charges, gram + self.stiffness
 
         def cost(beta: np.ndarray) -> float:
-            return weights @ np.abs(beta) + beta @ self.stiffness @ beta / 2
+            return float(weights @ np.abs(beta) + beta @ self.stiffness @ beta / 2)
 
         for iteration in range(_ITERATIONS):
             beta, score = point.beta, self.by_coefficient(point.score)
@@ -205,6 +205,7 @@ class Penalised:
             if gain < tolerance and (iteration or not step.any()):
                 break
             share = min(1, _LONGEST_STEP / max(np.abs(self.levels(step)).max(), 1e-300))
+            gained = 0.0
             for _ in range(20):
                 with np.errstate(over="ignore", invalid="ignore"):
                     point = self.at(beta + share * step, fold)

@@ -118,7 +118,7 @@ class Search:
 
     def _rescale(self) -> None:
         """Puts the loss in units of log-likelihood, whatever the family and the currency."""
-        scale = self._question.dispersion(self._predictor, np.count_nonzero(self._point.beta))
+        scale = self._question.dispersion(self._predictor, int(np.count_nonzero(self._point.beta)))
         pooled, change, self._scale = self._pooled, self._scale / scale, scale
         self._use(replace(pooled, actual=pooled.actual * change, weight=pooled.weight * change))
         self._information = self._model.information(self._point.beta)
@@ -192,7 +192,7 @@ class Search:
         columns = np.arange(model.size)[model.columns(len(terms))][own]
         score, variance = model.evidence(point, model.gram(information), columns, beside)
         gain = score @ np.linalg.solve(variance + np.eye(len(score)), score)
-        self._answer.chances[pair.keys] = odds = pair.chance(gain)
+        self._answer.chances[pair.keys] = odds = pair.chance(float(gain))
         if odds > risk:
             return False
         term, (*before, _, slopes) = pair.term(), model.split(point.beta)

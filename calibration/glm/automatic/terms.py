@@ -131,7 +131,7 @@ def sharpened(term: Term, beta: np.ndarray) -> tuple[Term, np.ndarray]:
     This is the adaptive lasso (Zou, 2006). Groups are put in their order, to merge as bands do.
     """
     if term.kind == "grouped":
-        values, used = term.basis @ beta, term.basis.any(axis=1)
+        values, used = term.basis @ beta, np.count_nonzero(term.basis, axis=1) > 0
         used[list(term.apart)] = False
         order = np.flatnonzero(used)[np.argsort(values[used].round(9), kind="stable")]
         apart = [at for at in term.apart if term.basis[at].any()]
