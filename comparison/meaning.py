@@ -71,7 +71,8 @@ class _Form(Canonical):
                 return {"bands": frozenset((x.label, it) for x in part.bands for it in x.levels)}
             case Table():
                 order = sorted(range(len(part.keys)), key=part.keys.__getitem__)
-                rows = frozenset((*[row.levels[at] for at in order], row.cell) for row in part.rows)
+                levels, cells = part.key_levels.columns, part.cells.mapped(lambda row: row.cell)
+                rows = frozenset(zip(*(levels[at] for at in order), cells, strict=True))
                 return {"kind": "table", "settings": None, "keys": sorted(part.keys), "rows": rows}
             case Glm():
                 factors, slopes = bag(map(form, part.factors)), bag(map(form, part.slopes))

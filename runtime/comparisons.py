@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from ..base.texts import fold
 from .model import Aggregate
 from .model.blocks import BonusMalusBlock, Definition, tables_of
@@ -24,6 +26,7 @@ from .model.expressions import (
     walk,
 )
 from .model.levels import MISSING, OTHERWISE, Interval, Level
+from .model.rows import Declined
 from .model.tariff import Tariff
 from .scalars import COMPARISONS, day_number
 
@@ -38,7 +41,7 @@ Route = Literal["same", "some", "left", "right", "elapsed"]
 class Compared(NamedTuple):
     subject: Expression
     levels: Sequence[Level]
-    # Whether a value outside the levels is an error.
+    # Whether a value outside the levels has no rate: it is an error, or declined.
     closed: bool = False
 
 
@@ -61,7 +64,12 @@ def looked_up(definition: Definition, wanted: Callable[[str], bool]) -> Iterator
             if wanted(key):
                 levels = column.items
                 draft = table.missing or definition.missing
-                yield Compared(Name(name=key), list(levels), not draft and OTHERWISE not in levels)
+                closed = not draft
+                if OTHERWISE in levels:
+                    rows = np.flatnonzero(column.codes == levels.index(OTHERWISE)).tolist()
+                    cells = table.cells
+                    closed &= all(isinstance(cells[row].other, Declined) for row in rows)
+                yield Compared(Name(name=key), list(levels), closed)
 
 
 def tested(node: Expression) -> Compared | None:

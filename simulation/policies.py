@@ -3,6 +3,7 @@
 import re
 import zlib
 from collections.abc import Callable, Iterable, Mapping
+from itertools import compress
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from ..runtime.faults import Fault
 from ..runtime.model.blocks import Block, Definition, tables_of
 from ..runtime.model.definitions import Input, Table
 from ..runtime.model.expressions import Boolean, Expression, Name, Text, names_in
+from ..runtime.model.levels import OTHERWISE, Level
+from ..runtime.model.rows import Declined
 from ..runtime.model.tariff import Tariff
 from ..runtime.related import RelatedTable, table_name
 from ..runtime.rules import holding
@@ -169,7 +172,7 @@ class PolicyDrawer:
         by_cell = np.array([fault.kind == "decline" for fault in batch.faults])[numbers]
         declined, numbers = declined | by_cell, numbers * ~by_cell
         share = declined[numbers == 0].mean() if not numbers.all() else 0
-        spared = _DECLINED_SHARE * (1 - share) / share if 0 < share < 0.9 else 1
+        spared = _DECLINED_SHARE * (1 - share) / share if 0 < share < 0.99 else 1
         good = (numbers == 0) & (~declined | (generator.random(size) < spared))
         good &= ~repeating(self.tariff, batch, self.records)
         commonest = np.bincount(numbers[numbers > 0], minlength=1).argmax()
@@ -197,16 +200,27 @@ class PolicyDrawer:
     def _find_combinations(self) -> Iterable[tuple[list[str], np.ndarray]]:
         """Texts that a table only holds in some pairs, such as makes and models."""
         tables: Iterable[Table] = (x for each in self.tariff.definitions for x in tables_of(each))
-        for table in tables:
+        # The columns of one table hold the same pairs.
+        for table in {x.title if x.gives else id(x): x for x in tables}.values():
             keys = {at: key for at, key in enumerate(table.keys) if key in self._texts}
             if len(keys) < 2 or table.missing:
                 continue
             codes = [{x: at for at, x in enumerate(self._texts[key][0])} for key in keys.values()]
-            rows = {tuple(row.levels[at] for at in keys) for row in table.rows}
+            rows = _rated_levels(table, list(keys))
             known = all(x in code for row in rows for x, code in zip(row, codes, strict=True))
             if known and 0 < 2 * len(rows) < np.prod([float(len(code)) for code in codes]):
                 found = [[code[str(x)] for x, code in zip(row, codes, strict=True)] for row in rows]
                 yield list(keys.values()), np.array(sorted(found))
+
+
+def _rated_levels(table: Table, keys: list[int]) -> set[tuple[Level, ...]]:
+    """The levels that rows with a rate give these keys."""
+    rated = table.cells.mapped(lambda row: not isinstance(row.other, Declined))
+    rows = set(compress(zip(*(table.key_levels.columns[at] for at in keys), strict=True), rated))
+    # Where all other pairs are declined, a row for any model of one make is too few to count.
+    if False in rated.items and (OTHERWISE,) * len(keys) not in rows:
+        return {levels for levels in rows if OTHERWISE not in levels}
+    return rows
 
 
 def _out_of_reach(tariff: Tariff) -> set[str]:

@@ -132,6 +132,8 @@ def _definition_changes(
             if form(before) != form(after):
                 what = versions.say("condition", name=new.name)
                 yield versions.formula(new.name, what, before, after)
+        case Table(), Table() if old == new and not any(map(versions.renamed_levels.get, old.keys)):
+            pass  # Most of a manual's tables, which are too large to pair for nothing.
         case Table(), Table():
             name, pairing = new.name, pair(versions, old, new)
             yield from table_changes(versions, name, name, old, new, pairing, whole=name)

@@ -100,6 +100,9 @@ class Coded(Generic[Item]):
         items: Any = known
         return cls(items, np.array(codes, np.int32))
 
+    def is_coded_as(self, other: "Coded[Item]") -> bool:
+        return self.items == other.items and np.array_equal(self.codes, other.codes)
+
     def __getitem__(self, row: int) -> Item:
         return self.items[self.codes[row]]
 
@@ -199,6 +202,16 @@ class Rows(_Columns[Row]):
 
     def __len__(self) -> int:
         return len(self.keys)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Rows) and len(other.keys.columns) == len(self.keys.columns):
+            own, theirs = ((each.cells, *each.keys.columns) for each in (self, other))
+            if all(x.is_coded_as(y) for x, y in zip(own, theirs, strict=True)):
+                return True
+        return super().__eq__(other)
+
+    def __hash__(self) -> int:
+        return super().__hash__()
 
     def _row(self, at: int) -> Row:
         return Row(self.keys[at], *self.cells[at][1:])

@@ -278,3 +278,10 @@ def test_the_note_prints_columns_side_by_side():
     loaded = tariff(f"{INPUTS}table t by zone gives x, y {{\n{rows}\n}}\npremium = t.x")
     printed = bareme.document(loaded).tables["table.t"].values.tolist()
     assert printed == [["A or B", "230% / 3", "high"], ["C", "–", "–"]]
+
+
+def test_a_sample_keeps_to_the_pairs_that_are_not_declined():
+    rows = "\n".join(f"make{n}, model{n}: 1, 2" for n in range(30))
+    body = "inputs {\n make: text\n model: text\n}\npremium = t.a + t.b\n"
+    loaded = tariff(f"{body}table t by make, model gives a, b {{\n{rows}\notherwise: decline\n}}")
+    assert set(bareme.rate(loaded, bareme.sample(loaded, 200).policies)["premium"]) == {3}
