@@ -1,6 +1,7 @@
 """Runs long jobs in other processes, so that the page stays quick and cancelling is at once."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -80,7 +81,10 @@ class Jobs:
     def _new_worker(self) -> subprocess.Popen:
         # With -P, no Python file of the user's folder can stand in for a library.
         command = [sys.executable, "-P", "-m", f"{__package__}.worker", str(self._root)]
-        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        # The cache of large tariffs holds their rates, so it too stays within the folder.
+        is_off = os.environ.get("BAREME_CACHE", "").lower() == "off"
+        env = os.environ | ({} if is_off else {"BAREME_CACHE": str(self._results / "cache")})
+        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=env)
 
     def _follow(self, job: Job, order: dict[str, Any]) -> None:
         worker = job.worker
