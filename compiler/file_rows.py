@@ -129,7 +129,7 @@ def table_rows(
 def _is_grid(file: TableFile, first: Headers | None, table: str) -> bool:
     down = first or file.header[:1]
     across = file.header[len(down) :]
-    has_values = any(file.find(name, across) for name in (table, *_VALUES))
+    has_values = file.find(table, *_VALUES, among=across)
     return len(across) > 1 and file.header[: len(down)] == down and not has_values
 
 
@@ -150,16 +150,15 @@ def _grid(file: TableFile, keys: Sequence[CoveredKey], first: Headers) -> FileRo
 
 
 def _given(file: TableFile, name: str, others: Sequence[str]) -> str:
-    if (header := file.find(name, others)) is None:
+    if (header := file.find(name, among=others)) is None:
         hint = "name it after the value that it gives, or say which it is with `columns`"
         raise file.refusal(f'there is no column "{name}"', hint)
     return header
 
 
 def _value_header(file: TableFile, table: str, others: Sequence[str]) -> str:
-    for name in (table, *_VALUES):
-        if header := file.find(name, others):
-            return header
+    if header := file.find(table, *_VALUES, among=others):
+        return header
     if len(others) == 1:
         return others[0]
     hint = f'name it "{table}", or put `column: "…"` between the table\'s braces'

@@ -101,15 +101,21 @@ class TableFile:
             raise DataError(f"`{key}` takes {what}", "put each between quotes")
         return texts
 
-    def find(self, name: str, among: Sequence[str] | None = None) -> str | None:
-        """The column of this name. Failing that, `BI_` or `_age` stands for `bi` or `age`."""
+    def find(self, *names: str, among: Sequence[str] | None = None) -> str | None:
+        """The column of the first name that has one. Failing any, `BI_` stands for `bi`."""
         among = self.header if among is None else among
-        if (header := self._source.find(name)) in among:
-            return header
-        alike = [header for header in among if _loosely(header) == _loosely(name)]
-        if len(alike) > 1:
-            raise self.refusal(f'several columns could be "{name}"', "name the right one exactly")
-        return alike[0] if alike else None
+        for header in map(self._source.find, names):
+            if header in among:
+                return header
+        for name in names:
+            alike = [header for header in among if _loosely(header) == _loosely(name)]
+            if len(alike) > 1:
+                raise self.refusal(
+                    f'several columns could be "{name}"', "name the right one exactly"
+                )
+            if alike:
+                return alike[0]
+        return None
 
     def _named(self, name: str, setting: str) -> str:
         if (header := self.find(name)) is None:
@@ -144,9 +150,8 @@ class TableFile:
         unit = self.names.units.get(key)
         given = unit.definition if unit else None
         spellings = [key, *([given.header] if isinstance(given, Input) else []), key.split(".")[-1]]
-        for name in spellings:
-            if header := self.find(name):
-                return (header,)
+        if header := self.find(*spellings):
+            return (header,)
         for name in spellings if kind.numeric or kind.kind == "date" else ():
             for ends in _ENDS:
                 for form in ("{0}_{1}", "{1}_{0}"):

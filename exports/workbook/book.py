@@ -171,6 +171,7 @@ class Page:
         """Starts the next line, and gives its position."""
         line, write = self.line, self._book.write
         self.line, self._name = line + 1, name
+        about = "\n".join(filter(None, [self._book.tariff.labelled.get(name), about]))
         about = about if len(about) <= _LONGEST_ABOUT else about[:_LONGEST_ABOUT] + "…"
         write(self.sheet, line, NAME, name, text_wrap=True, **_RULE | style)
         look = {"text_wrap": True, "align": "left", "indent": 1, "font_color": GREY}

@@ -145,6 +145,11 @@ def test_a_file_names_its_keys_and_values(tmp_path, header, settings):
     assert bareme.loads(dumps(loaded)).fingerprint == loaded.fingerprint
 
 
+def test_an_exact_header_comes_before_a_loose_one(tmp_path):
+    loaded = from_file(tmp_path, "zone,my rate,value | *,1,2", 'table my_rate by zone from "t.csv"')
+    assert values(loaded, "my_rate", zone=["A"]) == [2]
+
+
 def test_or_is_no_syntax_in_a_file(tmp_path):
     loaded = from_file(tmp_path, "code,t | a or b,1 | *,2", 'table t by code from "t.csv"')
     assert values(loaded, "t", code=["a or b", "a"]) == [1, 2]

@@ -150,3 +150,9 @@ def test_the_doc_command_writes_it(tmp_path):
     result = call("doc", MOTOR, "-o", tmp_path / "motor.xlsx", "--lang", "fr")
     assert result.returncode == 0, result.stderr
     assert (tmp_path / "motor.xlsx").read_bytes() == workbook_bytes(bareme.load(MOTOR), lang="fr")
+
+
+def test_a_label_stands_beside_its_name():
+    loaded = tariff('inputs { age: integer }\npremium = age\nlabels { age: "Âge du conducteur" }')
+    (row,) = (row for row in opened(loaded)["Calculator"].values if row[0] == "age")
+    assert row[2].startswith("Âge du conducteur\n")
