@@ -61,10 +61,13 @@ def build_parser(strict: bool = False) -> Lark:
 
 
 _parser = cache(build_parser)
+_BUILDER = Builder()
 
 
 def parse_line(tokens: list[Token], start: str) -> tuple[tree.Line, list[str]]:
     """The line's tree, and the role that each token took. Raises SyntaxProblem."""
+    if start == "inner" and len(tokens) == 3 and (row := _plain_row(*tokens)):
+        return row, [token.kind for token in tokens]
     check_commas(tokens)
     parser = _parser().parse_interactive(start=start)
     roles: list[str] = []
@@ -92,6 +95,15 @@ def parse_line(tokens: list[Token], start: str) -> tuple[tree.Line, list[str]]:
     line = _feed(parser, "$END", tokens, len(tokens), start)
     line.span = Span(tokens[0].start, tokens[-1].end)
     return line, roles
+
+
+def _plain_row(level: Token, colon: Token, number: Token) -> tree.Entry | None:
+    """`level: number`, as Lark would build it but far sooner: a zoning has 36,000 such lines."""
+    if level.kind not in ("STRING", "NAME") or (colon.kind, number.kind) != ("COLON", "NUMBER"):
+        return None
+    key = _BUILDER.text(level) if level.kind == "STRING" else _BUILDER.word(level)
+    span = Span(level.start, number.end)
+    return tree.Entry([key], colon.span, [_BUILDER.number(number)], False, span=span)
 
 
 def _feed(parser: Any, role: str, tokens: list[Token], position: int, start: str) -> tree.Line:

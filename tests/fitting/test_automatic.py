@@ -10,9 +10,12 @@ from scipy import optimize
 from scipy.special import xlogy
 
 import bareme
+from bareme.base.charts import Chart
 from bareme.calibration.glm.automatic.edges import roundest
 from bareme.calibration.glm.automatic.lasso import lasso
 from bareme.calibration.glm.automatic.places import clustered
+from bareme.grammar import line_parser
+from bareme.grammar.parser import parse
 
 EVERY_KEY = """interactions: 3
   precision: 0.01
@@ -312,8 +315,6 @@ def test_zones_follow_the_map_and_go_to_a_file(table, tmp_path):
 
 
 def charts(result):
-    from bareme.base.charts import Chart
-
     return result.report.all(Chart)
 
 
@@ -399,6 +400,14 @@ def test_progress_only_goes_forward(small):
 def test_misused_words_are_refused(model, message):
     with pytest.raises(bareme.TariffError, match=message):
         draft(model)
+
+
+@pytest.mark.parametrize("line", ['"01000": 1.25', "Lyon: 12%", "slope: 1_000", "or: 2", "when: 1"])
+def test_the_short_way_to_parse_a_row_gives_what_the_grammar_gives(line, monkeypatch):
+    text = f"glm a {{\nfactor b {{\n{line}\n}}\n}}"
+    quick = parse(text)
+    monkeypatch.setattr(line_parser, "_plain_row", lambda *_: None)
+    assert quick == parse(text) and not quick.problems
 
 
 def test_the_new_words_still_serve_as_names():
