@@ -258,7 +258,9 @@ def _keys(
         usage = (
             "factor age" if block.kind.text == "factor" else f"{shapes.title(block)[1:-1]} by age"
         )
-        names.log.error(block.span, f"{shapes.title(block)} has no key", f"write `{usage} {{ … }}`")
+        hint = f"write `{usage} {{ … }}`"
+        hint += ", or its one row as values alone: `{ 410, 2.4% }`" * bool(block.gives)
+        names.log.error(block.span, f"{shapes.title(block)} has no key", hint)
     keys: list[CoveredKey] = []
     for title in titles:
         found = names.value(title)

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import openpyxl
 import pytest
+from exported import CASES
 
 import bareme
 from bareme.compiler.stored import dumps
@@ -290,3 +291,14 @@ def test_a_sample_keeps_to_the_pairs_that_are_not_declined():
     body = "inputs {\n make: text\n model: text\n}\npremium = t.a + t.b\n"
     loaded = tariff(f"{body}table t by make, model gives a, b {{\n{rows}\notherwise: decline\n}}")
     assert set(bareme.rate(loaded, bareme.sample(loaded, 200).policies)["premium"]) == {3}
+
+
+@pytest.mark.parametrize("name", ["cells that decline", "cells of every kind"])
+def test_a_batch_large_enough_to_be_folded_gives_each_quote(name):
+    body, columns, show = CASES[name]
+    loaded, count = tariff(body), len(columns["age"])
+    rated = bareme.rate(loaded, {key: each * 600 for key, each in columns.items()}, show=show)
+    for row in rated.fillna({"premium": 0}).tail(count).to_dict("records"):
+        quote = bareme.quote(loaded, age=row["age"], zone=row["zone"])
+        expected = float(quote.premium or 0), quote.status, quote.reason
+        assert (row["premium"], row["status"], row["reason"]) == expected
