@@ -114,6 +114,12 @@ class Formats:
             digits = _shared_decimals(found, format) if found else None
         return [self.format(value, format, digits) for value in values]
 
+    def respelled(self, number: str) -> str:
+        """A number that was written in English, such as `1,608.5%`, with the same digits."""
+        if not re.fullmatch(r"[-+]?\d[\d,.]*(e[-+]?\d+)?%?", number):
+            return number
+        return number.translate(self._symbols).replace("%", self._percent)
+
     def amount(self, value: Value, currency: str, digits: int = 2) -> str:
         """`€1,608.59`, or `1 608,59 €`."""
         number = as_decimal(value)

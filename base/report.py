@@ -145,6 +145,9 @@ class Report:
         return [caution.text for caution in self.all(Caution)]
 
 
+Part = TypeVar("Part", Report, Section)
+
+
 def _priced(part: Any, decimals: int) -> Any:
     match part:
         case Figure() | Field() | Axis() if part.format == "money" and part.digits is None:
@@ -164,6 +167,13 @@ def flatten(items: Iterable[Item]) -> Iterator[Item]:
         yield item
         if isinstance(item, Section):
             yield from flatten(item.items)
+
+
+def without_cautions(part: Part) -> Part:
+    """The report without its warnings."""
+    items = (each for each in part.items if not isinstance(each, Caution))
+    kept = [without_cautions(each) if isinstance(each, Section) else each for each in items]
+    return replace(part, items=kept)
 
 
 def _by_key(pairs: Iterable[tuple[str, Kind]]) -> dict[str, Kind]:

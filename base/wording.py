@@ -35,9 +35,8 @@ class Wording:
 
     def say(self, key: str, /, **values: object) -> str:
         """A phrase of the wording file. Values go in as they are, and are never read again."""
-        text = self._wording[key]
         # Only the phrase's own white space is tidied: a value keeps every character.
-        text = " ".join(filter(None, re.split("[ \n]+", text)))
+        text = _tidied(self._wording[key])
         if "{" in text:
             with self._blaming(f"the phrase `{key}`", self._own(self._wording_file)):
                 if key not in self._phrases:
@@ -51,6 +50,16 @@ class Wording:
     def keys_under(self, prefix: str) -> list[str]:
         """The phrases of one group of the wording, in its order, without those of inner groups."""
         return [k for k in self._wording if k.startswith(prefix) and "." not in k[len(prefix) :]]
+
+    def phrases(self, prefix: str) -> dict[str, str]:
+        """The phrases of a group and of its inner groups, by key, with their values unfilled."""
+        return {key: _tidied(x) for key, x in self._wording.items() if key.startswith(prefix)}
+
+    def replaces(self, prefix: str) -> bool:
+        """Whether the company has a phrase of its own in a group."""
+        if self.folder is None:
+            return False
+        return self.phrases(prefix) != Wording(self.formats.lang).phrases(prefix)
 
     @property
     def _wording_file(self) -> str:
@@ -111,6 +120,10 @@ class Wording:
                 cause = f"there is no template `{error.name}`"
             message = f"{what} cannot be used: {cause}"
             raise DataError(Diagnostic(message, file=file, line=line)) from None
+
+
+def _tidied(text: str) -> str:
+    return " ".join(filter(None, re.split("[ \n]+", text)))
 
 
 def _checked(folder: Path) -> Path:

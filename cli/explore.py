@@ -1,16 +1,19 @@
 """`bareme explore`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
+from ..base.types import Language
 from ..portfolio.reading import ReadOptions
 from .flags import (
     Claims,
     Each,
     Json,
+    Lang,
     Output,
+    TemplatesFolder,
     WordTemplate,
     names,
     reads_tables,
@@ -41,6 +44,8 @@ def command(
     ] = None,
     output: Output = None,
     word_template: WordTemplate = None,
+    lang: Lang = "en",
+    templates: TemplatesFolder = None,
     as_json: Json = False,
 ) -> None:
     """Show the experience by segment, the quality of the data, and their main axes."""
@@ -59,5 +64,7 @@ def command(
             block=block,
             options=options,
             progress=advance,
+            lang=cast("Language", lang),
+            templates=templates,
         )
     show(result, output=output, as_json=as_json, word_template=word_template)

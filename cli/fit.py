@@ -1,26 +1,29 @@
 """`bareme fit`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
 from ..base.diagnostics import UsageError
+from ..base.types import Language
 from ..portfolio.reading import ReadOptions
 from .flags import (
     Claims,
     Each,
     History,
     Json,
+    Lang,
     NoHistory,
     TariffArgument,
+    TemplatesFolder,
     names,
     output_flag,
     past,
     reads_tables,
     records,
 )
-from .showing import progress, say, show, warn
+from .showing import progress, say, show
 
 
 @reads_tables
@@ -39,14 +42,14 @@ def command(
     only: Annotated[
         list[str] | None, typer.Option(metavar="NAMES", help="Fit these blocks alone: a,b.")
     ] = None,
+    lang: Lang = "en",
+    templates: TemplatesFolder = None,
     as_json: Json = False,
 ) -> None:
     """Estimate a tariff's numbers from experience, and write them into a copy of its file."""
     from ..base.formats import printable
     from ..calibration.results.statistics import statistics_path
     from ..operations.fit import fit
-    from ..reports.fit import without_cautions
-    from ..reports.render.result import Result
 
     if output.suffix.lower() != ".tariff":
         raise UsageError(f'--output: "{output}" is not a tariff file', "end its name with .tariff")
@@ -63,8 +66,12 @@ def command(
             only=blocks,
             options=options,
             progress=advance,
+            lang=cast("Language", lang),
+            templates=templates,
         )
     result.save(output)
-    show(result if as_json else Result(without_cautions(result.report)), as_json=as_json)
-    warn(map(printable, result.warnings))
-    say(f"Wrote {', '.join(map(str, [output, *result.table_files]))} and {statistics_path(output)}")
+    show(result if as_json else result.without_warnings(), as_json=as_json)
+    for warning in result.warnings:
+        say(result.say("command.warning", text=printable(warning)))
+    files = ", ".join(map(str, [output, *result.table_files]))
+    say(result.say("command.wrote_with", files=files, last=statistics_path(output)))

@@ -17,11 +17,13 @@ def command(
     history: flags.History = None,
     no_history: flags.NoHistory = False,
     claims: flags.Claims = None,
+    lang: flags.Lang = "en",
+    templates: flags.TemplatesFolder = None,
     as_json: flags.Json = False,
     options: ReadOptions | None = None,
 ) -> None:
     """Give one premium, with every step, level and table row that led to it."""
-    from ..operations.quote import quote
+    from ..operations.quote import Flag, quote
     from ..operations.versions import load_dated
 
     given = flags.assignments(values)
@@ -37,6 +39,8 @@ def command(
             history=flags.past(history, no_history),
             claims=claims or flags.past(None, no_history),
             options=options,
+            lang=Flag(lang),
+            templates=templates and Flag(templates),
         )
     if as_json:
         print_json(result.to_dict())

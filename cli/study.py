@@ -2,11 +2,12 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
 from ..base.diagnostics import UsageError
+from ..base.types import Language
 from ..portfolio.reading import ReadOptions
 from . import flags
 from .showing import progress, show
@@ -39,6 +40,8 @@ def command(
     seed: Annotated[int, typer.Option(min=0, help="For a study that simulates.")] = 1,
     output: flags.Output = None,
     word_template: flags.WordTemplate = None,
+    lang: flags.Lang = "en",
+    templates: flags.TemplatesFolder = None,
     as_json: flags.Json = False,
 ) -> None:
     """Analyse one block of the tariff, as tables and charts."""
@@ -65,6 +68,8 @@ def command(
             seed=seed,
             options=options,
             progress=advance,
+            lang=cast("Language", lang),
+            templates=templates,
         )
     show(result, output=output, as_json=as_json, word_template=word_template)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..base.diagnostics import DataError, Diagnostic, TariffError, UsageError, listing
 from ..base.texts import encode_text, listed_names
-from ..base.types import FilePath, Progress, TableLike
+from ..base.types import FilePath, Language, Progress, TableLike
 from ..calibration.experience.data import Data
 from ..calibration.fitting import Outcome, fit_blocks, to_fit
 from ..calibration.long_factors import filed_apart
@@ -23,6 +23,8 @@ from ..portfolio.related import UserTables
 from ..portfolio.writing import output_file, table_writer
 from ..reports.fit import fit_report
 from ..reports.render.result import Result
+from ..reports.render.templates import Templates
+from ..reports.translation import translated
 from ..runtime.model import Glm, Origin, Tariff, tables_of
 from .load import load, loads
 
@@ -37,11 +39,16 @@ def fit(
     each: Each = None,
     options: ReadOptions | None = None,
     progress: Progress | None = None,
+    lang: Language = "en",
+    templates: FilePath | None = None,
 ) -> "Fit":
     """Estimate every number that is not `fixed`. Nothing is written until `save` is called.
 
+    `lang` and `templates` word the report. The tariff and its statistics do not depend on them.
+
     >>> bareme.fit("motor.tariff", "policies.csv", claims="claims.csv").save("fitted.tariff")
     """
+    wording = Templates(lang, templates)
     tariff, stale = _mended(tariff, listed_names(only))
     names = to_fit(tariff, listed_names(only))
     data = Data(
@@ -53,7 +60,7 @@ def fit(
     outcome = fit_blocks(data, names)
     outcome.reconcile()
     outcome.warnings = [*stale, *outcome.warnings]
-    return Fit(tariff, outcome)
+    return Fit(tariff, outcome, wording)
 
 
 def _mended(tariff: Tariff | FilePath, only: Sequence[str]) -> tuple[Tariff, list[str]]:
@@ -81,11 +88,18 @@ class Fit(Result):
 
     suffixes = (".tariff", *Result.suffixes)
 
-    def __init__(self, before: Tariff, outcome: Outcome) -> None:
+    def __init__(self, before: Tariff, outcome: Outcome, wording: Templates | None = None) -> None:
         self.tariff, self.source = outcome.data.tariff, outcome.text
         self._origin, self._outcome = before.origin, outcome
         report = fit_report(outcome, self.source != self._origin.text)
-        super().__init__(report, sources=[*self._origin.files, *outcome.data.paths])
+        wording = wording or Templates()
+        super().__init__(
+            translated(report, wording, self.tariff),
+            sources=[*self._origin.files, *outcome.data.paths],
+            templates=wording,
+            labelled_by=[self.tariff],
+            original=report,
+        )
         # Those that `save` last wrote beside the tariff.
         self.table_files: list[Path] = []
         self._earlier = None

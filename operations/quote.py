@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 from ..base.diagnostics import BaremeWarning, DataError, Diagnostic, UsageError, listing, warning
 from ..base.types import TableOrValue
@@ -13,7 +14,7 @@ from ..portfolio.typed_records import typed_records
 from ..runtime.columns import Scalar
 from ..runtime.model import Input, Tariff, Type
 from ..runtime.plan import plan
-from ..runtime.quote import Quote
+from ..runtime.quote import Quote, Teller
 from ..runtime.rating import rating_names, shown_names
 from ..runtime.related import (
     RelatedTable,
@@ -29,6 +30,10 @@ from .load import load
 from .versions import AnyTariff, is_folder, load_dated
 
 
+class Flag(str):
+    """The value of `--lang` or `--templates`, which is never taken for an input of that name."""
+
+
 def quote(
     tariff: AnyTariff,
     values: Mapping[str, object] | None = None,
@@ -39,6 +44,8 @@ def quote(
     history: TableOrValue = None,
     claims: TableOrValue = None,
     options: ReadOptions | None = None,
+    lang: object = None,
+    templates: object = None,
     **more: object,
 ) -> Quote:
     """One premium, with every step that led to it.
@@ -46,7 +53,9 @@ def quote(
     Inputs are given by name, as keywords or in a dict. `history` and `claims` are tables, or lists
     of dicts; `history=[]` quotes a policy with no past. So are records, under the name of their
     kind: `driver=[{"age": 22}, {"age": 45}]`. For a folder of versions, `on` is the
-    date, or the name of the input that holds it.
+    date, or the name of the input that holds it. `lang` is `"en"` or `"fr"`, and `templates` a
+    folder of a company's own wording; where the tariff has an input of either name, the keyword is
+    that input, unless the dict gives it.
 
     >>> car = {"vehicle_age": 4, "fiscal_power": 6, "fuel": "Diesel", "region": "R11"}
     >>> bareme.quote("motor.tariff", car, driver_age=22, density=9, crm_percent=95).status
@@ -56,6 +65,9 @@ def quote(
         raise UsageError("the inputs of a quote are keywords, or a dict")
     if not isinstance(tariff, Tariff) or on is not None:
         tariff = _in_force(tariff, on, {} if values is None else values, more, options)
+    teller = None
+    if lang is not None or templates is not None:
+        teller = _teller(tariff, lang, templates, {} if values is None else values, more)
     past = UserTables(None, history, claims, options).beside(tariff, more)
     shown, derived = shown_names(tariff, show, *tariff.record_kinds) if show else [], plan(tariff)
     names = derived.once(tariff, f"rating {shown}", lambda: rating_names(tariff, shown))
@@ -69,10 +81,34 @@ def quote(
         tables = open_related(tariff, names, past, single=True, warnings=notes)
         notes += _not_inherited(tariff, names, given, tables)
         _refuse_two_policies(tariff, given, tables)
-    found = Quote(tariff, given, [*tariff.results, *shown], tables, tariff.rules, notes)
+    found = Quote(tariff, given, [*tariff.results, *shown], tables, tariff.rules, notes, teller)
     for message in found.warnings:
         warnings.warn(message, BaremeWarning, stacklevel=2)
     return found
+
+
+def _teller(
+    tariff: Tariff, lang: Any, templates: Any, values: Mapping[str, object], more: dict[str, object]
+) -> Teller | None:
+    """None for plain English. A keyword that is an input of the tariff moves to `more`."""
+
+    def is_input(key: str, value: object) -> bool:
+        is_free = value is not None and not isinstance(value, Flag) and key not in values
+        return is_free and isinstance(tariff.by_name.get(key), Input)
+
+    if is_input("lang", lang):
+        more["lang"], lang = lang, None
+    if is_input("templates", templates):
+        more["templates"], templates = templates, None
+    if lang in (None, "en") and templates is None:
+        return None
+    # An English quote must not wait for these.
+    from ..base.wording import Wording
+    from ..reports.quote import Retelling
+    from ..reports.translation import rewords
+
+    wording = Wording(lang or "en", templates)
+    return Retelling(wording, tariff) if rewords(wording) else None
 
 
 def _in_force(

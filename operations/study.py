@@ -10,7 +10,7 @@ from typing import cast
 from ..base.diagnostics import DataError, UsageError, listing
 from ..base.report import Caution, Item, Report, Section
 from ..base.texts import fold, listed_names
-from ..base.types import FilePath, Progress, TableLike
+from ..base.types import FilePath, Language, Progress, TableLike
 from ..calibration.experience.data import Data, Rival
 from ..calibration.studying import study_block, to_study
 from ..portfolio.reading import ReadOptions
@@ -18,6 +18,7 @@ from ..portfolio.records import Each, records_given
 from ..portfolio.related import UserTables
 from ..reports.render.result import Result
 from ..reports.render.templates import Templates
+from ..reports.translation import translated
 from ..runtime.model import Glm, Input, Tariff
 from .load import load
 
@@ -38,6 +39,8 @@ def study(
     each: Each = None,
     options: ReadOptions | None = None,
     progress: Progress | None = None,
+    lang: Language = "en",
+    templates: FilePath | None = None,
 ) -> Result:
     """The analysis that suits the block `name`. `values` holds that study's own arguments.
 
@@ -47,7 +50,7 @@ def study(
     >>> study = bareme.study("motor.tariff", "frequency", "policies.csv", claims="claims.csv")
     >>> study.save("frequency.html")
     """
-    tariff = load(tariff)
+    wording, tariff = Templates(lang, templates), load(tariff)
     keys = listed_names(by)
     to_study(tariff, name, keys)
     tables = UserTables(policies, history, claims, options, records_given(each))
@@ -61,9 +64,8 @@ def study(
         progress=progress,
     )
     rival = None if against is None else _rival(against, name, data, tables)
-    return _result(
-        study_block(data, name, rival), data, rival.data.tariff.origin.files if rival else ()
-    )
+    others = [rival.data.tariff] if rival else []
+    return _result(study_block(data, name, rival), data, wording, others, tariff.by_name[name].kind)
 
 
 def _rival(against: Tariff | FilePath, name: str, data: Data, tables: UserTables) -> Rival:
@@ -93,6 +95,8 @@ def explore(
     each: Each = None,
     options: ReadOptions | None = None,
     progress: Progress | None = None,
+    lang: Language = "en",
+    templates: FilePath | None = None,
 ) -> Result:
     """Experience by segment, data quality, PCA and MCA.
 
@@ -104,6 +108,7 @@ def explore(
     """
     from ..calibration.explore.exploration import exploration
 
+    wording = Templates(lang, templates)
     keys, guesses = listed_names(by), []
     if policies is None:
         policies = _policies_alone(tariff)
@@ -117,7 +122,7 @@ def explore(
         progress=progress,
     )
     report = exploration(data, keys, block)
-    return _result(replace(report, items=[*guesses, *report.items]), data)
+    return _result(replace(report, items=[*guesses, *report.items]), data, wording)
 
 
 def _policies_alone(given: "Tariff | FilePath | TableLike") -> TableLike:
@@ -152,8 +157,14 @@ def _guessed(
     return draft.tariff, keys, [*map(Caution, draft.remarks), section]
 
 
-def _result(report: Report, data: Data, read: Sequence[object] = ()) -> Result:
-    report = replace(report, footer=report.footer or Templates(report.lang).footer(data.tariff))
-    report = replace(report, decimals=data.tariff.decimals)
-    sources = [*data.tariff.origin.files, *data.paths, *read]
-    return Result(report, sources=sources, labelled_by=[data.tariff])
+def _result(
+    report: Report, data: Data, wording: Templates, others: Sequence[Tariff] = (), kind: str = ""
+) -> Result:
+    report, tariffs = replace(report, decimals=data.tariff.decimals), [data.tariff, *others]
+    return Result(
+        translated(report, wording, *tariffs, subject=kind),
+        sources=[*(file for each in tariffs for file in each.origin.files), *data.paths],
+        templates=wording,
+        labelled_by=tariffs,
+        original=report,
+    )

@@ -2,8 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TypeVar
 
 from ..base.diagnostics import listing
 from ..base.report import (
@@ -24,9 +22,6 @@ from ..calibration.results.statistics import Reconciliation
 from ..compiler.loading import failed_examples
 from ..grammar.rewriter import SetSetting
 from ..runtime.otherwise import Fallback, near_miss_warnings
-from .render.templates import Templates
-
-Part = TypeVar("Part", Report, Section)
 
 
 def fit_report(outcome: Outcome, has_changed: bool) -> Report:
@@ -53,8 +48,7 @@ def fit_report(outcome: Outcome, has_changed: bool) -> Report:
         items.append(Caution(f"`check` will fail until the examples follow: {failed[0].message}"))
     if not has_changed:
         items.append(Paragraph("No number has changed."))
-    footer = Templates("en").footer(tariff)
-    return Report(f"Fit of {tariff.name}", items, footer=footer, decimals=tariff.decimals)
+    return Report(f"Fit of {tariff.name}", items, decimals=tariff.decimals)
 
 
 def _fallbacks(found: Sequence[Fallback]) -> Section:
@@ -79,13 +73,6 @@ def _walk(entry: Reconciliation) -> DataTable:
         Field("share", "Share", "percent", 2),
     ]
     return DataTable(f"reconciliation_{entry.name}", entry.formula, fields, rows, total=total)
-
-
-def without_cautions(part: Part) -> Part:
-    """The report without its warnings, which the command line prints on standard error."""
-    items = (each for each in part.items if not isinstance(each, Caution))
-    kept = [without_cautions(each) if isinstance(each, Section) else each for each in items]
-    return replace(part, items=kept)
 
 
 def _data_warnings(fitted: Fitted) -> list[str]:

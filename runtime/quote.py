@@ -28,6 +28,35 @@ from .tracing import Tracer
 from .vector.inputs import column_of
 
 _RULES = ("decline", "refer")
+# The lines around the steps. They stand here too, so that an English quote opens no wording file.
+FRAMES = {
+    "title": "{name}, version {version}",
+    "declined": "Declined: {reason}",
+    "referred": "Referred: {reason}",
+    "premium": "Premium: {amount} {currency}",
+    "cover": "cover {name} when {condition}",
+    "decline": "decline {name} when {condition}",
+    "refer": "refer {name} when {condition}",
+    "holds": "{working}: it holds",
+    "verdict": "{working}: it {verdict}",
+}
+
+
+class Teller:
+    """Words a quote in English, as its steps are written. reports/quote.py does so otherwise."""
+
+    def say(self, text: str) -> str:
+        return text
+
+    def reason(self, text: str) -> str:
+        """That of a table's cell, which may be the tariff's own."""
+        return text
+
+    def frame(self, key: str, /, **values: str) -> str:
+        return FRAMES[key].format(**values)
+
+    def step(self, step: TraceStep) -> TraceStep:
+        return step
 
 
 class Quote:
@@ -41,8 +70,9 @@ class Quote:
         tables: Mapping[str, RelatedTable],
         rules: Sequence[Decline],
         notes: Sequence[Diagnostic] = (),
+        teller: Teller | None = None,
     ) -> None:
-        self._notes = notes
+        self._notes, self._teller = notes, teller or Teller()
         self.tariff, self._given, self._tables, self._names = tariff, given, tables, names
         if tariff.record_kinds:
             self._policy = self._batch.policy(0)
@@ -163,11 +193,12 @@ class Quote:
 
     @property
     def warnings(self) -> list[str]:
-        found = [f"{each.file}: " * bool(each.file) + each.message for each in self._notes]
+        say = self._teller.say
+        found = [f"{each.file}: " * bool(each.file) + say(each.message) for each in self._notes]
         computed = self._batch.warnings if "_batch" in vars(self) else []
-        found += dict.fromkeys([*self._policy.warnings, *computed])
+        found += map(say, dict.fromkeys([*self._policy.warnings, *computed]))
         unmatched = (table.unmatched() for table in self._tables.values())
-        return found + [each.message for each in unmatched if each and "_batch" in vars(self)]
+        return found + [say(each.message) for each in unmatched if each and "_batch" in vars(self)]
 
     @cached_property
     def steps(self) -> list[TraceStep]:
@@ -177,7 +208,8 @@ class Quote:
         names += [cell.group or "" for cell in self._cells]
         # The premium closes the calculation.
         names.sort(key=lambda name: name == "premium")
-        return Tracer(self._policy, lambda: self._batch).steps(names, self._rules)
+        steps = Tracer(self._policy, lambda: self._batch).steps(names, self._rules)
+        return list(map(self._teller.step, steps))
 
     @cached_property
     def values(self) -> dict[str, Any]:
@@ -242,7 +274,8 @@ class Quote:
 
     def __str__(self) -> str:
         inputs = [step for step in self.steps if step.kind == "input"]
-        lines = [f"{self.tariff.name}, version {self.tariff.version}", *[""] * bool(inputs)]
+        frame, tariff = self._teller.frame, self.tariff
+        lines = [frame("title", name=tariff.name, version=tariff.version), *[""] * bool(inputs)]
         width = max((len(step.name) for step in inputs), default=0)
         for record, own in groupby(inputs, lambda step: step.record):
             lines += ["", f"[{record}]"] * bool(record)
@@ -252,12 +285,15 @@ class Quote:
         for record, own in groupby(self.steps[len(inputs) :], lambda step: step.record):
             lines += ["", f"[{record}]"] * bool(record)
             for step in own:
-                lines += ["", *("  " * bool(record) + line for line in _lines(step))]
+                lines += ["", *("  " * bool(record) + line for line in _lines(step, self._teller))]
         lines.append("")
         if self.reason:
-            lines.append(f"{self.status.capitalize()}: {self.reason}")
+            reason = self.reason
+            for cell in self._cells:
+                reason = reason.replace(cell.message, self._teller.reason(cell.message))
+            lines.append(frame(self.status, reason=reason))
         if self.premium is not None:
-            lines.append(f"Premium: {self.premium} {self.tariff.currency}")
+            lines.append(frame("premium", amount=str(self.premium), currency=tariff.currency))
         return "\n".join(lines).rstrip()
 
     def __repr__(self) -> str:
@@ -267,12 +303,13 @@ class Quote:
         return f"<pre>{escape(str(self))}</pre>"
 
 
-def _lines(step: TraceStep) -> list[str]:
+def _lines(step: TraceStep, teller: Teller) -> list[str]:
     if step.kind in (*_RULES, "cover"):
-        head = step.name if step.kind in _RULES else f"cover {step.name}"
-        outcome = "it holds" if step.kind in _RULES else f"it {step.text}"
-        lines = [f"{head} when {step.formula}", f"    {step.working or step.formula}: {outcome}"]
-        return lines + [f"    {detail}" for detail in step.details]
+        name = step.name.removeprefix(f"{step.kind} ")
+        key = "holds" if step.kind in _RULES else "verdict"
+        outcome = teller.frame(key, working=step.working or step.formula, verdict=step.text)
+        head = teller.frame(step.kind, name=name, condition=step.formula)
+        return [head, *(f"    {line}" for line in (outcome, *step.details))]
     parts = list(dict.fromkeys(filter(None, (step.formula, step.working, step.text))))
     lines = [
         f"{step.name} = {parts[0]}",

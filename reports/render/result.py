@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from ...base.diagnostics import Diagnostic, UsageError
 from ...base.formats import json_value, native
-from ...base.report import DataTable, Paragraph, Report
+from ...base.report import DataTable, Paragraph, Report, without_cautions
 from ...base.types import FilePath, Value
 from ...runtime.model import Tariff
 from ..labels import Labels, labelled
@@ -36,8 +36,11 @@ class Result:
         sources: Iterable[object] = (),
         templates: Templates | None = None,
         labelled_by: Sequence[Tariff] = (),
+        original: Report | None = None,
     ) -> None:
         self.report, self._labelled_by = report, labelled_by
+        # Programs read the figures and the tables of the report as it was before its translation.
+        self._original = original or report
         self._sources = [Path(each).absolute() for each in _paths(sources)]
         self._templates = templates or Templates(report.lang)
 
@@ -51,12 +54,12 @@ class Result:
     @property
     def figures(self) -> dict[str, Any]:
         """The key figures, by name."""
-        return {key: native(value) for key, value in self.report.figures.items()}
+        return {key: native(value) for key, value in self._original.figures.items()}
 
     @cached_property
     def tables(self) -> "dict[str, pd.DataFrame]":
         """Each table as a DataFrame, by name."""
-        return {key: data_frame(table) for key, table in self.report.tables.items()}
+        return {key: data_frame(table) for key, table in self._original.tables.items()}
 
     @property
     def warnings(self) -> list[str]:
@@ -64,7 +67,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return report_data(self.report)
+        return report_data(self.report, self._original)
 
     def html(self) -> str:
         """One self-contained page."""
@@ -138,7 +141,19 @@ class Result:
         from .terminal import report_text
 
         most = None if whole else self.printed_rows
-        return report_text(self.report, self._templates, most, terminal)
+        # Beside the tariff's file, a name says more than the same name as words.
+        has_labels = any(each.labelled for each in self._labelled_by)
+        report = self.printed if has_labels else self.report
+        return report_text(report, self._templates, most, terminal)
+
+    def without_warnings(self) -> "Result":
+        """What a command prints when the warnings go to standard error."""
+        report = without_cautions(self.report)
+        return Result(report, templates=self._templates, labelled_by=self._labelled_by)
+
+    def say(self, key: str, /, **values: object) -> str:
+        """A phrase of the wording, in the result's language."""
+        return self._templates.say(key, **values)
 
     def __str__(self) -> str:
         return self.text()
@@ -164,12 +179,13 @@ def _paths(sources: Iterable[object]) -> list[FilePath]:
     return [source for source in sources if isinstance(source, str | os.PathLike)]
 
 
-def report_data(report: Report) -> dict[str, Any]:
-    tables = report.tables
+def report_data(report: Report, original: Report | None = None) -> dict[str, Any]:
+    original = original or report
+    tables = original.tables
     return {
         "title": report.title,
         "subtitle": report.subtitle,
-        "figures": {key: json_value(value) for key, value in report.figures.items()},
+        "figures": {key: json_value(value) for key, value in original.figures.items()},
         "tables": {key: records(table) for key, table in tables.items()},
         "totals": {key: _record(x.keys, x.total) for key, x in tables.items() if x.total},
         "notes": [paragraph.text for paragraph in report.all(Paragraph)],
