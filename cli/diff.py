@@ -8,7 +8,18 @@ import typer
 
 from ..base.diagnostics import TariffError, UsageError
 from ..portfolio.reading import ReadOptions
-from .flags import Claims, Each, History, Json, Lang, Output, TemplatesFolder, reads_tables, records
+from .flags import (
+    Claims,
+    Each,
+    History,
+    Json,
+    Lang,
+    Output,
+    TemplatesFolder,
+    WordTemplate,
+    reads_tables,
+    records,
+)
 from .showing import progress, show
 
 
@@ -49,6 +60,7 @@ def command(
     lang: Lang = "en",
     templates: TemplatesFolder = None,
     output: Output = None,
+    word_template: WordTemplate = None,
     as_json: Json = False,
 ) -> None:
     """Tell what changed between two versions of a tariff, and what it does to premiums."""
@@ -59,10 +71,9 @@ def command(
         raise UsageError("`diff` compares two tariffs", hint)
     if premiums is not None and policies is None:
         raise UsageError("--premiums needs a portfolio", "give it with --policies FILE")
-    if output is not None:
-        Diff.suffix_of(output)
-        if premiums is not None and os.path.abspath(premiums) == os.path.abspath(output):
-            raise UsageError("--premiums and -o name the same file")
+    Diff.check_output(output, word_template)
+    if output and premiums and os.path.abspath(premiums) == os.path.abspath(output):
+        raise UsageError("--premiums and -o name the same file")
     versions = _from_git(files) if git else files
     if not versions:
         return
@@ -87,7 +98,7 @@ def command(
     if premiums is not None:
         result.save_premiums(premiums)
         typer.echo(f"Wrote {premiums}", err=True)
-    show(result, output=output, as_json=as_json)
+    show(result, output=output, as_json=as_json, word_template=word_template)
     if exit_code and result.changes:
         raise typer.Exit(1)
 

@@ -30,10 +30,7 @@ def show(
     if output is not None:
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always", BaremeWarning)
-            if word_template is None:
-                result.save(output, inputs=inputs)
-            else:
-                result.save(output, inputs=inputs, word_template=word_template)
+            result.save(output, inputs=inputs, word_template=word_template)
         for warning in [*result.warnings, *(str(each.message) for each in raised)]:
             print(f"warning: {printable(warning)}", file=sys.stderr)
         print(f"Wrote {output}", file=sys.stderr)

@@ -50,7 +50,7 @@ class Diff(Result):
             footer=footer,
             decimals=versions.decimals,
         )
-        super().__init__(report, sources=sources, templates=templates)
+        super().__init__(report, sources=sources, templates=templates, labelled_by=[new, old])
         self.changes, self.bounds = analysis.changes, analysis.bounds
         self._analysis, self._index = analysis, index
 

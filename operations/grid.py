@@ -1,6 +1,6 @@
 """Any value of a tariff across the levels of its keys, and its tables in long form."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -43,8 +43,9 @@ class Grid(Result):
         places: Mapping[str, int],
         sources: Iterable[object],
         templates: Templates,
+        labelled_by: Sequence[Tariff] = (),
     ) -> None:
-        super().__init__(report, sources=sources, templates=templates)
+        super().__init__(report, sources=sources, templates=templates, labelled_by=labelled_by)
         self._long, self._places = long, places
 
     @cached_property
@@ -140,7 +141,7 @@ def grid(
 
     places = dict.fromkeys(set(question.show) & set(tariff.results), tariff.decimals)
     report = _report(tariff, wording, sheet.title(), sheet.items())
-    return Grid(report, long, places, sources, wording)
+    return Grid(report, long, places, sources, wording, [tariff])
 
 
 def _report(tariff: Tariff, templates: Templates, title: str, items: list[Item]) -> Report:

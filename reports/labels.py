@@ -19,7 +19,8 @@ from ..base.report import (
 )
 from ..base.types import Value
 from ..base.wording import Wording
-from ..runtime.model import Table, Tariff
+from ..runtime.model import Expression, Name, Step, Table, Tariff, Text
+from ..runtime.printer import Formulas
 
 _NAME = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
 # A quoted text is a user's own, and is passed over.
@@ -41,8 +42,9 @@ class Labels:
         self._given = {key: x for each in tariffs[::-1] for key, x in each.labelled.items()}
         self._types = {name: x for each in tariffs[::-1] for name, x in each.types.items()}
         self._names = {*self._types, *(name for each in tariffs for name in each.by_name)}
-        self._columns = {x.name: x for each in tariffs for x in each.all(Table) if x.gives}
-        self._names |= {table.title for table in self._columns.values()}
+        self._columns = {x.name: x.title for each in tariffs for x in each.all(Table) if x.gives}
+        self._columns |= {x.name: x.table for each in tariffs for x in each.all(Step) if x.table}
+        self._names |= set(self._columns.values())
         self.inline = cache(self._inline)
 
     def knows(self, name: str) -> bool:
@@ -72,6 +74,8 @@ class Labels:
         if not own:
             return self._word(name)
         parts = self.inline(owner), self._part(name)
+        if own.startswith(f"{owner}_") and not {owner, own} & self._given.keys():
+            return parts[1]
         if self._wording.formats.lang == "en" and " ".join(parts) == _words(name):
             return _words(name)
         return "{} ({})".format(*(parts if name in self._columns else parts[::-1]))
@@ -80,6 +84,9 @@ class Labels:
         owner, _, own = name.partition(".")
         if own in self._given:
             return self.inline(own)
+        if "." in own:
+            part, _, setting = own.partition(".")
+            return f"{self._word(part)}, {self._part(f'{owner}.{setting}')}"
         kinds = (each.by_name[owner].kind for each in self._tariffs if owner in each.by_name)
         key = f"name.{next(kinds, '')}.{own}"
         return self._wording.say(key) if self._wording.knows(key) else self._word(own or name)
@@ -113,6 +120,22 @@ class Labels:
         if type(level) is not str or (shown := self.level(name, level)) == level:
             return level
         return Labelled(level, shown)
+
+
+class Worded(Formulas):
+    """A formula for a sentence, with labels in place of its names and its levels."""
+
+    def __init__(self, wording: Wording, labels: Labels) -> None:
+        super().__init__(wording, labels.inline)
+        self._labels, self._read = labels, ""
+
+    def _print(self, node: Expression) -> tuple[str, int]:
+        if isinstance(node, Name):
+            self._read = node.name
+        elif isinstance(node, Text):
+            # A level is that of the name which was read last: `zone = "paris"`.
+            node = Text(value=self._labels.level(self._read, node.value))
+        return super()._print(node)
 
 
 def _words(name: str) -> str:
@@ -217,7 +240,7 @@ def in_statement(labels: Labels, text: str, whole: bool = False) -> str:
         return labels.inline(found[2]) if found[2] and labels.knows(found[2]) else found[0]
 
     worded = _IN_PROSE.sub(label, labels.with_levels(subject))
-    return (capitalised(worded) if worded != subject else subject) + colon + rest
+    return capitalised(worded) + colon + rest
 
 
 def in_prose(labels: Labels, text: str, bare: bool = False) -> str:

@@ -15,7 +15,7 @@ from ...calibration.reconciliation.pairing import Costing, Reader, costing_of, f
 from ...calibration.reconciliation.reconciling import LABELS
 from ...calibration.results.statistics import Reconciliation, ReconciliationStep
 from ...runtime.batch import Batch
-from ...runtime.model import Expression, Glm, Name, Tariff
+from ...runtime.model import Definition, Expression, Glm, Name, Setting, Tariff, Text
 from ...runtime.rating import RATED, rate_batch
 from .expected import Basis
 
@@ -37,6 +37,18 @@ class Compared(NamedTuple):
     # The claims of the other rows, and those of no row.
     left_out: float
     reconciliation: Reconciliation | None
+
+
+def with_families(tariff: Tariff) -> Tariff:
+    """A model that was typed in has no family. Any will do, since it is not fitted here."""
+
+    def completed(each: Definition) -> Definition:
+        if not isinstance(each, Glm) or each.family:
+            return each
+        family = Setting(values=(Text(value="marginal_totals"),), scope="fit")
+        return each.model_copy(update={"settings": each.settings | {"family": family}})
+
+    return tariff.replace(definitions=tuple(map(completed, tariff.definitions)))
 
 
 def comparisons(data: Data, covers: list[Basis]) -> Iterator[Compared]:
@@ -74,6 +86,7 @@ def _by_model(data: Data, model: Glm, covers: list[Basis]) -> Compared | None:
     try:
         costing = Costing(model, None) if counted else costing_of(model, read)
     except TariffError:
+        # A severity with no frequency of its own expects no total.
         return None
     ledger, batch = Ledger(costing, read), data.rows("policies").whole
     names = {each.name for each in costing.models}

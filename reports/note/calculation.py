@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 from ...base.formats import Labelled
-from ...base.report import DataTable, Item, Section
+from ...base.report import DataTable, Field, Item, Section
 from ...runtime.model import Call, Cover, Number, Step, Table, walk
 from ...runtime.printer import Formulas
 from ...runtime.scalars import ROUNDINGS
@@ -27,8 +27,7 @@ def _order(note: Note) -> list[Item]:
         step.name
         for step in tariff.all(Step)
         # Laws, and the parts of a `losses` block, are shown among the models.
-        if tariff.types[step.name].kind != "law"
-        and (step.cover or step.table or "." not in step.name)
+        if tariff.types[step.name].kind != "law" and (step.cover or "." not in step.name)
     }
     tables: list[DataTable] = []
 
@@ -95,7 +94,7 @@ def _steps(note: Note, key: str, title: str, steps: Sequence[Step], cover: str =
     rows = [
         (
             Labelled(short(step.name), label(step.name)),
-            note.each(tariff.types[step.name].each),
+            "" if key == "steps.constants" else note.each(tariff.types[step.name].each),
             Labelled(text, f"{short(step.name)} = {text}"),
             cell(step.note),
         )
@@ -127,8 +126,25 @@ def _roundings(note: Note) -> list[Item]:
     return [note.table("roundings", title, fields, lines)] if lines else []
 
 
+def _one_row(note: Note, key: str, steps: Sequence[Step]) -> DataTable:
+    """A table with no key, whose columns the tariff holds as steps."""
+    fields = [Field(step.name, note.labels.part(step.name), "exact") for step in steps]
+    row = [
+        cell.value
+        if isinstance(cell, Number) and not cell.percent
+        else note.formulas.expression(cell)
+        for cell in (step.formula for step in steps)
+    ]
+    return DataTable(key, "", fields, [row], key_columns=0)
+
+
 def _tables(note: Note) -> list[Item]:
     found: list[Item] = []
+    for name, own in groupby(note.tariff.all(Step), lambda each: each.table):
+        steps = list(own)
+        if name and name != steps[0].name:
+            parts = [*quotes(steps[0].note), _one_row(note, f"table.{name}", steps)]
+            found.append(Section(note.labels.title(name), parts, key="table"))
     tables = (each for each in note.tariff.all(Table) if each.kind == "table")
     for name, group in groupby(tables, lambda each: each.title):
         table, *others = group

@@ -196,6 +196,9 @@ class _Exposure:
         self._tariffs, self._data = (versions.old, versions.new), dict[int, Data]()
 
     def of(self, table: Changed) -> tuple[str, list[Value]]:
+        if any(each and each.interpolated for each in (table.old, table.new)):
+            # A policy stands between two rows, and belongs to neither.
+            return "exposure", [None] * len(table.cells)
         if self._tables.policies is not None:
             # Bad rows have already stopped the note, unless they are left out on purpose.
             with suppress(DataError):

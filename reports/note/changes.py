@@ -14,7 +14,7 @@ from ...comparison.meaning import relative_change
 from ...portfolio.related import UserTables
 from ...runtime.model import Block, Configured, Glm, Table, Tariff
 from ..changes import items as diff_items
-from ..labels import Labels, capitalised, in_statement, labelled_items
+from ..labels import Labels, in_statement, labelled_items
 from . import settings
 from .changed_factors import factor_sections
 from .context import Note, Part
@@ -119,7 +119,7 @@ def _row(
     phrase, said = wording.said.get(change.description, ("", {}))
     if phrase not in ("value", "setting", "formula", "added", "removed"):
         return None
-    what = capitalised(in_statement(labels, said["what"], whole=True))
+    what = in_statement(labels, said["what"], whole=True)
     versions = analysis.versions.old, analysis.versions.new
     if "content" in said:
         # The note describes a new model or table in full, and the previous note did an old one.

@@ -24,7 +24,7 @@ from ...runtime.model import (
 from ...runtime.model.expressions import FOR_EACH
 from ...runtime.model.settings import Named
 from ...runtime.printer import Formulas
-from ..labels import Labels, in_prose
+from ..labels import Labels, Worded, in_prose
 from ..render.templates import Templates
 
 
@@ -43,7 +43,7 @@ class Note:
         self.formats, self.formulas = templates.formats, Formulas(templates)
         self.labels = Labels(templates, tariff)
         # For a formula inside a sentence, where no identifier may stand.
-        self.worded = Formulas(templates, self.labels.inline)
+        self.worded = Worded(templates, self.labels)
         # The messages that the note cannot hold in its language, for whoever writes it.
         self.notices: list[str] = []
         # What the summary says in place of a caution, which may be nothing.

@@ -13,9 +13,10 @@ def items(note: Note) -> list[Item]:
     for name in (each for each in tariff.types if each in read):
         owner = tariff.owner(name)
         kind = note.word(f"glossary.{owner.kind}", otherwise=note.say("glossary.method"))
-        if isinstance(owner, Table) and owner.gives:
+        if "." in name and (isinstance(owner, Table) or (isinstance(owner, Step) and owner.table)):
             # A table's columns are read as `table.column`, and have one line between them.
-            name, label = f"{owner.title}.…", labels.title(owner.title)
+            table = name.partition(".")[0]
+            name, label = f"{table}.…", labels.title(table)
             kind = note.say("glossary.columns")
         elif isinstance(owner, Step) and owner.cover:
             name, label = name.partition(".")[2], labels.part(name)

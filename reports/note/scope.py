@@ -1,6 +1,7 @@
 """What is covered and asked, how risks are classed and refused, and what may not be priced on."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import get_args
 
 from ...base.formats import Labelled
@@ -47,9 +48,12 @@ def _covers(note: Note) -> list[Item]:
             note.formulas.expression(condition)
             if (condition := condition_of(cover))
             else note.say("covers.every_record" if kind else "covers.always"),
-            cell(cover.note),
+            Labelled(cell(cover.note), note.say("covers.same_note"))
+            if cover.note and before and before.note == cover.note
+            else cell(cover.note),
         )
-        for cover in note.tariff.all(Cover)
+        for before, cover in pairwise([None, *note.tariff.all(Cover)])
+        if cover
         for kind in [note.tariff.types.get(f"{cover.name}.premium", Type(kind="number")).each]
     ]
     columns = [note.field(key) for key in ("cover", "priced_for", "applies", "note")]

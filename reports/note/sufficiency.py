@@ -15,7 +15,7 @@ from ...runtime.model.tariff import Tariff
 from ...runtime.rating import RATED
 from ...runtime.related import roles_needed
 from . import experience
-from .actual import Compared, comparisons
+from .actual import Compared, comparisons, with_families
 from .context import Note, Part
 from .expected import Basis, bases
 from .expected_ratios import expected_items, ratio
@@ -122,11 +122,11 @@ def _actual(
     tariff, given = note.tariff, tables.claims is not None
     if "claims" in roles_needed(note.priced):
         return Part(), []
-    data = Data(tariff, tables, names=tariff.results)
+    data = Data(with_families(tariff), tables, names=tariff.results)
     try:
         compared = [each for each in comparisons(data, covers) if len(each.actual)]
-    except DataError as error:
-        if given and not keep_going:
+    except (DataError, TariffError) as error:
+        if given and not keep_going and isinstance(error, DataError):
             raise
         cause = note.translated(error.diagnostics[0].message)
         return Part([Caution(note.say("experience.unreadable", cause=cause))]), []

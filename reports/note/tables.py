@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import cache
 
 from ...base.charts import Axis, Chart, Series
-from ...base.formats import NOTHING, Labelled, shown
+from ...base.formats import NOTHING, Labelled, places, shown
 from ...base.report import DataTable, Field, Item
 from ...base.types import Value
 from ...calibration.results.statistics import Coefficient
@@ -48,10 +48,14 @@ def column_items(note: Note, tables: Sequence[Table], key: str) -> list[Item]:
     first, labels = _as_written(note, tables[0])
     starts = [each.positions[0] for each in written_rows(tables[0].rows)]
     notes, fields = [cell(row.note) for row in first.rows], [*map(note.key_field, first.keys)]
+    # Columns of factors share their decimals, so that 1.00 stands beside 0.95.
+    numbers = [x.value for table in tables for x in table.cells.items if x.value is not None]
+    digits = max(map(places, numbers), default=0)
+    digits = digits if digits <= 4 and all(abs(each) < 100 for each in numbers) else None
     for table in tables:
         is_text = note.tariff.types[table.name].textual
         fields.append(
-            Field(table.name, note.labels.part(table.name), "text" if is_text else "exact")
+            Field(table.name, note.labels.part(table.name), "text" if is_text else "exact", digits)
         )
     columns = [
         [note.labels.level_cell(table.name, cell_value(note, cells[at])) for at in starts]

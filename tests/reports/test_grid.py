@@ -214,7 +214,7 @@ def test_every_format_holds_the_same_premium(tmp_path):
 def test_a_wide_grid_goes_on_in_panels_that_fit_a_printed_page(motor):
     html = bareme.grid(motor, "zone,driver_age", **RISK).html()
     heads = [re.findall(r'<th scope="col".*?>(.*?)<', each) for each in html.split("<table")[1:]]
-    assert all(head[0] == "zone" and len(head) < 18 for head in heads)
+    assert all(head[0] == "Zone" and len(head) < 18 for head in heads)
     assert [age for head in heads for age in head[1:]] == list(map(str, range(18, 101)))
 
 

@@ -79,7 +79,7 @@ class Reader:
         return text in (None, "Every policy", "Tous les contrats") or self.evaluate(text)
 
     def level(self, name):
-        subject = self.named(re.split(", from |, par ", self.page.captions[f"segment.{name}"])[1])
+        subject = self.named(re.split(", from |, selon ", self.page.captions[f"segment.{name}"])[1])
         for label, definition in self.tables[f"segment.{name}"]:
             if subject in definition:
                 if self.evaluate(definition):
