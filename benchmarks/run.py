@@ -23,6 +23,7 @@ TOPICS = [
     "losses",
     "diff",
     "versions",
+    "note",
 ]
 
 
