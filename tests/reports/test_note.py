@@ -175,7 +175,7 @@ def test_every_step_is_printed_once_and_after_what_it_reads():
 def test_every_note_of_the_file_is_printed():
     lines, notes = [], []
     for line in MOTOR.read_text("utf-8").splitlines():
-        setting = re.match(r" *(\w+):|\| |expect |\}|inputs|#|$", line.strip())
+        setting = re.match(r" *(\w+):|\| |expect |\}|inputs|labels|#|$", line.strip())
         if not setting or (setting[1] in ("driver_age", "low", "Diesel") and "22" not in line):
             notes.append(f"Remark {len(notes)}.")
             lines.append(f"## {notes[-1]}")

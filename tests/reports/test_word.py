@@ -91,6 +91,7 @@ def test_a_template_gives_its_styles_page_and_header_but_not_its_text(suffix, tm
     house.sections[0].left_margin = Mm(40)
     house.sections[0].header.paragraphs[0].text = "Example Mutual"
     house.add_paragraph("Type here")
+    house.add_section()
     house.save(saved := io.BytesIO())
     template = tmp_path / f"house{suffix}"
     with zipfile.ZipFile(saved) as source, zipfile.ZipFile(template, "w") as target:

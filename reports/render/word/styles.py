@@ -30,11 +30,17 @@ _LOCALES = {"en": "en-GB", "fr": "fr-FR"}
 def blank_document(template: FilePath | None, templates: Templates) -> Document:
     document = docx.Document() if template is None else _opened(template)
     body = document.element.body
+    # The last section's page is kept. It may take its header or its footer from an earlier one.
+    *earlier, last = body.xpath(".//w:sectPr") or [body.get_or_add_sectPr()]
+    for link in (x for each in earlier[::-1] for x in each.xpath("*[@r:id][@w:type]")):
+        if not any(
+            x.tag == link.tag and x.get(qn("w:type")) == link.get(qn("w:type")) for x in last
+        ):
+            last.insert(0, link)
     for child in list(body):
         if child.tag != qn("w:sectPr"):
             body.remove(child)
-    if body.sectPr is None:
-        body.get_or_add_sectPr()
+    body.get_or_add_sectPr()
     page = document.sections[-1]
     if template is None or not (page.page_width and page.left_margin is not None):
         width, height = _PAPERS.get(templates.theme["paper"], _PAPERS["a4"])

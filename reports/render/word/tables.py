@@ -1,6 +1,7 @@
 """Tables, key figures and the boxes to sign, as Word tables."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ..columns import fit_columns
 from ..layout import View
@@ -12,6 +13,19 @@ _DIGIT = 100
 # A table of no more rows than this stays on one page. A longer one keeps as many at each end.
 _UNBROKEN, _ENDS = 12, 2
 _GREY = f'<w:color w:val="{MUTED}"/>'
+
+
+class _Cell(NamedTuple):
+    content: str
+    look: str = ""
+    span: int = 1
+
+
+class _Row(NamedTuple):
+    cells: Sequence[_Cell]
+    # A heading comes again on each page.
+    heading: bool = False
+    breakable: bool = False
 
 
 class Tables:
@@ -31,17 +45,17 @@ class Tables:
         widths = [round(whole * share / sum(shares)) for share in shares]
         lines = []
         if table["across"] and (shaded := sum(field["shaded"] for field in fields)):
-            cells = [self._cell(self._line("Heading", "")) for _ in fields[shaded:]]
+            cells = [_Cell(self._line("Heading", "")) for _ in fields[shaded:]]
             centred = self._line("Heading", table["across"], align="center")
-            cells.append(self._cell(centred, f'<w:gridSpan w:val="{shaded}"/>'))
-            lines.append(_row(cells, heading=True))
+            cells.append(_Cell(centred, span=shaded))
+            lines.append(_Row(cells, heading=True))
         heads = (
             self._line("Heading", x["label"], align="right" * (x["style"] == "number"))
             for x in fields
         )
         low = borders("tcBorders", bottom=(4, self._styles.accent)) * bool(lines)
         low += '<w:vAlign w:val="bottom"/>'
-        lines.append(_row([self._cell(each, low) for each in heads], heading=True))
+        lines.append(_Row([_Cell(each, low) for each in heads], heading=True))
         rows = [*table["rows"], *filter(None, [table["total"]])]
         stressed, count = set(table["stressed"]), len(rows)
         for line, row in enumerate(rows):
@@ -57,8 +71,8 @@ class Tables:
                 )
                 shade = table["shades"][line][at] if table["shades"] and not is_total else ""
                 shade = shade or PALE * (line in stressed)
-                cells.append(self._cell(text, shade and shading(shade)))
-            lines.append(_row(cells, breakable=max(map(len, row), default=0) > 600))
+                cells.append(_Cell(text, shade and shading(shade)))
+            lines.append(_Row(cells, breakable=max(map(len, row), default=0) > 600))
         return self._table(widths, lines, heading=True)
 
     def facts(self, figures: Sequence[View]) -> str:
@@ -67,7 +81,7 @@ class Tables:
             keep = at < len(figures) <= _UNBROKEN
             label = self._line("Text", figure["label"], _GREY, keep)
             value = self._line("Text", figure["text"], MONOSPACE * figure["code"], keep)
-            lines.append(_row([self._cell(label), self._cell(value)]))
+            lines.append(_Row([_Cell(label), _Cell(value)]))
         width = self._styles.width
         return self._table([width * 3 // 10, width * 7 // 10], lines)
 
@@ -79,7 +93,7 @@ class Tables:
         for start in range(0, len(figures), across):
             keep = start + across < len(figures)
             cells = [
-                self._cell(
+                _Cell(
                     self._line("Text", each["label"], _GREY, keep)
                     + f"<w:p><w:pPr><w:pStyle w:val={style}/></w:pPr>{run(each['text'])}</w:p>",
                     look,
@@ -87,14 +101,14 @@ class Tables:
                 for each in figures[start : start + across]
             ]
             if len(figures) > across:
-                cells += [self._cell(self._line("Text", ""))] * (across - len(cells))
-            lines.append(_row(cells))
+                cells += [_Cell(self._line("Text", ""))] * (across - len(cells))
+            lines.append(_Row(cells))
         return self._table([self._styles.width // across] * min(across, len(figures)), lines)
 
     def signatures(self, signers: Sequence[Sequence[str]], prompt: str) -> str:
         box = borders("tcBorders", **dict.fromkeys(("top", "left", "bottom", "right"), (4, RULE)))
         cells = [
-            self._cell(
+            _Cell(
                 self._line("Heading", role)
                 + self._line("Text", f"{name}\n\n\n")
                 + self._line("Text", prompt, _GREY),
@@ -102,7 +116,7 @@ class Tables:
             )
             for role, name in signers
         ]
-        return self._table([self._styles.width // len(signers)] * len(signers), [_row(cells)])
+        return self._table([self._styles.width // len(signers)] * len(signers), [_Row(cells)])
 
     def _line(
         self, style: str, text: str, look: str = "", keep: bool = False, align: str = ""
@@ -111,21 +125,23 @@ class Tables:
         head = f"<w:pPr><w:pStyle w:val={self._ids[style]}/>{more}</w:pPr>"
         return f"<w:p>{head}{run(text, look)}</w:p>"
 
-    @staticmethod
-    def _cell(content: str, properties: str = "") -> str:
-        return f"<w:tc><w:tcPr>{properties}</w:tcPr>{content}</w:tc>"
-
-    def _table(self, widths: Sequence[int], lines: Sequence[str], heading: bool = False) -> str:
+    def _table(self, widths: Sequence[int], lines: Sequence[_Row], heading: bool = False) -> str:
         grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
+        rows = "".join(_row(each, widths) for each in lines)
         look = f'<w:tblLook w:val="{"0620" if heading else "0600"}" w:firstRow="{heading:d}"/>'
         return (
             f"<w:tbl><w:tblPr><w:tblStyle w:val={self._styles.id(TABLE)}/>"
             f'<w:tblW w:w="{sum(widths)}" w:type="dxa"/><w:tblLayout w:type="fixed"/>{look}'
-            f"</w:tblPr><w:tblGrid>{grid}</w:tblGrid>{''.join(lines)}</w:tbl>"
+            f"</w:tblPr><w:tblGrid>{grid}</w:tblGrid>{rows}</w:tbl>"
         )
 
 
-def _row(cells: Sequence[str], heading: bool = False, breakable: bool = False) -> str:
-    """A heading comes again on each page."""
-    properties = "<w:cantSplit/>" * (not breakable) + "<w:tblHeader/>" * heading
+def _row(row: _Row, widths: Sequence[int]) -> str:
+    cells, at = [], 0
+    for content, look, span in row.cells:
+        size = f'<w:tcW w:w="{sum(widths[at : at + span])}" w:type="dxa"/>'
+        size += f'<w:gridSpan w:val="{span}"/>' * (span > 1)
+        cells.append(f"<w:tc><w:tcPr>{size}{look}</w:tcPr>{content}</w:tc>")
+        at += span
+    properties = "<w:cantSplit/>" * (not row.breakable) + "<w:tblHeader/>" * row.heading
     return f"<w:tr><w:trPr>{properties}</w:trPr>{''.join(cells)}</w:tr>"
