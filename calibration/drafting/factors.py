@@ -1,5 +1,7 @@
 """Which of the other columns may price a risk, and how each is to be cut."""
 
+from itertools import permutations
+
 import numpy as np
 
 from ...base.texts import shown
@@ -8,6 +10,7 @@ from . import vocabulary as say
 from .columns import Profile
 from .findings import Findings
 from .keys import is_identifier, is_year, start_and_end
+from .measures import could_count, go_together
 
 
 def find_factors(findings: Findings, claims: np.ndarray) -> None:
@@ -19,6 +22,7 @@ def find_factors(findings: Findings, claims: np.ndarray) -> None:
             findings.protected.append(findings.declare(column, "optional"))
         elif why := _unfit(column, claims) or _repeats_exposure(findings, column):
             findings.take(column, "left out", why)
+    _other_covers(findings)
     place = _zoning(findings)
     for column in findings.left(findings.policies):
         if column.kind == "date":
@@ -74,15 +78,25 @@ def _unfit(column: Profile, claims: np.ndarray) -> str | None:
 
 
 def _repeats_exposure(findings: Findings, column: Profile) -> str | None:
-    for other, use in findings.uses.items():
-        varies = all(x.numeric and np.ptp(x.numbers) > 0 for x in (column, other))
-        if (
-            use.role == "exposure"
-            and varies
-            and np.corrcoef(column.numbers, other.numbers)[0, 1] > 0.99
-        ):
+    """In another unit, or as its logarithm."""
+    for other in (x for x, use in findings.uses.items() if use.role == "exposure"):
+        if not all(x.numeric and np.ptp(x.numbers) > 0 for x in (column, other)):
+            continue
+        pairs = (column.numbers, other.numbers), (column.codes, other.codes)
+        if any(np.corrcoef(a, b)[0, 1] > 0.995 for a, b in pairs):
             return f"another measure of exposure: it follows {shown(other.header)}"
     return None
+
+
+def _other_covers(findings: Findings) -> None:
+    """Leaves out a rare count and its amounts, which are likely the claims of another cover."""
+    numbers = [x for x in findings.left(findings.policies) if x.numeric and x.distinct]
+    rare = [x for x in numbers if np.mean(x.numbers != 0) < 0.3 and not x.says(say.PAST)]
+    for count, cost in permutations(rare, 2):
+        if could_count(count) and go_together(count, cost):
+            for column, other in ((count, cost), (cost, count)):
+                why = f"an outcome, it seems: with {shown(other.header)}, a count and its amounts"
+                findings.take(column, "left out", why)
 
 
 def _follows_claims(column: Profile, claimed: np.ndarray) -> bool:

@@ -45,14 +45,14 @@ def _cost(findings: Findings, column: Profile, why: str, times: str = "") -> Non
 
 
 def _counts_by_name(columns: list[Profile]) -> list[Profile]:
-    usable = [x for x in columns if _could_count(x) and x.says(say.CLAIM)]
+    usable = [x for x in columns if could_count(x) and x.says(say.CLAIM)]
     usable = [x for x in usable if not x.says(say.PAST) and not x.says(say.YEARS)]
     bare = [x for x in usable if len(x.words) == 1 and not x.says(say.COST)]
     bare = [x for x in bare if x.values[-1] <= 50 or x.words[0] in ("claims", "sinistres")]
     return _total([x for x in usable if x.says(say.COUNT) and not x.says(say.COST)] or bare)
 
 
-def _could_count(column: Profile) -> bool:
+def could_count(column: Profile) -> bool:
     return (
         column.kind == "integer"
         and column.distinct > 0
@@ -97,7 +97,7 @@ def _amount(findings: Findings) -> tuple[Profile, str] | None:
     return None
 
 
-def _go_together(count: Profile, cost: Profile) -> bool:
+def go_together(count: Profile, cost: Profile) -> bool:
     """Whether one is 0 where the other is, as a number of claims and their cost are."""
     some, paid = count.numbers > 0, cost.numbers != 0
     both = np.count_nonzero(some & paid)
@@ -129,14 +129,17 @@ def _in_policies(findings: Findings, given: Given, count: Profile | None) -> np.
         named = [x for x in named if not x.says(say.MEAN)] or named
         cost, why = only(_total(named), "the cost", "--cost or --mean-cost"), "its header"
     if not count:
-        counts = [x for x in numbers if _could_count(x) and x is not cost]
+        counts = [x for x in numbers if could_count(x) and x is not cost]
         costs = [cost] if cost else numbers
-        counts = [x for x in counts if any(_go_together(x, y) for y in costs if y is not x)]
+        counts = [x for x in counts if any(go_together(x, y) for y in costs if y is not x)]
         if count := only(counts, "the number of claims", "--count"):
             findings.take(count, "count", "whole numbers that are 0 where an amount is")
     if count and not cost:
-        found = [x for x in numbers if x is not count and _go_together(count, x)]
-        cost = only(found, "the cost", "--cost or --mean-cost")
+        found = [x for x in numbers if x is not count and go_together(count, x)]
+        found = [x for x in found if not x.says(say.MEAN)] or found
+        cost = only(
+            [x for x in found if x.says(say.COST)] or found, "the cost", "--cost or --mean-cost"
+        )
         why = f"amounts that are 0 where {shown(count.header)} is; taken as the row's total"
     if count is None and cost is None:
         raise DataError("no column looks like a number of claims, or like their cost", _NO_CLAIMS)
@@ -189,6 +192,9 @@ def find_exposure(findings: Findings, given: Given, claims: np.ndarray) -> None:
     # "Exp" may be a driver's experience, and a duration that of the contract so far.
     sure = [x for x in named if x.words != ["exp"] and "exp" not in x.words]
     likely = [x for x in numbers if x in named or _speaks_of_time(x)]
+    likely += [
+        x for x in numbers if claims.mean() > 1 and x.says(say.HEADCOUNT) and x not in likely
+    ]
     likely = [x for x in likely if _brings_claims(x, claims)]
     if column := only(sure or likely, "the exposure", "--exposure"):
         why = "its header" if sure else "its header, and claims grow with it"
@@ -196,12 +202,8 @@ def find_exposure(findings: Findings, given: Given, claims: np.ndarray) -> None:
     start, end = start_and_end(findings)
     if start and end and not end.empty.any():
         return _between(findings, start, end)
-    shares = [
-        x for x in numbers if x.kind == "number" and x.values[0] >= 0 and 0.9 < x.values[-1] < 1.02
-    ]
-    if column := only(
-        [x for x in shares if _brings_claims(x, claims)], "the exposure", "--exposure"
-    ):
+    shares = [x for x in numbers if _is_share_of_year(x, claims)]
+    if column := only(shares, "the exposure", "--exposure"):
         return _exposure(findings, column, "shares of a year, and claims grow with it", claims)
     if claims.mean() > 1:
         message = "the rows look like sums of policies, but no column looks like their exposure"
@@ -213,10 +215,21 @@ def find_exposure(findings: Findings, given: Given, claims: np.ndarray) -> None:
     )
 
 
+def _is_share_of_year(column: Profile, claims: np.ndarray) -> bool:
+    """With no header to go by, claims must clearly grow with it."""
+    spans_a_year = 0 <= column.values[0] < 0.4 and 0.9 < column.values[-1] < 1.02
+    if column.kind != "number" or column.says(say.COEFFICIENT) or not spans_a_year:
+        return False
+    high = column.numbers > column.numbers.mean()
+    excess = claims[high].sum() - high.mean() * claims.sum()
+    return excess > 1.5 * np.sqrt(claims.sum()) and _brings_claims(column, claims)
+
+
 def _speaks_of_time(column: Profile) -> bool:
     units = (say.YEARS, say.MONTHS, say.DAYS)
     has_unit = any(map(column.says, units))
-    is_span = not {"duration", "duree", "dur", "presence"}.isdisjoint(column.words)
+    is_span = column.says(say.DAYS) and column.values[-1] in (365, 366)
+    is_span |= not {"duration", "duree", "dur", "presence"}.isdisjoint(column.words)
     others = (say.DURATION, say.POLICY, say.COUNT)
     is_bare = len(column.words) == 1 and has_unit and column.values[0] < 1900
     return (

@@ -60,13 +60,21 @@ DURATION = Idea(
     "duration duree dur risk risque earned presence coverage couverture insured assurance"
 )
 SENIORITY = Idea("age permis licence license lic anciennete tenure seniority driving conduite")
-DAYS = Idea("day days jour jours nbj")
+# In a file of cells, these count policy-years.
+HEADCOUNT = Idea(
+    "insured holders policyholders policies contrats assures effectif vehicles vehicules"
+)
+# These lie between 0 and about 1, and claims grow with them, yet they are no exposure.
+COEFFICIENT = Idea(
+    "bonus malus bm crm coef coeff coefficient rate taux ratio score share pct index indice"
+)
+DAYS = Idea("day days jour jours nbj", "days jours")
 MONTHS = Idea("month months mois")
 YEARS = Idea("year years yr yrs annee annees an exercice")
 # Words that leave a year the period of the row, and not, say, that of the vehicle.
 OF_THE_ROW = Idea(
     "year yr annee an exercice period periode policy pol police underwriting uw uwy souscription "
-    "calendar civile accident survenance cover observation obs exposure de d of id"
+    "cal calendar civile accident survenance cover observation obs exposure de d of id"
 )
 PREMIUM = Idea(
     "prem premium premiums prime primes cotisation cotisations cotis cot gwp tarif ttc ht "
@@ -86,7 +94,7 @@ PERSONAL = Idea(
     "name nom prenom surname email mail phone telephone tel address adresse iban siret siren "
     "plate plaque immat immatriculation vin"
 )
-SEX = Idea("sex sexe gender civilite", "gender sexe")
+SEX = Idea("sex sexe gender civilite male female homme femme", "gender sexe")
 START = Idea("start begin beg debut deb effet effective eff inception from", "debut")
 END = Idea("end fin expiry expiration echeance until to")
 OCCURRENCE = Idea("occur occurrence occurred survenance surv accident loss claim sinistre sin")

@@ -104,6 +104,10 @@ def test_outcomes_identifiers_and_premiums_are_no_factors(table):
         prime_assistance=np.where(table.id % 2, 25, 0),
         year=2020 + table.id % 3,
         country="FR",
+        log_weight=np.log(table.years),
+        female=table.id % 2,
+        b1=(table.id % 40 == 0) * 1,
+        b2=(table.id % 40 == 0) * (table.id + 0.5),
         vehicle_cost=table.age * 300 + table.id % 7,
         prior_claims=table.id % 3,
         licence_years=table.age - 18,
@@ -158,6 +162,13 @@ def test_with_no_cost_there_is_a_frequency_alone(table):
     assert any("--exposure" in each for each in draft.remarks)
     rated = bareme.rate(bareme.fit(draft.tariff, counts).tariff, counts, show=["frequency"])
     assert rated.frequency.sum() == pytest.approx(counts.claims.sum(), rel=1e-5)
+
+
+@pytest.mark.parametrize("header", ["bonus", "x"])
+def test_a_coefficient_is_not_taken_for_an_exposure(table, header):
+    coefficient = np.clip(0.5 + table.n / 10 + table.id % 30 / 100, 0.5, 1)
+    draft = bareme.draft(table.drop(columns="years").assign(**{header: coefficient}))
+    assert roles(draft)[header] == "factor" and setting(draft, "exposure") == "1"
 
 
 def test_days_empty_cells_and_mean_costs(table):
