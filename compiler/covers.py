@@ -5,8 +5,7 @@ from dataclasses import replace
 
 from ..base.diagnostics import listing, near_matches
 from ..grammar import tree
-from ..runtime.model.expressions import Expression, Name, Typed, for_each
-from .aggregates import is_aggregate
+from ..runtime.model.expressions import AGGREGATIONS, Expression, Name, Typed, for_each
 from .names import Names
 from .records import kinds_read
 
@@ -20,6 +19,8 @@ class CoverScope:
         self._names, self.cover, self.covers = names, cover, names.covers[cover]
         # A file may use the word as a name of its own.
         self._has_this = names.full_name("this", cover) is None
+        # A branch that is ruled out may read a table that has no column for this cover.
+        self._any_column = False
 
     def is_this(self, node: tree.Expression) -> bool:
         return self._has_this and isinstance(node, tree.Word) and node.text == "this"
@@ -32,6 +33,9 @@ class CoverScope:
             return word
         if self.cover in columns:
             return tree.Word(word.span, f"{word.text}.{self.cover}")
+        if self._any_column:
+            other = next(cover for cover in self.covers if cover in columns)
+            return tree.Word(word.span, f"{word.text}.{other}")
         hint = f"add one after `gives`, or write `if this == {self.cover} then … else {word.text}`"
         names.log.error(word.span, f"`{word.text}` has no column for `{self.cover}`", hint)
         return None
@@ -70,9 +74,13 @@ class CoverScope:
         names = self._names
         if not names.has_records or typed.type.kind == "law" or kinds_read(names, [typed.node]):
             return typed
+        before, self._any_column = self._any_column, True
         with names.glancing():
             kinds = kinds_read(names, list(self._values_in(written, typer)))
-        return typed._replace(node=for_each(*kinds, typed.node)) if len(kinds) == 1 else typed
+        self._any_column = before
+        if len(kinds) != 1:
+            return typed
+        return typed._replace(node=for_each(next(iter(kinds)), typed.node))
 
     def _values_in(self, node: tree.Expression, typer: Typing) -> Iterator[Expression]:
         """The named values and the aggregates that a formula holds, even in what is ruled out."""
@@ -81,11 +89,7 @@ class CoverScope:
             name = f"{name}.{names.gives[name][0]}" if name in names.gives else name
             found = names.value(tree.Word(node.span, name)) if name not in names.covers else None
             yield from [Name(name=found[0])] if found else ()
-        elif (
-            isinstance(node, tree.Call)
-            and node.labels is not None
-            and is_aggregate(names, node, typer)
-        ):
+        elif isinstance(node, tree.Call) and _may_aggregate(node):
             yield from [typed.node] if (typed := typer(node)) else ()
         elif isinstance(node, tree.Within):
             yield from self._values_in(node.subject, typer)
@@ -130,3 +134,9 @@ class CoverScope:
             hint = near_matches(text, self.covers) or f"its covers are {listing(self.covers, 20)}"
             log.error(node.span, f"`{text}` is not a cover of this block", hint)
         return text
+
+
+def _may_aggregate(node: tree.Call) -> bool:
+    """Told from its form, since what a branch that is ruled out reads may have no type yet."""
+    compares = node.function in ("min", "max") and len(node.operands) > 1
+    return node.labels is not None and node.function in AGGREGATIONS and not compares
