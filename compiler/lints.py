@@ -3,12 +3,15 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..base.diagnostics import listing
 from ..base.texts import fold
 from ..base.types import Span
 from ..grammar import tree
 from ..runtime.comparisons import CUTS, LEFT, sources, texts_compared
 from ..runtime.model import (
+    OTHERWISE,
     Call,
     Cover,
     Expression,
@@ -16,8 +19,10 @@ from ..runtime.model import (
     Name,
     Number,
     Step,
+    Table,
     Tariff,
     Text,
+    Type,
     Typed,
     quoted,
     walk,
@@ -124,6 +129,39 @@ def two_spellings(names: Names, tariff: Tariff) -> None:
             hint = "spell it alike everywhere; the data's own case and accents do not matter"
             unit = name and names.units[tariff.owner(name).name]
             names.log.error(unit.span if unit else _place_of(names, tariff, subject), message, hint)
+
+
+def split_levels(names: Names, table: Table) -> None:
+    """Warns of two spellings of a level that share out its rows, while `otherwise` hides the gaps.
+
+    Two places that are spelt alike would both have a row for some level of the other keys.
+    """
+    columns = table.key_levels.columns
+    if len(columns) < 2 or not any(OTHERWISE in column.items for column in columns):
+        return
+    for key, column in zip(table.keys, columns, strict=True):
+        spellings: dict[str, list[int]] = defaultdict(list)
+        for at, level in enumerate(column.items):
+            if isinstance(level, str):
+                spellings[fold(level)].append(at)
+        for twins in (each for each in spellings.values() if each[1:]):
+            rows = np.isin(column.codes, twins)
+            rest = [other.codes[rows].tolist() for other in columns if other is not column]
+            if len(set(zip(*rest, strict=True))) == len(rest[0]):
+                both = " and ".join(quoted(str(column.items[at])) for at in twins)
+                message = f"`{table.title}` takes {both} for different levels of `{key}`"
+                hint = "if they are one, spell it alike: each lacks the other's rows"
+                names.log.warning(names.units[table.title].span, message, hint)
+                return
+
+
+def slopes_below_zero(names: Names, table: Table, kind: Type) -> None:
+    """Warns of a factor that `extended` carries below zero, as for a large enough fleet."""
+    positive = table.extended and all(row.number > 0 for row in table.cells.items)
+    if positive and any(part.low is None or part.low < 0 for part in kind.domain):
+        message = f"`{table.name}` becomes negative far enough beyond its rows"
+        hint = f"end it with a band such as `>= 50`, or narrow the domain of `{table.interpolated}`"
+        names.log.warning(names.units[table.title].span, message, hint)
 
 
 def _written(tariff: Tariff, subject: Expression) -> list[set[str]]:

@@ -56,6 +56,9 @@ def review(names: Names, tariff: Tariff) -> None:
         ):
             message = f"inside `{definition.cover}`, this step hides the other `{short}`"
             names.log.warning(span, message, "rename one", (names.units[short].span, "it is here"))
+        if isinstance(definition, Table):
+            lints.split_levels(names, definition)
+            lints.slopes_below_zero(names, definition, tariff.types[definition.name])
         if isinstance(definition, Block):
             _check_past_scopes(names, tariff, definition)
         for broken in broken_orders(tariff, definition) if isinstance(definition, Glm) else ():

@@ -144,3 +144,18 @@ def test_wildcards_that_the_shell_left_alone(tmp_path):
         (tmp_path / f"{name}.tariff").write_text(HEADER + "premium=1\n")
     assert call("check", tmp_path / "*.tariff").stdout.count("OK") == 2
     assert call("fmt", tmp_path / "*.tariff").stdout.count("aligned") == 2
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        ("cp, ok {\n RHONE, true: 1\n Rhône, false: 2\n otherwise: 3", '"RHONE" and "Rhône"'),
+        ("cp, ok {\n Rhone, true: 1\n Rhône, true: 2\n otherwise: 3", None),
+        ("age interpolated extended {\n 18: 1\n 28: 0.8", "`t` becomes negative"),
+        ("age interpolated extended {\n 18: 1\n 28: 0.9", None),
+    ],
+)
+def test_a_table_that_may_mislead(table, words):
+    found = bareme.analyse(f"{HEADER}{INPUTS}table t by {table}\n}}\npremium = round(t, 0.01)")
+    said = [each.message for each in found.diagnostics if "is not used" not in each.message]
+    assert len(said) == bool(words) and all(words in each for each in said), said
