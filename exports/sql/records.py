@@ -19,7 +19,7 @@ from .lookups import Translation
 from .normalising import comparable, unmatchable
 from .numbers import Number
 from .query import JOINED, POLICIES, rows_of
-from .syntax import FALSE, NULL, TRUE, all_of, any_of, case, coalesce, negation, text, when
+from .syntax import FALSE, NULL, TRUE, all_of, among, any_of, case, coalesce, negation, text, when
 from .values import DECLINED, Check, Checks, Value, beyond_sql, merged, starts_with
 
 
@@ -164,11 +164,16 @@ class Records:
         rows = rows or self._group(self.is_one(kind))
         fault, label = self._errors.first(checks).sql, self._label(kind)
         error = f"{label} || {text(': ')} || {fault}"
-        if not faults.decline_cells(self._sql.tariff):
+        tariff = self._sql.tariff
+        if not (cells := faults.decline_cells(tariff)):
             return (Check(rows.over("MIN", error)),)
         # A digit in front sorts the declines first.
-        decline = " || ".join([text("0"), fault, text(" ("), label, text(")")])
-        ranked = case([(starts_with(fault, DECLINED), decline)], f"{text('1')} || {error}")
+        branches = [(starts_with(fault, DECLINED), f"{text('0')} || {fault}")]
+        # Only a cell of the record's own names it: not the policy's, nor another record's.
+        if own := [it for it in cells if tariff.types[it.group or ""].each == kind]:
+            named = " || ".join([text("0"), fault, text(" ("), label, text(")")])
+            branches.insert(0, (among(fault, [text(DECLINED + it.message) for it in own]), named))
+        ranked = case(branches, f"{text('1')} || {error}")
         return (Check(self._share(f"SUBSTRING({rows.over('MIN', ranked)}, 2)", "error")),)
 
     def joined(self, kind: str) -> Checks:

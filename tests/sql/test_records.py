@@ -7,7 +7,15 @@ import pyarrow as pa
 import pytest
 import random_records
 from databases import differences, plain, rated
-from exported_records import CASES, FLAT, assert_household, case, household, households
+from exported_records import (
+    CASES,
+    DECLARATIONS,
+    FLAT,
+    assert_household,
+    case,
+    household,
+    households,
+)
 
 import bareme
 from support import tariff
@@ -43,6 +51,15 @@ def test_each_aggregate(database, name, seed):
         assert len(wrong) < 15
         wrong = [row for row in wrong if "beyond SQL" not in row.get("reason", [""])[0]]
     assert wrong == []
+
+
+@pytest.mark.parametrize("key", ["count(vehicle)", "rank(driver.age)"])
+def test_a_cell_that_declines_names_only_its_own_record(database, key):
+    table = f'n = {key}\ntable t by n {{\n 1: decline "First"\n otherwise: 1\n}}\n'
+    factor = "sum(t)" if "driver" in key else "t"
+    loaded = tariff(f"{DECLARATIONS}{table}premium = sum(vehicle.seats * {factor})")
+    policies, each = households(1, 30)
+    assert differences(database, loaded, policies, each=each) == []
 
 
 @pytest.mark.parametrize("seed", SEEDS)
