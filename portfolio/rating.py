@@ -13,10 +13,11 @@ from ..runtime.model import Tariff
 from ..runtime.otherwise import OtherwiseTally, near_miss_warnings
 from ..runtime.problems import Problems, absent_column
 from ..runtime.rating import Rated, batch_rows, rate_batch, rating_names, shown_names
+from ..runtime.records.table import RecordTable
 from ..runtime.related import inputs_needed, key_names
 from .reading import open_table, source
 from .records import known_kind, opened
-from .related import UserTables, defaults_used, open_related
+from .related import UserTables, defaults_used, open_related, repeated_policies
 from .results import Totals, beside, result_table
 from .threads import ahead
 from .writing import table_writer
@@ -38,7 +39,7 @@ class Job:
         per: str | None = None,
     ) -> None:
         self.tariff, self.keep_going, self.per = tariff, keep_going, per
-        self.show = shown_names(tariff, show, *([known_kind([tariff], per)] if per else []))
+        self.show = shown_names(tariff, show, per=per and known_kind([tariff], per))
         self.results = tariff.results
         refuse_result_names(self.show)
         names = rating_names(tariff, [*self.show, *filter(None, [per])])
@@ -51,6 +52,8 @@ class Job:
         keys = key_names(tariff, "policy", "period") if self.tables else []
         self.inputs = inputs_needed(tariff, [*names, *keys]) if keys else self._needed
         self._rows = batch_rows(tariff, names)
+        # By kind, how many records each batch took.
+        self._taken: dict[str, list[int]] = {kind: [] for kind in tariff.record_kinds}
 
     def chunks(self, keep: bool = False) -> Iterator[tuple[source.Chunk, Rated]]:
         """Each chunk with its results. Without `keep_going`, bad rows end in a DataError."""
@@ -87,12 +90,17 @@ class Job:
         return pieces(self.source.chunks(self.inputs, keep=keep), self._rows)
 
     def _last_warnings(self) -> Iterable[Diagnostic]:
-        return filter(None, (table.unmatched() for table in self.tables.values()))
+        yield from filter(None, (table.unmatched() for table in self.tables.values()))
+        records = (each for each in self.tables.values() if isinstance(each, RecordTable))
+        if any(sum(self._taken[each.kind.name]) > each.claimed for each in records):
+            yield repeated_policies(self.tariff, self.source)
 
     def _rate(self, chunk: source.Chunk) -> tuple[source.Chunk, Batch, Rated]:
         batch = Batch(self.tariff, chunk.columns, chunk.size, self.tables)
         rated = rate_batch(batch, self.show, self.per)
         self.otherwise.add(batch, self._needs)
+        for kind in self._taken.keys() & batch.memo.keys():
+            self._taken[kind].append(batch.records(kind).rows.size)
         batch.release()
         return chunk, batch, rated
 

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..base.diagnostics import UsageError, listing, near_matches
+from ..base.diagnostics import DataError, UsageError, listing, near_matches
 from ..base.texts import fold
 from ..base.types import TableLike
 from ..runtime.batch import Batch
@@ -19,7 +19,8 @@ from ..runtime.scalars import format_value
 from ..runtime.vector.values import scalar
 from .arrays import from_numpy
 from .reading import ReadOptions, open_table
-from .reading.formats.detect import sheets_of
+from .reading.cells.flaws import MERGED_DOWN
+from .reading.formats.detect import names_a_sheet, sheets_of
 from .reading.source import CellBatch, Chunk, Source
 from .related import UserTables
 
@@ -52,17 +53,16 @@ def opened(given: UserTables, *tariffs: Tariff) -> UserTables:
     options = given.options or ReadOptions()
     kinds = {kind: tariff for tariff in tariffs for kind in tariff.record_kinds}
     sheets = sheets_of(given.policies) if kinds else {}
-    own = {x: sheet for x in kinds for sheet in sheets if fold(sheet) in (fold(x), f"{fold(x)}s")}
-    policies, others = given.policies, [sheet for sheet in sheets if sheet not in own.values()]
-    if (
-        own
-        and others
-        and options.sheet is None
-        and not str(policies).endswith(tuple(f"#{x}" for x in sheets))
-    ):
-        policies = sheets[others[0]]
-    source = open_table(policies, options)
-    each = {kind: sheets[sheet] for kind, sheet in own.items()} | each
+    own = {kind: path for kind in kinds if (path := _sheet_of(kind, sheets))}
+    others = [path for path in sheets.values() if path not in own.values()]
+    for kind, table in each.items():
+        if not names_a_sheet(table) and (path := _sheet_of(kind, sheets_of(table))):
+            each[kind] = path
+    if own and others and options.sheet is None and not names_a_sheet(given.policies):
+        source = _policies_among(others, next(iter(kinds.values())), options)
+    else:
+        source = open_table(given.policies, options)
+    each = own | each
     if own and not others and len(own) == 1:
         each |= {kind: None for kind in own if kind not in given.each}
     flat = [kind for kind, table in each.items() if table is None]
@@ -71,7 +71,29 @@ def opened(given: UserTables, *tariffs: Tariff) -> UserTables:
         raise UsageError(message, f"give one of them its own file: --each {flat[0]}=FILE")
     for kind in flat:
         each[kind], source = source, FirstRows(source, kinds[kind], kind)
-    return replace(given, policies=source, each=each)
+    return replace(given, policies=source, each=each, flat=next(iter(flat), given.flat))
+
+
+def _sheet_of(kind: str, sheets: Mapping[str, str]) -> str | None:
+    """The path of the sheet that is named after a kind of record."""
+    names = fold(kind), f"{fold(kind)}s"
+    return next((path for sheet, path in sheets.items() if fold(sheet) in names), None)
+
+
+def _policies_among(sheets: Sequence[str], tariff: Tariff, options: ReadOptions) -> Source:
+    """The first sheet that has the policy's key: a workbook often starts with a page of notes."""
+    keys = inputs_needed(tariff, key_names(tariff, "policy"))
+    for path in sheets:
+        try:
+            source = open_table(path, options)
+        except DataError as error:
+            # A fault with a row is in a table, which may well be the policies'.
+            if any(each.row for each in error.diagnostics):
+                raise
+            continue
+        if len(source.locate(keys)) == len(keys):
+            return source
+    return open_table(sheets[0], options)
 
 
 class FirstRows(Source):
@@ -132,6 +154,12 @@ class FirstRows(Source):
         first = firsts[policy]
         empty = np.zeros(rows.size, bool) if column.empty is None else column.empty
         differs = (empty != empty[first]) | (~empty & (column.values != column.values[first]))
+        # An amount that is merged down the rows of one policy is that policy's.
+        flawed = dict(column.unreadable)
+        for row, why in column.unreadable.items():
+            if why.endswith(MERGED_DOWN) and row and policy[row - 1] == policy[row]:
+                differs[row] = False
+                del flawed[row]
 
         def cell(row: int) -> str:
             value = (
@@ -147,7 +175,7 @@ class FirstRows(Source):
                     f"the rows of one policy disagree: `{given.name}` is {here} here, "
                     f"and {there} on row {rows.row_number(row)}"
                 )
-        for row, why in _latest_first(column.unreadable):
+        for row, why in _latest_first(flawed):
             place = "" if row == first[row] else f"on row {rows.row_number(row)}, "
             unreadable[int(policy[row])] = place + why
         return replace(column.take(firsts), unreadable=unreadable)

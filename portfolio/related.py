@@ -1,5 +1,6 @@
 """Opens the tables that go with policies: history, claims and records."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -14,12 +15,14 @@ from ..runtime.model import Example, Input, Tariff
 from ..runtime.problems import absent_column
 from ..runtime.records.table import RecordTable
 from ..runtime.related import (
+    Key,
     RelatedTable,
     by_of,
     inputs_needed,
     inputs_read,
     key_names,
     policy_keys,
+    policy_label,
     records_needed,
     roles_needed,
     table_name,
@@ -45,6 +48,8 @@ class UserTables:
     options: ReadOptions | None = None
     # By kind, the table of records. None says that the policies' table has a row for each.
     each: Mapping[str, Given] = field(default_factory=dict)
+    # Once they are opened, the kind for which the policies' table has a row each.
+    flat: str | None = None
 
     @classmethod
     def of_example(cls, example: Example | None) -> "UserTables":
@@ -123,7 +128,9 @@ def open_related(
         if rows.header is not None:
             _refuse_absent(rows, inputs if single else [*inputs, *joining])
         batch = Batch(tariff, rows.columns, rows.size, each=kind.name)
-        tables[kind.name] = RecordTable(batch, rows.name, rows.row_number, single=single)
+        tables[kind.name] = records = RecordTable(batch, rows.name, rows.row_number, single=single)
+        split = records.split_policies() if kind.name == given.flat else None
+        warnings += filter(None, [split, None if single else records.subtotals()])
         for role in ROLES if not single else ():
             if past := tables.get(table_name(role, kind.name)):
                 past.serve(partial(_record_keys, batch))
@@ -185,6 +192,19 @@ def _all_keys(tariff: Tariff, policies: "Source") -> set[Hashable]:
     for chunk in policies.chunks(inputs_needed(tariff, key_names(tariff, "policy"))):
         found.update(policy_keys(Batch(tariff, chunk.columns, chunk.size)).used())
     return found
+
+
+def repeated_policies(tariff: Tariff, policies: "Source") -> Diagnostic:
+    """The warning for policies that are on several rows, and so have their records on each."""
+    counts = Counter[Key]()
+    for chunk in policies.chunks(inputs_needed(tariff, key_names(tariff, "policy"))):
+        keys = policy_keys(Batch(tariff, chunk.columns, chunk.size))
+        codes = keys.codes if keys.faults is None else keys.codes[keys.faults == 0]
+        counts.update(map(list(keys.keys).__getitem__, codes.tolist()))
+    repeated = listing((policy_label(key) for key, rows in counts.items() if rows > 1), 5)
+    message = f"these policies are on several rows, and each row has all their records: {repeated}"
+    hint = "keep one row for each, or add to `policy` what tells them apart, such as the year"
+    return warning("repeated-policy", message, hint, policies.name)
 
 
 def _from_rows(

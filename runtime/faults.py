@@ -128,6 +128,15 @@ def lost_zero(where: str) -> str:
     )
 
 
+def near_match(where: str, *sides: tuple[str, str]) -> str:
+    """Each side is a kind of record, and the text that one of them has."""
+    both = " and ".join(f'a {kind} has "{text}"' for kind, text in sorted(sides))
+    return (
+        f"in one policy, {both}, which `{where}` does not match: if they are one code written in "
+        "two ways, the premium is wrong"
+    )
+
+
 def too_large(name: str) -> Fault:
     return Fault(f"`{name}` is too large to be given exactly", code="arithmetic")
 

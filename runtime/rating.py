@@ -60,18 +60,24 @@ class RatedRecords(NamedTuple):
     positions: np.ndarray
 
 
-def shown_names(tariff: Tariff, show: str | Iterable[str] | None, *kinds: str) -> list[str]:
-    """The values asked for besides the premiums, checked. They may be of these kinds of record."""
+def shown_names(
+    tariff: Tariff, show: str | Iterable[str] | None, *kinds: str, per: str | None = None
+) -> list[str]:
+    """The values asked for besides the premiums, checked. They may be of these kinds of record.
+
+    Results that have a row for each record of the kind `per` only hold the premiums of that kind.
+    """
     names = listed_names(show)
+    given = [name for name in tariff.results if not per or tariff.types[name].each == per]
     for name in names:
         if name not in tariff.types:
             raise UsageError(faults.unknown_name(tariff, name))
         if tariff.types[name].kind == "law":
             hint = f"add a step such as `average = mean({name})`, and show that"
             raise UsageError(f"`{name}` is a law, which has no single value to show", hint)
-        if (each := tariff.types[name].each) and each not in kinds and name not in tariff.results:
+        if (each := tariff.types[name].each) and each not in (*kinds, per) and name not in given:
             raise faults.for_each_record(name, each)
-    return [name for name in names if name not in tariff.results]
+    return [name for name in names if name not in given]
 
 
 def rating_names(tariff: Tariff, show: Iterable[str] = ()) -> list[str]:

@@ -9,10 +9,11 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable
 from decimal import Decimal
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 from ..base.diagnostics import listing
-from ..base.texts import fold
+from ..base.texts import fold, folded_alike
 from .faults import Fault
 
 # A number as a spreadsheet or R writes it: 007, 7.0, '7, 1e+05.
@@ -36,6 +37,19 @@ def _rough_text(text: str) -> str:
 def rough(key: Hashable) -> Hashable:
     """The same for keys that are equal, and for those that may be one number written twice."""
     return _each_text(_rough_text, key)
+
+
+def bare(text: str) -> str:
+    """The same for codes that a reader takes for one: `AB-123-CD` and `ab123cd`, `012` and `12`."""
+    return _rough_text(re.sub(r"[\W_]", "", _rough_text(text))) or text
+
+
+def _may_hold_twins(values: Collection[Any]) -> bool:
+    """A quick test for two spellings of one value, with no loop where they are plain codes."""
+    if not isinstance(next(iter(values), 0), str):
+        return False
+    starts = map(str.lstrip, folded_alike(list(values)), repeat("'0"))
+    return len(set(map(str.removesuffix, starts, repeat(".0")))) < len(values)
 
 
 def _shown(key: Hashable) -> str:
@@ -67,6 +81,14 @@ class Spellings:
         for key in self.keys:
             found[rough(key)].append(key)
         return found
+
+    def twins(self) -> list[str]:
+        """The keys that this file seems to write in several ways, each as `"007" and "7"`."""
+        keys: Any = self.keys
+        several = isinstance(next(iter(keys), 0), tuple)
+        parts = map(set, zip(*keys, strict=True)) if several else [keys]
+        groups = self._by_rough.values() if any(map(_may_hold_twins, parts)) else ()
+        return [" and ".join(sorted(map(_shown, alike))) for alike in groups if alike[1:]]
 
     def like(self, key: Hashable) -> list[Hashable]:
         return self._by_rough.get(rough(key), [])

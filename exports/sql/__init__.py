@@ -30,7 +30,7 @@ def write_query(
 ) -> str:
     """The SELECT that `bareme.export_sql` describes."""
     target, asked = dialect_named(dialect), [per] if per else []
-    shown = shown_names(tariff, show, *asked)
+    shown = shown_names(tariff, show, per=per)
     for name in {"status", "reason"}.intersection(shown):
         raise UsageError(f"`{name}` cannot be shown, since a result has that name")
     names = rating_names(tariff, [*shown, *asked])

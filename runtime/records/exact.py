@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, Protocol, assert_never
 
 from .. import faults
@@ -9,6 +10,10 @@ from ..faults import Fault
 from ..model import Aggregate, Expression, Name
 from ..normalising import comparable
 from ..plan import Plan
+from ..spellings import bare
+
+# Each vehicle of a fleet looks at the same drivers.
+_bare = lru_cache(maxsize=4096)(bare)
 
 
 class Row(Protocol):
@@ -16,6 +21,7 @@ class Row(Protocol):
 
     where: str
     memo: dict[int, Any]
+    warnings: list[str]
 
     @property
     def policy(self) -> "Row": ...
@@ -97,6 +103,8 @@ def _matching(plan: Plan, node: Aggregate, asker: Row, where: str) -> Kept:
     except Fault as fault:
         raise asker.placed(fault) from None
 
+    others: list[Row] = []
+
     def test(record: Row) -> bool:
         """As `and` does: a side that is false settles it, whatever the other lacks."""
         try:
@@ -108,9 +116,18 @@ def _matching(plan: Plan, node: Aggregate, asker: Row, where: str) -> Kept:
             except Fault:
                 pass
             raise fault from None
+        if not matches:
+            others.append(record)
         return matches and _holds(record, parts.own, where)
 
-    return [] if wanted is None else _kept(node, records, where, test)
+    kept = [] if wanted is None else _kept(node, records, where, test)
+    if isinstance(wanted, str) and len(others) == len(records):
+        written = asker.evaluate_in(where, other)
+        for text in (faults.or_missing(each.evaluate_in, where, own) for each in others):
+            if isinstance(text, str) and _bare(text) == _bare(written):
+                sides = (node.over.name, text), (node.each or "", written)
+                asker.warnings.append(faults.near_match(where, *sides))
+    return kept
 
 
 def _reduced(node: Aggregate, kept: Kept, where: str) -> Any:

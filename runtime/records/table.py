@@ -1,11 +1,12 @@
 """A whole table of one kind of record, joined to the policies of each batch."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ...base.diagnostics import Diagnostic, listing
+from ...base.diagnostics import Diagnostic, listing, warning
 from ...base.texts import folded_alike
 from ..columns import text_codes
 from ..faults import Fault
@@ -16,6 +17,7 @@ from ..vector.evaluator import Evaluator, Related
 from ..vector.values import first_faults, scalar
 
 _ROWS_SHOWN = 5
+_TOTAL = re.compile(r"^(sous[- ]?|sub[- ]?)?total\b.*", re.IGNORECASE | re.MULTILINE)
 
 
 class RecordTable(RelatedTable):
@@ -85,6 +87,35 @@ class RecordTable(RelatedTable):
             code="repeated-record",
             placed=True,
         )
+
+    def split_policies(self) -> Diagnostic | None:
+        """For a table that is also that of the policies, where each spelling of a key makes one."""
+        if not (twins := self._spellings.twins()):
+            return None
+        message = f"these keys are rated as different policies: {'; '.join(twins[:_ROWS_SHOWN])}"
+        message += f" ({len(twins):,} in all)" * (len(twins) > _ROWS_SHOWN)
+        hint = "if they are one policy, write its key alike on all its rows"
+        return warning("doubtful-result", message, hint, self.name)
+
+    def subtotals(self) -> Diagnostic | None:
+        """A sheet may add up each policy's records in a row that keeps the policy's key."""
+        by = self._batch.value(self.kind.by) if self.kind.by and self.size else None
+        texts = "\n".join(by.levels or ()) if by else ""
+        found = _TOTAL.search(texts) if "otal" in texts or "OTAL" in texts else None
+        if by is None or found is None:
+            return None
+        rows = np.flatnonzero(self._batch.spread(by.values) == texts.count("\n", 0, found.start()))
+        if not len(rows):
+            return None
+        message = f'this row is rated as a {self.kind.name} named "{found[0]}"'
+        hint = "if it is a subtotal, delete it and any others"
+        warned = warning("doubtful-result", message, hint, self.name)
+        return replace(warned, row=self.row_number(int(rows[0])))
+
+    @property
+    def claimed(self) -> int:
+        """How many of the records have met their policy so far."""
+        return int(self._counts[self._matched].sum())
 
     def unmatched(self, *others: RelatedTable) -> Diagnostic | None:
         """The error of the records that no policy has claimed: a premium may lack them."""

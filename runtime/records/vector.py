@@ -1,11 +1,13 @@
 """Aggregates over the records of a batch of policies, with the exact evaluator's results."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, assert_never
 
 import numpy as np
 
 from .. import faults
 from ..model import Aggregate, Expression
+from ..spellings import bare
 from ..vector import texts
 from ..vector.arithmetic import divide
 from ..vector.evaluator import Evaluator, Related
@@ -83,6 +85,11 @@ def _matched(batch: Evaluator, node: Aggregate, records: Related, operands: list
     group = np.searchsorted(distinct, wanted)
     # One more group, with no records, serves the rows that match none.
     group[~asks | (np.append(distinct, -1)[group] != wanted)] = len(distinct)
+    if keys[0].levels is not None:
+        is_asked = np.zeros(len(distinct) + 1, bool)
+        is_asked[group] = True
+        alone = rows[~is_asked[index]], np.flatnonzero(asks & (group == len(distinct)))
+        _warn_of_near_match(batch, node, (records, askers), keys, alone)
 
     groups = _Groups(rows, index, len(distinct) + 1)
     table = batch.on({}, groups.size)
@@ -98,6 +105,31 @@ def _matched(batch: Evaluator, node: Aggregate, records: Related, operands: list
         batch.gravest(_among(asks, unread), result.faults),
     )
     return result
+
+
+def _warn_of_near_match(
+    batch: Evaluator,
+    node: Aggregate,
+    sides: Sequence[Related],
+    keys: Sequence[Vector],
+    alone: Sequence[np.ndarray],
+) -> None:
+    """`alone` are each side's rows that match nothing. Only their distinct texts are looked at."""
+    if not all(map(len, alone)):
+        return
+    owners = [side.owner[rows] for side, rows in zip(sides, alone, strict=True)]
+    numbers: dict[str, int] = {}
+    found = []
+    for side, key, rows, opposite in zip(sides, keys, alone, owners[::-1], strict=True):
+        rows = rows[np.isin(side.owner[rows], opposite)]
+        used, index = np.unique(side.rows.spread(key.values)[rows], return_inverse=True)
+        written: list[str] = list(map((key.levels or ()).__getitem__, used.tolist()))
+        codes = np.array([numbers.setdefault(bare(x), len(numbers)) for x in written], np.int64)
+        found.append((codes[index] * batch.policies.size + side.owner[rows], written, index))
+    _, *places = np.intersect1d(found[0][0], found[1][0], return_indices=True)
+    if len(places[0]):
+        own, other = (x[index[at[0]]] for (_, x, index), at in zip(found, places, strict=True))
+        batch.warn(faults.near_match(batch.where, (node.over.name, own), (node.each or "", other)))
 
 
 def _all(batch: Evaluator, *masks: np.ndarray | None) -> np.ndarray:

@@ -7,6 +7,7 @@ from ....runtime.model import Type
 
 # Stands for a formula whose result the file does not hold.
 UNCALCULATED = "#UNCALCULATED!"
+MERGED_DOWN = "is merged down several rows, and may be their sum: unmerge it, and fill each"
 
 # Excel's errors in English and French, LibreOffice's, and a column too narrow for its number.
 _ERROR = re.compile(
@@ -34,7 +35,7 @@ def flaw(cell: object, wanted: Type) -> str | None:
         if cell.across:
             return "is merged across several columns: unmerge it, and fill each cell"
         if wanted.numeric:
-            return "is merged down several rows, and may be their sum: unmerge it, and fill each"
+            return MERGED_DOWN
         cell = cell.value
     if not isinstance(cell, str) or not may_hold_errors(cell):
         return None

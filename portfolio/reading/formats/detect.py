@@ -74,6 +74,12 @@ def open_source(
     return DelimitedSource(file, options)
 
 
+def names_a_sheet(source: object) -> bool:
+    """Whether it is a path such as `data.xlsx#Policies`."""
+    path = os.fspath(cast(FilePath, source)) if isinstance(source, str | os.PathLike) else ""
+    return _SHEET.fullmatch(path) is not None and not os.path.exists(path)
+
+
 def sheets_of(source: object) -> dict[str, str]:
     """Each visible sheet of a workbook, with the path that names it. None for any other table."""
     if not isinstance(source, str | os.PathLike):
