@@ -37,9 +37,10 @@ def error(rows, claims, value, base):
     """Of log(Σ value / Σ base), by statsmodels. A claim is indexed by its policy's row."""
     sums = claims.assign(n=1).groupby(level=0)[["n", "amount"]].sum()
     table = rows.join(sums).fillna(0).query(f"{base} > 0")
-    peer = sm.GLM(table[value], np.ones(len(table)), sm.families.Poisson(), exposure=table[base])
+    observed, exposure = table[value].to_numpy(), table[base].to_numpy()
+    peer = sm.GLM(observed, np.ones(len(table)), sm.families.Poisson(), exposure=exposure)
     options = {"groups": table.id.astype(int), "use_correction": False}
-    return peer.fit(cov_type="cluster", cov_kwds=options, tol=1e-12).bse.iloc[0]
+    return peer.fit(cov_type="cluster", cov_kwds=options, tol=1e-12).bse[0]
 
 
 @pytest.mark.parametrize("keys", [["zone"], ["zone", "kind"]])

@@ -239,7 +239,7 @@ def test_a_cell_declines_only_if_the_premium_reads_it(zone, age, code, premium, 
     quote = bareme.quote(loaded, policy, show=show)
     assert (quote.premium, quote.status, quote.reason) == (premium, status, reason)
     columns = {name: [value] for name, value in policy.items()}
-    (row,) = bareme.rate(loaded, columns, show=show).fillna(0).to_dict("records")
+    (row,) = bareme.rate(loaded, columns, show=show).fillna({"premium": 0}).to_dict("records")
     assert (row["premium"], row["status"], row["reason"]) == (premium or 0, status, reason)
     if reason:
         assert f"the row zone {zone}: {reason.split('; ')[-1]}" in str(quote)
