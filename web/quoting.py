@@ -5,8 +5,8 @@ from typing import Any
 
 from ..base.diagnostics import BaremeError, Diagnostic, listing, near_matches
 from ..base.texts import shown
-from ..base.types import ROLES
-from ..operations.quote import quote
+from ..base.types import ROLES, Language
+from ..operations.quote import Flag, quote
 from ..runtime.quote import Quote
 from .fields import Field, Form
 
@@ -16,7 +16,9 @@ MOST_ROWS = 10_000
 _MOST_PROBLEMS = 100
 
 
-def answer(form: Form, policy: object, trace: bool = False) -> dict[str, Any]:
+def answer(
+    form: Form, policy: object, trace: bool = False, lang: Language = "en"
+) -> dict[str, Any]:
     """A bad policy has the status "error", and its `errors`."""
     if not isinstance(policy, dict):
         problem = Diagnostic("a policy is a JSON object of its inputs", code="bad-request")
@@ -33,7 +35,9 @@ def answer(form: Form, policy: object, trace: bool = False) -> dict[str, Any]:
         return refusal(problems)
     past: dict[str, Any] = {role: tables.pop(role) for role in ROLES if role in tables}
     try:
-        found = quote(form.tariff, values | tables, **past)
+        found = quote(
+            form.tariff, values | tables, **past, lang=None if lang == "en" else Flag(lang)
+        )
         return _rated(form, found) | ({"steps": _steps(found)} if trace else {})
     except BaremeError as error:
         # Beside another error, a quote also asks for inputs that this policy may never need.

@@ -88,6 +88,12 @@ def test_a_quote(motor):
     )
 
 
+def test_the_steps_can_be_in_french(motor):
+    found = motor("/quote?trace=true&lang=fr", CAR)[1]
+    assert (found["premium"], found["steps"][-1]["text"][-6:]) == (Decimal("1080.15"), "080,15")
+    assert causes(motor("/quote?lang=de", CAR)) == {"lang": "bad-request"}
+
+
 def test_clients_at_once_get_the_premiums_of_rate(motor):
     policies = bareme.sample(TARIFFS / "motor.tariff", 160).policies
     expected = bareme.rate(TARIFFS / "motor.tariff", policies)["premium"].fillna(-1).tolist()
@@ -229,7 +235,7 @@ from bareme.cli.main import run
 from bareme.web import quoting
 
 quote = quoting.quote
-quoting.quote = lambda t, values: {}[values["zone"]] if values["rate"] == 2 else quote(t, values)
+quoting.quote = lambda t, given, lang: {}[given["zone"]] if given["rate"] == 2 else quote(t, given)
 run(["serve", sys.argv[1], "--port", "0"])
 """
 

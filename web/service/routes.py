@@ -3,11 +3,13 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
-from typing import Any
+from functools import partial
+from typing import Any, get_args
 
 from fastapi import FastAPI, Request, Response
 
 from ...base.diagnostics import DataError, Diagnostic
+from ...base.types import Language
 from .. import exact_json
 from ..fields import Form, iso_date
 from ..quoting import answer, refusal
@@ -19,6 +21,9 @@ _SECONDS_BETWEEN_LOOKS = 0.25
 # A larger body goes to a thread, so that other requests are answered meanwhile.
 _SMALL_BYTES = 4096
 _TRACE = {"true": True, "false": False}
+_LANGUAGES: dict[str, Language] = {lang: lang for lang in get_args(Language)}
+# From a policy to its answer, as one request wants it.
+Answerer = Callable[[object], dict[str, Any]]
 
 
 class _BadParameter(DataError):
@@ -38,15 +43,17 @@ def service(reloader: Reloader) -> FastAPI:
 
     app = new_application(watching)
 
-    async def respond(request: Request, job: Callable[[Form, Any, bool], Response]) -> Response:
+    async def respond(request: Request, job: Callable[[Answerer, Any], Response]) -> Response:
         body, loaded = await read_body(request, BODY_BYTES), reloader.loaded
         query = request.query_params if request.scope["query_string"] else {}
         if (trace := _TRACE.get(query.get("trace", "false").lower())) is None:
             raise _BadParameter("trace", "`trace` is true or false")
+        if (lang := _LANGUAGES.get(query.get("lang", "en"))) is None:
+            raise _BadParameter("lang", f"`lang` is {' or '.join(_LANGUAGES)}")
         form = _in_force(loaded, query.get("on"), required=True)
 
         def run() -> Response:
-            return job(form, exact_json.loads(body), trace)
+            return job(partial(answer, form, trace=trace, lang=lang), exact_json.loads(body))
 
         return run() if loaded.quick and len(body) < _SMALL_BYTES else await asyncio.to_thread(run)
 
@@ -111,15 +118,15 @@ def _in_force(loaded: Loaded, on: str | None, required: bool) -> Form:
         raise _BadParameter("on", error.diagnostics[0]) from None
 
 
-def _quote(form: Form, policy: object, trace: bool) -> Response:
-    found = answer(form, policy, trace)
+def _quote(answerer: Answerer, policy: object) -> Response:
+    found = answerer(policy)
     return reply(found, 422 if found["status"] == "error" else 200)
 
 
-def _rate(form: Form, policies: object, trace: bool) -> Response:
+def _rate(answerer: Answerer, policies: object) -> Response:
     if not isinstance(policies, list) or len(policies) > MOST_POLICIES:
         message = f"the body must be a list of at most {MOST_POLICIES:,} policies"
         raise DataError(message, code="bad-request")
     # Each answer is written at once, since its steps would take far more memory than their text.
-    answers = ",".join(exact_json.dumps(answer(form, policy, trace)) for policy in policies)
+    answers = ",".join(exact_json.dumps(answerer(policy)) for policy in policies)
     return Response(f"[{answers}]", media_type="application/json")

@@ -1,9 +1,9 @@
 """The service's OpenAPI schema, built from the tariff's own inputs."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, get_args
 
-from ...base.types import DIGITS
+from ...base.types import DIGITS, Language
 from ...runtime.model import Interval, Tariff
 from ...runtime.scalars import constant
 from ..fields import LARGEST_NUMBER, Field, Form
@@ -59,6 +59,10 @@ def openapi(loaded: Loaded) -> Schema:
     policies = [each for at, each in enumerate(policies) if each not in policies[:at]]
     trace = {"name": "trace", "in": "query", "schema": {"type": "boolean", "default": False}}
     parameters = [trace | {"description": "Adds the steps of the calculation."}]
+    lang = {"name": "lang", "in": "query", "description": "That of the steps and the warnings."}
+    parameters += [
+        lang | {"schema": {"type": "string", "enum": get_args(Language), "default": "en"}}
+    ]
     day = {"name": "on", "in": "query", "schema": {"type": "string", "format": "date"}}
     day |= {"description": "The day that chooses the version.", "example": tariff.effective}
     parameters += [day | {"required": True}] if loaded.versions else []

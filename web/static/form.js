@@ -1,6 +1,6 @@
 // The service's own page: a form for the tariff that is being served.
 
-import { call, day, fill, h, labelled, languages, notice, say } from "./page.js";
+import { call, day, fill, h, labelled, lang, languages, notice, say } from "./page.js";
 import { Quoter } from "./quoter.js";
 
 const [title, problems] = [h(".title"), h("div")];
@@ -9,7 +9,7 @@ const quoter = new Quoter(ask);
 const query = (more) => new URLSearchParams({ ...more, ...(date.value && { on: date.value }) });
 
 async function ask(policy) {
-  const answer = await call(`quote?${query({ trace: true })}`, policy);
+  const answer = await call(`quote?${query({ trace: true, lang })}`, policy);
   // The tariff has been reloaded, and may have other inputs or covers.
   if (answer.fingerprint !== quoter.tariff.fingerprint) await describe();
   return answer;

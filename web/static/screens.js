@@ -2,7 +2,7 @@
 
 import { folder, remembered } from "./draft.js";
 import { Data, Runner, destination, link, reports } from "./jobs.js";
-import { count, fill, h, labelled, money, notice, say, warnings } from "./page.js";
+import { count, fill, h, labelled, lang, money, notice, say, warnings } from "./page.js";
 import { Quoter } from "./quoter.js";
 
 export const address = (screen, path) => `#${screen}/${encodeURIComponent(path)}`;
@@ -27,7 +27,11 @@ function obstacle(draft, needsPremium) {
 
 export function quoteScreen(draft) {
   const kept = remembered("quote", draft.path);
-  const quoter = new Quoter((policy) => draft.ask("quote", { policy }), kept.get() ?? {}, kept.set);
+  const quoter = new Quoter(
+    (policy) => draft.ask("quote", { policy, lang }),
+    kept.get() ?? {},
+    kept.set,
+  );
   const element = h(".stack", obstacle(draft, true), quoter.element);
   const draw = () => {
     const form = draft.analysis?.tariff?.form;

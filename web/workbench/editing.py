@@ -43,6 +43,7 @@ class GridEdit(Text):
 class Policy(Text):
     # As JSON, so that its numbers keep their digits.
     policy: str
+    lang: Language = "en"
 
 
 def editing_routes(workspace: Workspace) -> APIRouter:
@@ -115,7 +116,7 @@ def editing_routes(workspace: Workspace) -> APIRouter:
     @router.post("/quote")
     def quote(given: Policy) -> Response:
         policy = exact_json.loads(given.policy.encode(errors="replace"))
-        found = answer(_form(source_of(given)), policy, trace=True)
+        found = answer(_form(source_of(given)), policy, trace=True, lang=given.lang)
         if (saved := workspace.read(given.path).text) != given.text:
             with suppress(BaremeError):
                 before = answer(_form(source_of(given.model_copy(update={"text": saved}))), policy)

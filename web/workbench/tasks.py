@@ -58,6 +58,10 @@ class Task:
         return self.workspace.tariff(self.order.path, self.order.text)
 
     @property
+    def has_edits(self) -> bool:
+        return self.order.text != self.workspace.read(self.order.path).text
+
+    @property
     def policies(self) -> str | None:
         return self._tables.get("policies")
 
@@ -131,21 +135,30 @@ def _draft(task: Task) -> Outcome:
     from ...calibration.drafting.findings import uses_tables
     from ...operations.draft import draft
     from ...reports.render.result import Result
+    from ...reports.translation import Translator
 
     task.output()
     choices: dict[str, Any] = task.order.choices
     found = draft(task.need_policies(), **task.related, **choices)
     task.workspace.save(task.order.output, found.source, task.order.stamp)
-    title = Wording(task.order.lang).say("web.columns_taken")
-    page = task.write(Result(Report(title, uses_tables(found.columns))), "columns")
-    return {"tariff": task.order.output, "pages": {"column_uses": page}, "warnings": found.remarks}
+    wording = Wording(lang := task.order.lang)
+    translator = Translator(wording, found.tariff)
+    tables = translator.items(uses_tables(found.columns))
+    page = task.write(
+        Result(Report(wording.say("web.columns_taken"), tables, lang=lang)), "columns"
+    )
+    remarks = list(map(translator.say, found.remarks))
+    return {"tariff": task.order.output, "pages": {"column_uses": page}, "warnings": remarks}
 
 
 def _fit(task: Task) -> Outcome:
     from ...operations.fit import fit
 
     task.output()
-    found = fit(task.tariff, task.policies, **task.related, progress=task.progress)
+    order = task.order
+    # Given a file, `fit` also mends the rows that a changed segment has made stale.
+    tariff = task.tariff if task.has_edits else order.path
+    found = fit(tariff, task.policies, **task.related, lang=order.lang, progress=task.progress)
     walk, rest = task.split(found, "reconciliation")
     page = task.write(found, "fit")
     found.save(task.output())
@@ -161,7 +174,7 @@ def _study(task: Task) -> Outcome:
     from ...operations.study import explore, study
 
     choices = task.order.choices
-    related: dict[str, Any] = task.related | {"by": choices.get("by", ())}
+    related: dict[str, Any] = task.related | {"by": choices.get("by", ()), "lang": task.order.lang}
     if name := choices.get("block"):
         pairs = (each.partition("=") for each in choices.get("values", "").split())
         values = {key: value for key, _, value in pairs}
@@ -182,7 +195,7 @@ def _impact(task: Task) -> Outcome:
     from ...operations.diff import diff
 
     order, edited = task.order, task.tariff
-    if order.text != task.workspace.read(order.path).text:
+    if task.has_edits:
         name = f"{order.path}, {Wording(order.lang).say('web.edited')}"
         edited.coming_from(replace(edited.origin, name=name))
     found = diff(
