@@ -1,6 +1,7 @@
 """`bareme export`."""
 
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -36,6 +37,12 @@ def command(
     per: Annotated[
         str | None, typer.Option("--per", metavar="KIND", help="Give a row for each such record.")
     ] = None,
+    tables: Annotated[
+        Path | None,
+        typer.Option(
+            "--tables", metavar="FOLDER", help="Write the big tables there, as files to load."
+        ),
+    ] = None,
     show: Show = None,
     output: Output = None,
     as_json: Json = False,
@@ -46,16 +53,19 @@ def command(
     from ..portfolio.writing import write_output
 
     loaded = load(tariff)
-    tables = {kind: name and str(name) for kind, name in records(each).items()}
+    kinds = {kind: name and str(name) for kind, name in records(each).items()}
     sql = export_sql(
         loaded,
         dialect,
         table=table,
         show=names(show),
         columns=names(columns) or None,
-        each=tables,
+        each=kinds,
+        tables=tables,
         per=per,
     )
+    if tables:
+        say(f"Wrote {tables / 'load.sql'}: run it once, before the query")
     if output:
         write_output(output, sql, loaded.origin.files)
         say(f"Wrote {output}")

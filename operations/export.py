@@ -1,10 +1,12 @@
 """`export_sql`: a tariff as a query."""
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 from ..base.types import FilePath
 from ..exports.sql import write_query
 from ..portfolio.records import known_kind
+from ..portfolio.writing import write_output
 from ..runtime.model import Tariff
 from .load import load
 
@@ -18,6 +20,7 @@ def export_sql(
     columns: Iterable[str] | None = None,
     each: Mapping[str, str | None] | str | None = None,
     per: str | None = None,
+    tables: FilePath | None = None,
 ) -> str:
     """One SELECT that gives the rows of `table` with the columns that `rate` adds.
 
@@ -27,10 +30,20 @@ def export_sql(
     `each` names the table of each kind of record, where that is not the kind's own name. A kind
     alone says that `table` has a row for each such record. `per` gives results for each record.
 
+    `tables` is a folder to write the big tables in, with the `load.sql` to run before the query.
+
     >>> "SELECT" in bareme.export_sql("motor.tariff", "duckdb")
     True
     """
-    tariff, tables = load(tariff), {each: None} if isinstance(each, str) else dict(each or {})
-    for kind in filter(None, [*tables, per]):
+    tariff, records = load(tariff), {each: None} if isinstance(each, str) else dict(each or {})
+    for kind in filter(None, [*records, per]):
         known_kind([tariff], kind)
-    return write_query(tariff, dialect, table, show, columns, tables, per)
+    folder = None if tables is None else Path(tables)
+    sql, files = write_query(
+        tariff, dialect, table, show, columns, records, per, folder and folder.as_posix()
+    )
+    if folder:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            write_output(folder / name, content, tariff.origin.files)
+    return sql

@@ -11,11 +11,14 @@ from ...runtime.problems import absent_column
 from ...runtime.rating import rating_names, shown_names
 from ...runtime.related import inputs_needed, key_names, records_needed
 from .dialects import Dialect, dialect_named
+from .listings import Files
 from .query import POLICIES, ROW, SOURCE, Join, Query
 from .results import results
 from .syntax import identifier
 from .translator import Translator
 
+# A tariff with more definitions than this, a column of a table being one, makes a large query.
+_LARGE = 300
 _NAME_PART = re.compile(r'"((?:[^"]|"")+)"|([^."]+)')
 
 
@@ -27,8 +30,9 @@ def write_query(
     columns: Iterable[str] | None,
     each: Mapping[str, str | None],
     per: str | None,
-) -> str:
-    """The SELECT that `bareme.export_sql` describes."""
+    folder: str | None = None,
+) -> tuple[str, dict[str, str]]:
+    """The SELECT that `bareme.export_sql` describes; and by name, the files to put in `folder`."""
     target, asked = dialect_named(dialect), [per] if per else []
     shown = shown_names(tariff, show, per=per)
     for name in {"status", "reason"}.intersection(shown):
@@ -42,7 +46,9 @@ def write_query(
     for kind in kinds:
         read[kind] = [*inputs_needed(tariff, keys), *(it for it in inputs if it.type.each == kind)]
     headers = {name: _headers(own, listed.get(name)) for name, own in read.items()}
-    sql = Translator(tariff, Query(target), headers, flat)
+    files = None if folder is None else Files(target, folder)
+    query = Query(target, files, large=len(tariff.needed(names)) > _LARGE)
+    sql = Translator(tariff, query, headers, flat)
     values = {given.name: sql.value(given.name) for given in inputs}
     own = {given.name: values[given.name] for given in read[POLICIES] if given.name not in keys}
     found = results(sql, shown, per, sql.records.agreeing(own) if flat else ())
@@ -56,7 +62,8 @@ def write_query(
     join = (
         Join(tables, sql.records.source, sql.records.given(per), per or POLICIES) if kinds else None
     )
-    return _heading(tariff, target) + sql.query.write(_table_name(table), carried, selected, join)
+    written = _heading(tariff, target) + query.write(_table_name(table), carried, selected, join)
+    return written, files.contents if files else {}
 
 
 def _flat(each: Mapping[str, str | None], kinds: Sequence[str]) -> str | None:

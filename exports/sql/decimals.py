@@ -78,11 +78,15 @@ class Decimals:
         scale = places(value) or 0
         bound = abs(value) if self._most else Fraction(0)
         if self._most and (bound >= 10**self._most or len(str(int(bound))) + scale >= self._most):
-            return Dec(self._share(f"CAST(NULL AS {self.type(1, 0)})"), 0, Fraction(0), 1, True)
+            return self.unknown()
         found = Dec(self._share(written(value, scale)), scale, bound, 0, constant=value)
         if scale or abs(value) < 10**9:
             return replace(found, width=found.whole if scale else _INTEGER_DIGITS)
         return self.cast(found)
+
+    def unknown(self) -> Dec:
+        """A number that fits on no row."""
+        return Dec(self._share(f"CAST(NULL AS {self.type(1, 0)})"), 0, Fraction(0), 1, True)
 
     def type(self, whole: int, scale: int) -> str:
         return f"DECIMAL({whole + scale}, {scale})" if self._most else "NUMERIC"

@@ -87,6 +87,10 @@ class Dialect:
     def unpacked(self, row: str) -> str:
         return f"{row}.*"
 
+    def loading(self, table: str, columns: str, file: str) -> str:
+        """The statements that load a CSV file, whose first line names its columns."""
+        raise NotImplementedError
+
     def advice(self, steps: int) -> str:
         """A comment on what the database needs to take a query of this many steps."""
         return ""
@@ -113,6 +117,13 @@ class DuckDB(Dialect):
         # Of two columns named `premium`, DuckDB would silently read the old one.
         names = ", ".join(text(name.lower()) for name in results)
         return f"STRUCT_PACK(*COLUMNS(LAMBDA c: LOWER(c) NOT IN ({names})))"
+
+    def loading(self, table: str, columns: str, file: str) -> str:
+        options = "HEADER, AUTO_DETECT FALSE, ESCAPE '\"', ALLOW_QUOTED_NULLS FALSE"
+        return (
+            f"CREATE OR REPLACE TABLE {table} ({columns});\n"
+            f"COPY {table} FROM {_path(file)} ({options});\n"
+        )
 
 
 class PostgreSQL(Dialect):
@@ -154,6 +165,14 @@ class PostgreSQL(Dialect):
     def unpacked(self, row: str) -> str:
         return f"({row}).*"
 
+    def loading(self, table: str, columns: str, file: str) -> str:
+        # `\copy` is psql's own: it reads the file on the client, and needs no right on the server.
+        return (
+            f"DROP TABLE IF EXISTS {table};\nCREATE TABLE {table} ({columns});\n"
+            f"\\copy {table} FROM {_path(file)} (FORMAT csv, HEADER, ENCODING 'UTF8')\n"
+            f"ANALYZE {table};\n"
+        )
+
 
 class Spark(Dialect):
     name, title, string = "spark", "Spark", "STRING"
@@ -185,10 +204,22 @@ class Spark(Dialect):
     def row(self, alias: str, results: list[str]) -> str:
         return f"STRUCT({alias}.*)"
 
+    def loading(self, table: str, columns: str, file: str) -> str:
+        # By default an empty text would be read as NULL.
+        options = "header true, multiLine true, escape '\"', nullValue '\\u0000'"
+        return (
+            f"CREATE OR REPLACE TEMPORARY VIEW {table} ({columns})\n"
+            f"USING csv OPTIONS (path {self.quote_text(file)}, {options});\n"
+        )
+
     def advice(self, steps: int) -> str:
         # The analyser takes two passes a step, and gives up after 100.
         setting = f"SET spark.sql.analyzer.maxIterations = {3 * steps}"
         return f"-- This query is long. First run: {setting}\n" if steps > 40 else ""
+
+
+def _path(file: str) -> str:
+    return "'" + file.replace("'", "''") + "'"
 
 
 def _unprintable(value: str) -> list[str]:

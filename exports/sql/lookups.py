@@ -26,12 +26,14 @@ from ...runtime.model.tariff import Tariff
 from ...runtime.plan import plan
 from ...runtime.scalars import from_day_number
 from .decimals import Dec, places, written
+from .listings import Listing
 from .normalising import MOST_BRANCHES
 from .numbers import SIGNS, Number, Numbers, edge_literal
-from .query import Query
+from .query import ROW_NUMBER, Query
 from .syntax import (
     FALSE,
     NULL,
+    TRUE,
     all_of,
     among,
     any_of,
@@ -43,11 +45,16 @@ from .syntax import (
 )
 from .values import DECLINED, Check, Checks, Errors, Value, beyond_sql, merged
 
+# The columns of a short table that each get a CASE of their own.
+_MOST_CASES = 3
+
 
 class Translation(ABC):
     def __init__(self, tariff: Tariff, query: Query) -> None:
         self.tariff, self.plan, self.query = tariff, plan(tariff), query
         self.numbers, self.errors = Numbers(query), Errors(query)
+        # By a table's title, what its columns share.
+        self.shared: dict[str, list[_Found]] = defaultdict(list)
         self._zero = self.numbers.constant(Fraction(0))
 
     @abstractmethod
@@ -196,82 +203,159 @@ def _joined(sql: Translation, keys: Sequence[LookupKey], rows: Rows, results: Se
     return sql.query.join([*names, identifier("row value")], values, on)
 
 
-def _numbers(
-    sql: Translation, keys: Sequence[LookupKey], rows: Rows, values: Sequence[Fraction]
-) -> Dec:
-    scale = max(places(value) or 0 for value in set(values))
-    bound, most = max(map(abs, values)), sql.query.dialect.digits
-    if most and len(str(int(bound))) + scale >= most:
-        raise TariffError(
-            f"`{sql.query.where}` has numbers too long for {sql.query.dialect.title}",
-            f"between them they must have under {most} digits; PostgreSQL has no such limit",
+class _Found:
+    """The row of a table that a policy matches, from which its columns are then read.
+
+    A table with many columns looks for the row's number once, and joins its cells on that.
+    """
+
+    def __init__(self, sql: Translation, table: Table, rows: Rows) -> None:
+        self._sql, self.levels, self.rows = sql, rows, list(rows)
+        rows = self.rows
+        self.keys = [
+            LookupKey(sql, sql.value(key), (row[at] for row in rows))
+            for at, key in enumerate(table.keys)
+        ]
+        self.checks: Checks | None = None
+        self.declines: dict[tuple[str, ...], Check] = {}
+        self._listing: Listing | None = None
+        # NULL where there is no row, once a column is read.
+        self.matched = NULL
+        columns = (
+            sum(each.title == table.title for each in sql.tariff.all(Table)) if table.gives else 1
         )
-    found = _found(sql, keys, rows, [written(value, scale) for value in values])
-    return sql.numbers.decimals.typed(found, scale, bound)
+        columns += any(isinstance(cell.other, Declined) for cell in table.cells.items)
+        if table.keys and columns > (1 if len(rows) > MOST_BRANCHES else _MOST_CASES):
+            numbers = list(map(str, range(1, len(rows) + 1)))
+            self._listing = Listing(table.title, {ROW_NUMBER: numbers})
+            found = f"CAST({_found(sql, self.keys, rows, numbers)} AS INTEGER)"
+            self.matched = sql.query.name(found, f"{table.title} row")
+
+    def texts(self, label: str, values: Sequence[str]) -> str:
+        return self._read(label, list(map(text, values)), "")
+
+    def numbers(self, label: str, values: Sequence[Fraction]) -> Dec:
+        sql, distinct = self._sql, set(values)
+        if len(distinct) == 1 and (self._listing or not self.keys):
+            self.matched = self.matched if self.keys else TRUE
+            return sql.numbers.decimals.constant(values[0])
+        scale = max(places(value) or 0 for value in distinct)
+        bound, most = max(map(abs, distinct)), sql.query.dialect.digits
+        whole = len(str(int(bound)))
+        if most and whole + scale >= most:
+            raise TariffError(
+                f"`{sql.query.where}` has numbers too long for {sql.query.dialect.title}",
+                f"between them they must have under {most} digits; PostgreSQL has no such limit",
+            )
+        literals = {value: written(value, scale) for value in distinct}
+        decimals = sql.numbers.decimals
+        found = self._read(
+            label, [literals[value] for value in values], decimals.type(whole, scale)
+        )
+        if self._listing:
+            long = whole + scale > sql.query.dialect.short_digits
+            return Dec(
+                found, scale, bound if most else Fraction(0), whole if most else 0, long=long
+            )
+        typed = decimals.typed(found, scale, bound)
+        self.matched = typed.sql if self.matched == found else self.matched
+        return typed
+
+    def _read(self, label: str, literals: Sequence[str], kind: str) -> str:
+        if self._listing is None:
+            found = _found(self._sql, self.keys, self.rows, literals)
+            found = found if kind else self._sql.query.share(found)
+            self.matched = found if self.matched == NULL else self.matched
+            return found
+        columns, name = self._listing.columns, identifier(f"[{label[:24]}]")
+        name = identifier(f"[{len(columns)}]") if name in columns else name
+        columns[name] = literals
+        self._listing.types |= {name: kind} if kind else {}
+        return self._sql.query.fetched(self._listing, name, self.matched)
 
 
 def table(sql: Translation, table: Table) -> Value:
     pieces = sql.plan.pieces(table) if table.interpolated else None
-    rows = [row.levels for row in pieces] if pieces else list(table.key_levels)
-    cells = [table.cells[x.rows[0]] for x in pieces] if pieces else list(table.cells)
-    subjects = [Name(name=key) for key in table.keys]
-    keys = [
-        LookupKey(sql, sql.value(key), (row[at] for row in rows))
-        for at, key in enumerate(table.keys)
-    ]
+    rows = [piece.levels for piece in pieces] if pieces else table.key_levels
+    shared = sql.shared[table.title] if table.gives else []
+    found = next((each for each in shared if each.levels == rows), None) or _Found(sql, table, rows)
+    shared += [found] * (found not in shared)
+    cells = table.cells.take(np.array([each.rows[0] for each in pieces])) if pieces else table.cells
+    label = table.gives or table.name
     if table.gives and sql.tariff.types[table.name].textual:
-        texts = [text(x.cell if isinstance(x.cell, str) else "") for x in cells]
-        value = found = sql.query.share(_found(sql, keys, rows, texts))
+        value = found.texts(
+            label, list(cells.mapped(lambda x: x.cell if isinstance(x.cell, str) else ""))
+        )
+    elif pieces:
+        value = _lines(sql, table, found, pieces)
     else:
-        value, found = _lines(sql, table, keys, pieces or _flat(rows, cells))
-    where = table.title if table.gives else sql.query.where
-    checks = _checks(sql, keys, subjects, table.keys, sql.plan.lookup(table), found, where)
-    if any(isinstance(cell.other, Declined) for cell in cells):
-        reasons = [
-            text(DECLINED + faults.declined(table, x.other).message)
-            if isinstance(x.other, Declined)
-            else text("")
-            for x in cells
-        ]
-        reason = f"NULLIF({_found(sql, keys, rows, reasons)}, {text('')})"
-        checks = merged(checks, [Check(sql.query.name(reason, f"{sql.query.label} decline"))])
-    return Value(value, checks)
+        value = _quotients(sql, found, label, list(cells.mapped(lambda x: Fraction(x.number))))
+    if found.checks is None:
+        subjects, where = (
+            [Name(name=key) for key in table.keys],
+            table.title if table.gives else sql.query.where,
+        )
+        found.checks = _checks(
+            sql, found.keys, subjects, table.keys, sql.plan.lookup(table), found.matched, where
+        )
+    if not any(isinstance(cell.other, Declined) for cell in cells.items):
+        return Value(value, found.checks)
+
+    def reason(cell: Row) -> str:
+        return (
+            DECLINED + faults.declined(table, cell.other).message
+            if isinstance(cell.other, Declined)
+            else ""
+        )
+
+    reasons = tuple(cells.mapped(reason))
+    if reasons not in found.declines:
+        decline = f"NULLIF({found.texts('decline', reasons)}, {text('')})"
+        found.declines[reasons] = Check(sql.query.name(decline, f"{sql.query.label} decline"))
+    return Value(value, merged(found.checks, [found.declines[reasons]]))
 
 
-def _flat(rows: Rows, cells: Sequence[Row]) -> list[Piece]:
-    return [Piece(tuple(x), (0, 0), cell.number) for x, cell in zip(rows, cells, strict=True)]
+def _runs(*columns: Sequence[Fraction]) -> list[Fraction]:
+    """For each row, the least number that makes decimals of all its values."""
+    least = {x: x.denominator if places(x) is None else 1 for x in set().union(*columns)}
+    return [Fraction(math.lcm(*map(least.__getitem__, row))) for row in zip(*columns, strict=True)]
 
 
-def _lines(
-    sql: Translation, table: Table, keys: Sequence[LookupKey], pieces: Sequence[Piece]
-) -> tuple[Number, str]:
-    """The table's number, and an expression that is NULL where it has no row.
+def _quotients(sql: Translation, found: _Found, label: str, values: Sequence[Fraction]) -> Number:
+    distinct = set(values)
+    positive = min(distinct) >= 0
+    if all(places(value) is not None for value in distinct):
+        top = found.numbers(label, values)
+        return (
+            Number(top, never_negative=positive)
+            if top.constant is None
+            else sql.numbers.constant(top.constant)
+        )
+    runs = _runs(values)
+    top = Number(found.numbers(label, list(map(mul, values, runs))), never_negative=positive)
+    bottom = Number(found.numbers(f"{label} run", runs), never_negative=True)
+    return sql.numbers.operation(top, "/", bottom)
 
-    It is (start × run + rise × (key − origin)) / run, so that every number is a decimal.
-    """
-    numbers, rows = sql.numbers, [piece.levels for piece in pieces]
-    starts = [Fraction(piece.start) for piece in pieces]
-    positive = min(starts) >= 0 and not table.extended
-    runs = [
-        Fraction(math.lcm(*(x.denominator for x in (start, piece.slope) if places(x) is None)))
-        for start, piece in zip(starts, pieces, strict=True)
-    ]
 
-    def column(values: Iterable[Fraction]) -> Dec:
-        return _numbers(sql, keys, rows, list(values))
-
-    line = start = Number(column(map(mul, starts, runs)), never_negative=positive)
-    if any(piece.slope for piece in pieces):
-        rise = Number(column(map(mul, (piece.slope for piece in pieces), runs)))
-        origin = Number(column(Fraction(piece.origin) for piece in pieces))
-        along = keys[table.keys.index(table.interpolated or "")]
+def _lines(sql: Translation, table: Table, found: _Found, pieces: Sequence[Piece]) -> Number:
+    """It is (start × run + rise × (key − origin)) / run, so that every number is a decimal."""
+    numbers, label = sql.numbers, table.gives or table.name
+    starts, slopes = [Fraction(x.start) for x in pieces], [Fraction(x.slope) for x in pieces]
+    positive, runs = min(starts) >= 0 and not table.extended, _runs(starts, slopes)
+    start = Number(found.numbers(label, list(map(mul, starts, runs))), never_negative=positive)
+    line = start
+    if any(slopes):
+        rise = Number(found.numbers(f"{label} rise", list(map(mul, slopes, runs))))
+        origin = Number(found.numbers(f"{label} origin", [Fraction(x.origin) for x in pieces]))
+        along = found.keys[table.keys.index(table.interpolated or "")]
         climb = numbers.operation(rise, "*", numbers.operation(along.value, "-", origin))
         line = numbers.chosen(
             [f"{rise.top.sql} = 0"], [start, numbers.operation(start, "+", climb)]
         )
     if set(runs) != {1}:
-        line = numbers.operation(line, "/", Number(column(runs), never_negative=True))
-    return line, start.top.sql
+        run = Number(found.numbers(f"{label} run", runs), never_negative=True)
+        line = numbers.operation(line, "/", run)
+    return line
 
 
 def segment(sql: Translation, segment: Segment, subject: Expression) -> Value:

@@ -9,6 +9,7 @@ import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import reduce
 
 from ...runtime.scalars import COMPARISONS, rounded
 from .decimals import ONE, QUOTIENT_DIGITS, Dec, Decimals, largest, places, written
@@ -103,6 +104,8 @@ class Numbers:
 
     def chain(self, operators: str, operands: Sequence[Number]) -> Number:
         """A long sum or product is cut into runs, which a query computes side by side."""
+        if self._is_hopeless(operators, operands):
+            return self._product_of_doubles(operands)
         runs, length = [operands[0]], 1
         for sign, operand in zip(operators, operands[1:], strict=True):
             digits = runs[-1].top.digits + operand.top.digits
@@ -113,6 +116,20 @@ class Numbers:
                 runs[-1], length = self.operation(runs[-1], sign, operand), length + 1
         joining = "+" if operators[:1] in "+-" else "*"
         return self.chain(joining * (len(runs) - 1), runs) if runs[1:] else runs[0]
+
+    def _is_hopeless(self, operators: str, operands: Sequence[Number]) -> bool:
+        """In a large query: a product so long that hardly any row's would fit in a decimal."""
+        most, digits = self._dialect.digits, sum(each.top.digits for each in operands)
+        varying = sum(each.constant is None for each in operands)
+        is_long = bool(most and digits > most) and varying > _LONGEST_RUN
+        return self._query.large and set(operators) == {"*"} and is_long
+
+    def _product_of_doubles(self, operands: Sequence[Number]) -> Number:
+        factors = [self.double(each) for each in operands if each.constant != 1]
+        runs = (factors[at : at + _LONGEST_RUN] for at in range(0, len(factors), _LONGEST_RUN))
+        double = reduce(self.doubles.times, (reduce(self.doubles.times, run) for run in runs))
+        positive = all(each.never_negative for each in operands)
+        return Number(self.decimals.unknown(), ONE, double, positive)
 
     def operation(self, left: Number, sign: str, right: Number) -> Number:
         """One of + - * /. A division by zero gives NULL."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ...base.diagnostics import TariffError
 from .dialects import Dialect
+from .listings import MOST_CELLS_INLINE, Files, Listing
 from .syntax import COLUMN, IDENTIFIER, TEXT, bracketed, decoded, identifier, is_simple
 
 # The user's table, and the column that carries its whole row.
@@ -20,6 +21,9 @@ MOST_STEPS, MOST_COLUMNS = 200, 1_600
 _LONGEST_INLINE = 400
 # The parts of a query, in order. Each has as many steps as it needs.
 STAGES = ("inputs", "tariff", "result")
+# Stands for a cell of a listing: the listing's number, the cell's column, and its row's number.
+_FETCHED = re.compile("\x04([0-9]+)\x04(.*?)\x04(.*?)\x04")
+ROW_NUMBER = identifier("[row]")
 _BEFORE, _AFTER = re.compile(r"([^\s(),]*)\s*$"), re.compile(r"\s*([^\s(),]*)")
 
 
@@ -72,8 +76,11 @@ class _Step(NamedTuple):
 
 
 class Query:
-    def __init__(self, dialect: Dialect) -> None:
-        self.dialect = dialect
+    """With `files`, long listings go there. A `large` query is less easy to read."""
+
+    def __init__(self, dialect: Dialect, files: Files | None = None, large: bool = False) -> None:
+        self.dialect, self._files, self.large = dialect, files, large
+        self._listings: list[Listing] = []
         self.where, self.stage = "", STAGES[0]
         self._columns: list[_Column] = []
         self._by_sql: dict[str, str] = {}
@@ -115,11 +122,48 @@ class Query:
     def join(self, names: Sequence[str], rows: Sequence[Sequence[str]], on: str) -> str:
         """The last column of the one row that matches. `on` calls the rows `this`."""
         alias = f"rows_{next(self._joins)}"
-        values = ",\n  ".join(f"({', '.join(row)})" for row in rows)
-        join = f"LEFT JOIN (VALUES\n  {values}\n) AS this({', '.join(names)}) ON {on}"
-        join = re.sub(r"\bthis\b", alias, join)
+        listing = Listing(self.label, dict(zip(names, zip(*rows, strict=True), strict=True)))
+        table = self._in_a_file(listing)
+        source = f"{table} AS {alias}" if table else listing.values(alias)
+        join = f"LEFT JOIN {source} ON " + re.sub(r"\bthis\b", alias, on)
         column = _Column(f"{alias}.{names[-1]}", self.where, self.stage, kept=True, join=join)
         return self._add(column)
+
+    def _in_a_file(self, listing: Listing) -> str | None:
+        return (
+            self._files.table(listing)
+            if self._files and listing.cells > MOST_CELLS_INLINE
+            else None
+        )
+
+    def fetched(self, listing: Listing, column: str, row: str) -> str:
+        """A cell of the listing's row whose ROW_NUMBER is in the kept column `row`.
+
+        It is joined in the step that reads it, so that no earlier one has to carry it.
+        """
+        at = next(
+            (at for at, it in enumerate(self._listings) if it is listing), len(self._listings)
+        )
+        self._listings[at : at + 1] = [listing]
+        return f"\x04{at}\x04{column}\x04{row}\x04"
+
+    def _joining(self, items: Sequence[str], source: str, listed: dict[int, str]) -> str:
+        """A SELECT, with the joins that its fetched cells need. `listed` gathers their sources."""
+        joins: dict[str, None] = {}
+
+        def cell(found: re.Match[str]) -> str:
+            at, column, row = int(found[1]), found[2], found[3]
+            listing, alias = self._listings[at], f"table_{at + 1}"
+            if at not in listed:
+                listed[at] = self._in_a_file(listing) or identifier(
+                    f"{listing.title[:24]} cells {at + 1}"
+                )
+            joins[f"LEFT JOIN {listed[at]} AS {alias} ON {row} = {alias}.{ROW_NUMBER}"] = None
+            return f"{alias}.{column}"
+
+        items = [_FETCHED.sub(cell, item) for item in items]
+        first, *others = _FETCHED.sub(cell, source).split("\x05")
+        return _select(items, "\n".join([first, *joins, *others]))
 
     def _add(self, column: _Column) -> str:
         self._columns.append(column)
@@ -134,23 +178,32 @@ class Query:
         ends = [*selected, *((join.source, join.given) if join else ())]
         steps, ends = self._lay_out(ends, [*tables, *[JOINED] * bool(join)])
         names, lines, last = self._names(steps), [], dict[str, str]()
+        passed, listed = self._passed_on(steps, ends), dict[int, str]()
+        carrier = join.carrier if join else POLICIES
         for step, columns in steps.items():
+            carries = [ROW] * (bool(carried) and step.table in (carrier, JOINED))
             if step.table in last:
                 source, items = last[step.table], [f"{last[step.table]}.*"]
             elif step.table == JOINED:
                 source = re.sub("\x03(.*?)\x03", lambda found: last[found[1]], ends[-2])
                 items = [f"{each}.*" for each in last.values()]
             else:
-                carries = bool(carried) and step.table == (join.carrier if join else POLICIES)
-                source, items = sources[step.table], [f"{carried} AS {ROW}"] * carries
+                source, items = sources[step.table], [f"{carried} AS {ROW}" for _ in carries]
+            if self.large and (step.table in last or step.table == JOINED):
+                items = [*carries, *(names[at] for at in passed[step])]
             items += [f"{self._columns[at].sql} AS {names[at]}" for at in columns]
             joins = filter(None, (self._columns[at].join for at in columns))
-            body = _select(items, "\n".join([source, *joins])) + self.dialect.fence
+            body = self._joining(items, "\x05".join([source, *joins]), listed) + self.dialect.fence
             lines.append(f"{step.name} AS (\n{_indented(body)}\n)")
             last[step.table] = step.name
-        source = f"{last[JOINED]}\nWHERE {ends[-1]}" if join else last[POLICIES]
-        sql = f"{self.dialect.advice(len(steps))}WITH {', '.join(lines)}\n"
-        sql += _select(ends[: len(selected)], source)
+        source = f"{last[JOINED]}\x05WHERE {ends[-1]}" if join else last[POLICIES]
+        final = self._joining(ends[: len(selected)], source, listed)
+        lines[:0] = (
+            f"{name} AS (\n{_indented(self._listings[at].select())}\n)"
+            for at, name in sorted(listed.items())
+            if not self._files or self._listings[at].cells <= MOST_CELLS_INLINE
+        )
+        sql = f"{self.dialect.advice(len(steps))}WITH {', '.join(lines)}\n{final}"
         sql = COLUMN.sub(lambda found: names[int(found[1])], sql)
         sql = IDENTIFIER.sub(lambda found: self.dialect.quote_name(decoded(found)), sql)
         return TEXT.sub(lambda found: self.dialect.quote_text(decoded(found)), sql) + "\n"
@@ -196,14 +249,28 @@ class Query:
             stage, rank = max((0, 1), (STAGES.index(column.stage), 0), *after)
             step_of[at] = _Step(table, *((0, 1) if column.from_source else (stage, rank + 1)))
             steps[step_of[at]].append(at)
-            if len(steps) > MOST_STEPS or len(step_of) > MOST_COLUMNS:
-                raise TariffError(
-                    f"`{column.owner}` takes the query past {MOST_STEPS} steps in a row, "
-                    f"or {MOST_COLUMNS:,} columns, which is more than databases accept",
-                    "use `bareme rate`, or `bareme.spark.rate` on a cluster",
-                )
+            if len(steps) > MOST_STEPS or (len(step_of) > MOST_COLUMNS and not self.large):
+                raise _too_long(column)
         order = sorted(steps, key=lambda step: (tables.index(step.table), step))
         return {step: steps[step] for step in order}, list(map(expanded, selected))
+
+    def _passed_on(
+        self, steps: dict[_Step, list[int]], ends: Sequence[str]
+    ) -> dict[_Step, list[int]]:
+        """For each step, the columns of earlier ones that later ones read."""
+        homes = {at: step.table for step, columns in steps.items() for at in columns}
+        needed, passed = (
+            set(_used(" ".join([*ends[:-2], ends[-1]] if JOINED in homes.values() else ends))),
+            {},
+        )
+        for step, columns in reversed(steps.items()):
+            needed -= set(columns)
+            passed[step] = sorted(at for at in needed if step.table in (homes[at], JOINED))
+            if len(passed[step]) + len(columns) > MOST_COLUMNS:
+                raise _too_long(self._columns[max([*columns, *passed[step]])])
+            read = [self._columns[at].sql + self._columns[at].join for at in columns]
+            needed.update(_used(" ".join([*read, *ends[-2:-1] * (step == _Step(JOINED, 0, 1))])))
+        return passed
 
     def _names(self, steps: dict[_Step, list[int]]) -> dict[int, str]:
         """Distinct whatever their case, and within PostgreSQL's 63 bytes."""
@@ -221,6 +288,14 @@ class Query:
         return names
 
 
+def _too_long(column: _Column) -> TariffError:
+    return TariffError(
+        f"`{column.owner}` takes the query past {MOST_STEPS} steps in a row, "
+        f"or {MOST_COLUMNS:,} columns, which is more than databases accept",
+        "use `bareme rate`, or `bareme.spark.rate` on a cluster",
+    )
+
+
 def _label(where: str) -> str:
     """A short name for the columns of a definition, since a decline's reason would be too long."""
     return where.partition(" ")[0]
@@ -232,7 +307,7 @@ def _used(sql: str) -> list[int]:
 
 def _length(sql: str) -> int:
     """The rough length of an expression once it is written out."""
-    return len(COLUMN.sub("_" * 14, TEXT.sub(decoded, sql)))
+    return len(COLUMN.sub("_" * 14, TEXT.sub(decoded, _FETCHED.sub("_" * 14, sql))))
 
 
 def _select(items: Sequence[str], source: str) -> str:
