@@ -21,6 +21,8 @@ class Dialect:
     short_digits = 0
     # Ends each step, so that the planner does not copy its formulas into the next ones.
     fence = ""
+    # Marks some steps of a large query, if planning would otherwise grow with their square.
+    kept = ""
 
     def quote_name(self, name: str) -> str:
         return '"' + name.replace('"', '""') + '"'
@@ -129,6 +131,7 @@ class DuckDB(Dialect):
 class PostgreSQL(Dialect):
     name, title = "postgresql", "PostgreSQL"
     string, double, digits, fence = "TEXT", "DOUBLE PRECISION", None, " OFFSET 0"
+    kept = "MATERIALIZED "
 
     def quote_text(self, value: str) -> str:
         value = value.replace("'", "''")

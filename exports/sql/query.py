@@ -18,7 +18,7 @@ SOURCE, ROW = "source", "policy"
 POLICIES, JOINED = "", "*"
 # What the three databases all take. PostgreSQL stops at 1,664 columns.
 MOST_STEPS, MOST_COLUMNS = 200, 1_600
-_LONGEST_INLINE = 400
+_LONGEST_INLINE, _LONGEST_NESTING = 400, 12
 # The parts of a query, in order. Each has as many steps as it needs.
 STAGES = ("inputs", "tariff", "result")
 # Stands for a cell of a listing: the listing's number, the cell's column, and its row's number.
@@ -42,6 +42,7 @@ class _Column:
     role: str = ""
     # The rows on which it is computed.
     table: str = POLICIES
+    is_window: bool = False
 
 
 class Join(NamedTuple):
@@ -71,7 +72,7 @@ class _Step(NamedTuple):
     def name(self) -> str:
         name = f"{STAGES[self.stage]}_{self.rank}"
         if self.table == JOINED:
-            return f"joined_{name}" if self.stage else f"joined_{self.rank}"
+            return f"joined_{self.rank}"
         return identifier(f"{self.table[:24]} {name}") if self.table else name
 
 
@@ -116,7 +117,8 @@ class Query:
         over = f"PARTITION BY {', '.join(partition)}" + f" ORDER BY {order}" * bool(order)
         sql = f"{call} OVER ({over})"
         if sql not in self._by_sql:
-            self._by_sql[sql] = self._add(_Column(sql, self.where, self.stage, "", True, role=role))
+            column = _Column(sql, self.where, self.stage, kept=True, role=role, is_window=True)
+            self._by_sql[sql] = self._add(column)
         return self._by_sql[sql]
 
     def join(self, names: Sequence[str], rows: Sequence[Sequence[str]], on: str) -> str:
@@ -194,7 +196,8 @@ class Query:
             items += [f"{self._columns[at].sql} AS {names[at]}" for at in columns]
             joins = filter(None, (self._columns[at].join for at in columns))
             body = self._joining(items, "\x05".join([source, *joins]), listed) + self.dialect.fence
-            lines.append(f"{step.name} AS (\n{_indented(body)}\n)")
+            kept = self.dialect.kept * (self.large and len(lines) % _LONGEST_NESTING == 0)
+            lines.append(f"{step.name} AS {kept}(\n{_indented(body)}\n)")
             last[step.table] = step.name
         source = f"{last[JOINED]}\x05WHERE {ends[-1]}" if join else last[POLICIES]
         final = self._joining(ends[: len(selected)], source, listed)
@@ -247,12 +250,20 @@ class Query:
             table = read.pop() if len(read) == 1 else JOINED
             after = (each[1:] for each in earlier if each.table == table)
             stage, rank = max((0, 1), (STAGES.index(column.stage), 0), *after)
+            if table == JOINED:
+                # Each step that has windows sorts the rows again, so a window waits for the others.
+                stage, rank = max([(0, 1), *(each[1:] for each in earlier if each.table == JOINED)])
+                rank += -(rank + 2) % MOST_STEPS if column.is_window else 0
             step_of[at] = _Step(table, *((0, 1) if column.from_source else (stage, rank + 1)))
             steps[step_of[at]].append(at)
             if len(steps) > MOST_STEPS or (len(step_of) > MOST_COLUMNS and not self.large):
                 raise _too_long(column)
         order = sorted(steps, key=lambda step: (tables.index(step.table), step))
-        return {step: steps[step] for step in order}, list(map(expanded, selected))
+        ranks = count(1)
+        named = (it._replace(rank=next(ranks)) if it.table == JOINED else it for it in order)
+        return dict(zip(named, map(steps.__getitem__, order), strict=True)), list(
+            map(expanded, selected)
+        )
 
     def _passed_on(
         self, steps: dict[_Step, list[int]], ends: Sequence[str]

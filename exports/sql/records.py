@@ -189,7 +189,8 @@ class Records:
             )
             if by:
                 value = self._sql.value(by)
-                same = self._group(self.is_one(kind), self._equal(value, Name(name=by))[0])
+                alike = [*self._keys[kind].parts, self._equal(value, Name(name=by))[0]]
+                same = Group(query, self._sql.numbers, alike, TRUE)
                 twice = errors.check((f"{same.size} > 1", Fault("this policy has it twice")))
                 own = merged(own, self.blamed(kind, merged(value.checks, twice)))
             self._key_checks[kind] = (*key.checks, Check(errors.first(own).sql))
