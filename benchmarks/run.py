@@ -10,6 +10,7 @@ HERE = Path(__file__).resolve().parent
 TOPICS = [
     "rating",
     "records",
+    "queries",
     "streaming",
     "quoting",
     "serving",

@@ -1,9 +1,11 @@
 """Runs exported SQL on real databases, and compares its rows with those of `rate`."""
 
 import os
+import re
 import warnings
 from datetime import date, datetime
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -33,12 +35,13 @@ def quoted(name):
 class DuckDB:
     dialect = "duckdb"
 
-    def run(self, sql, table, name="policies", **records):
+    def run(self, sql, table, name="policies", loader="", **records):
         import duckdb
 
         with duckdb.connect(config={"threads": 1}) as connection:
             for own, rows in {name: table, **records}.items():
                 connection.from_arrow(rows).create(quoted(own))
+            connection.execute(loader)
             return pa.table(connection.sql(sql))
 
 
@@ -61,10 +64,21 @@ class PostgreSQL:
             for row in table.to_pylist():
                 copy.write_row(list(row.values()))
 
-    def run(self, sql, table, name="policies", **records):
+    def _load(self, cursor, loader):
+        """Runs a script as psql does, in a schema that the transaction takes with it."""
+        cursor.execute("SET LOCAL search_path = pg_temp")
+        for line in loader.splitlines():
+            if found := re.fullmatch(r"\\copy (\S+) FROM '(.*)' (\(.*)", line):
+                with cursor.copy(f"COPY {found[1]} FROM STDIN {found[3]}") as copy:
+                    copy.write(Path(found[2]).read_bytes())
+            else:
+                cursor.execute(line)
+
+    def run(self, sql, table, name="policies", loader="", **records):
         with self.connection.transaction(force_rollback=True), self.connection.cursor() as cursor:
             for own, rows in {name: table, **records}.items():
                 self._create(cursor, own, rows)
+            self._load(cursor, loader)
             rows = cursor.execute(sql).fetchall()
             names = [column.name for column in cursor.description]
         # Arrow's decimals are shorter than PostgreSQL's.
@@ -96,7 +110,8 @@ def differences(database, tariff, table, show=(), each=None, **options):
     """Each row on which they disagree: the values of the SQL, each with that of `rate`."""
     table = numbered(table)
     sql = bareme.export_sql(tariff, database.dialect, show=show, **options)
-    found = database.run(sql, table, **each or {}).sort_by("id")
+    loader = (options["tables"] / "load.sql").read_text("utf-8") if "tables" in options else ""
+    found = database.run(sql, table, loader=loader, **each or {}).sort_by("id")
     expected = rated(tariff, table, show=show, each=each)
     assert found["id"].to_pylist() == list(range(len(table)))
     added = found.select(range(found.num_columns - len(expected.columns), found.num_columns))

@@ -471,3 +471,29 @@ STORED = {
         },
     ),
 }
+
+# A table with enough columns to be joined on its row's number, and enough cells to go to a file.
+_MAKES = [*ODD_TEXTS, "Škoda", 'a "b", c', *(f"make {at}" for at in range(200))]
+WIDE = Case(
+    "inputs {\n make: text\n age: integer\n new: boolean\n day: date\n}\n"
+    "table t by make, age, new, day gives a, b, c, same, group "
+    + rows(
+        [
+            *(
+                f"{quoted(make)}, {band}, {str(at % 2 == 0).lower()}, >= 2020-01-01: "
+                f"{at}.25, {at} / 3, {'decline' if at == 2 else -at}, 1, g{at % 3}"
+                for at, make in enumerate(_MAKES)
+                for band in ("[0, 5)", "[5, 10)")
+            ),
+            "otherwise: 1, 2, 3, 1, other",
+        ]
+    )
+    + "premium = round(t.a * t.b * t.same + t.c, 0.01)",
+    crossed(
+        make=[*_MAKES[: len(ODD_TEXTS) + 2], "MAKE 199", "none"],
+        age=[0, 7, 12, 20],
+        new=[True, False],
+        day=[date(2021, 1, 1)],
+    ),
+    ("t.group",),
+)

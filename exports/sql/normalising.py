@@ -29,7 +29,9 @@ def spaced(query: Query, sql: str) -> str:
 
 def _folded(query: Query, sql: str, letters: Mapping[str, str]) -> str:
     """What `fold` gives, for a trimmed text in ASCII and these letters."""
-    # LOWER is not used, since what it does to accents depends on the server's locale.
+    # LOWER only serves for ASCII, since what it does to accents depends on the server's locale.
+    simple = query.dialect.matches(sql, "^[!-~]+( [!-~]+)*$")
+    lower = f"LOWER({query.dialect.by_code_point(sql)})"
     plain = {**letters, **{each: each.lower() for each in ascii_uppercase}}
     single = {each: to for each, to in plain.items() if len(to) == 1 and to != each}
     # TRANSLATE drops the letters that have no counterpart.
@@ -38,7 +40,7 @@ def _folded(query: Query, sql: str, letters: Mapping[str, str]) -> str:
     for each, to in plain.items():
         if len(to) > 1:
             sql = f"REPLACE({sql}, {text(each)}, {text(to)})"
-    return query.name(sql, f"{query.label} folded", keep=False)
+    return query.name(case([(simple, lower)], sql), f"{query.label} folded", keep=False)
 
 
 def comparable(
@@ -49,7 +51,7 @@ def comparable(
     The texts that are kept `apart` only equal themselves.
     """
     letters = letter_folds(known)
-    folded = _folded(query, trimmed(sql), letters)
+    folded = _folded(query, query.share(trimmed(sql)), letters)
     # A folded text has no capital.
     own = case([(among(sql, list(map(text, sorted(apart)))), f"'X' || {sql}")], folded)
     return query.share(own), query.dialect.matches(folded, _foreign(letters))

@@ -280,7 +280,8 @@ class Query:
             if len(passed[step]) + len(columns) > MOST_COLUMNS:
                 raise _too_long(self._columns[max([*columns, *passed[step]])])
             read = [self._columns[at].sql + self._columns[at].join for at in columns]
-            needed.update(_used(" ".join([*read, *ends[-2:-1] * (step == _Step(JOINED, 0, 1))])))
+            read += ends[-2:-1] if step == _Step(JOINED, 0, 1) else ()
+            needed.update(_used(" ".join(read)))
         return passed
 
     def _names(self, steps: dict[_Step, list[int]]) -> dict[int, str]:

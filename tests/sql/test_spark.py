@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 from databases import assert_same_cents, differences, french_motor, numbered, plain, rated
-from exported import CASES, STORED
+from exported import CASES, STORED, WIDE
 from exported_records import FLAT, assert_household, case, household, households
 from random_tariffs import as_table
 from untidy_tariffs import drawn
@@ -53,7 +53,9 @@ class Spark:
     def __init__(self, session):
         self.session = session
 
-    def run(self, sql, table, **records):
+    def run(self, sql, table, loader="", **records):
+        for statement in loader.split(";\n")[:-1]:
+            self.session.sql(statement)
         for name, rows in {"policies": table, **records}.items():
             self.session.createDataFrame(rows).coalesce(1).createOrReplaceTempView(name)
         if setting := re.search("First run: (.*)", sql):
@@ -118,6 +120,11 @@ def test_histories_follow_their_policies(session):
     expected = rated(private, policies, history=history, show="crm")
     assert expected["crm"].nunique() > 5
     assert_as_rate(frame, expected)
+
+
+def test_sql_with_its_tables_in_files(session, tmp_path):
+    loaded = tariff(WIDE.body)
+    assert differences(Spark(session), loaded, WIDE.columns, WIDE.show, tables=tmp_path) == []
 
 
 def test_sql_on_records(session):
