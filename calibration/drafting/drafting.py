@@ -37,7 +37,9 @@ class Drafted(NamedTuple):
 
 
 def drafted(policies: "Source", claims: "Source | None", given: Given, header: Header) -> Drafted:
-    findings = Findings(profiles(policies), profiles(claims) if claims else [])
+    findings = Findings(
+        profiles(policies, given.leave_out), profiles(claims, given.leave_out) if claims else []
+    )
     for name in given.leave_out:
         column = findings.named("--leave-out", name, [*findings.policies, *findings.claims])
         findings.take(column, "left out", "given with --leave-out")

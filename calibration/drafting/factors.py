@@ -53,6 +53,8 @@ def _unfit(column: Profile, claims: np.ndarray) -> str | None:
         return "the row's year: a tariff is for years to come"
     if column.kind == "date" and not column.says(say.ORIGIN):
         return "a date: a tariff is for days to come"
+    if column.kind != "date" and column.says(say.DATE) and not column.says(say.ORIGIN):
+        return "a date, by its header; day numbers need --date-format excel"
     is_premium = say.PREMIUM.outright(column.words) or column.distinct > 12
     if (
         column.numeric

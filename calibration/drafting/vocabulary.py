@@ -95,6 +95,7 @@ PERSONAL = Idea(
     "plate plaque immat immatriculation vin"
 )
 SEX = Idea("sex sexe gender civilite male female homme femme", "gender sexe")
+DATE = Idea("date dt")
 START = Idea("start begin beg debut deb effet effective eff inception from", "debut")
 END = Idea("end fin expiry expiration echeance until to")
 OCCURRENCE = Idea("occur occurrence occurred survenance surv accident loss claim sinistre sin")

@@ -10,6 +10,7 @@ from scipy import optimize
 from scipy.special import xlogy
 
 import bareme
+import support
 from bareme.base.charts import Chart
 from bareme.calibration.glm.automatic.edges import roundest
 from bareme.calibration.glm.automatic.lasso import lasso
@@ -488,3 +489,31 @@ def test_edges_are_round(low, high, edge):
 def test_zones_are_the_means_of_clear_clusters():
     found = clustered(np.array([0, 1, 0.02, 0.5, 1.02]), np.array([100.0, 100, 100, 100, 300]))
     assert found == pytest.approx([0.01, 1.015, 0.01, 0.5, 1.015])
+
+
+def test_automatic_factors_are_fitted_on_records():
+    tariff = support.tariff("""inputs {
+  id: integer
+}
+each car by plate {
+  plate: integer
+  age: integer
+  years: number
+  n: integer
+}
+experience {
+  policy: id
+  exposure: car.years
+  claims: car.n
+  holdout: 20%
+}
+glm model {
+  predicts: frequency
+  family: poisson
+  factor car.age banded
+}""")
+    cars = policies(6_000).assign(plate=np.arange(6_000) % 2, id=np.arange(6_000) // 2)
+    cars = with_claims(cars, np.where(cars.age < 40, 0.8, 0.3))
+    fit = bareme.fit(tariff, {"id": np.arange(3_000)}, each={"car": cars})
+    old, young = (x.n.sum() / x.years.sum() for _, x in cars.groupby(cars.age < 40))
+    assert factors(fit)["car.age"] == pytest.approx({"< 40": young / old, ">= 40": 1}, rel=0.1)

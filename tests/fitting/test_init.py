@@ -208,6 +208,15 @@ def test_wrong_flags_are_refused(table, arguments, message):
         bareme.draft(table, **arguments)
 
 
+def test_a_stray_cell_among_numbers_is_an_error_but_a_code_is_a_text(table, tmp_path):
+    odd = table.astype({"age": str}).assign(departement=(table.id % 19 + 10).astype(str))
+    odd.loc[5, ["age", "departement"]] = "4O", "2A"
+    odd.to_csv(tmp_path / "p.csv", index=False)
+    with pytest.raises(bareme.DataError, match='row 7, column "age"'):
+        bareme.draft(tmp_path / "p.csv")
+    assert "departement grouped" in bareme.draft(tmp_path / "p.csv", leave_out="age").source
+
+
 def test_explore_needs_no_tariff(table):
     found = bareme.explore(table.rename(columns={"make": "Car make"}), by="car make").tables
     by_make = found["by_car_make"]
