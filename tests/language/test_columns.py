@@ -293,12 +293,13 @@ def test_a_sample_keeps_to_the_pairs_that_are_not_declined():
     assert set(bareme.rate(loaded, bareme.sample(loaded, 200).policies)["premium"]) == {3}
 
 
+@pytest.mark.filterwarnings("ignore:the premium is negative")
 @pytest.mark.parametrize("name", ["cells that decline", "cells of every kind"])
 def test_a_batch_large_enough_to_be_folded_gives_each_quote(name):
     body, columns, show = CASES[name]
     loaded, count = tariff(body), len(columns["age"])
     rated = bareme.rate(loaded, {key: each * 600 for key, each in columns.items()}, show=show)
-    for row in rated.fillna({"premium": 0}).tail(count).to_dict("records"):
-        quote = bareme.quote(loaded, age=row["age"], zone=row["zone"])
+    for at, row in enumerate(rated.fillna({"premium": 0}).tail(count).to_dict("records")):
+        quote = bareme.quote(loaded, age=columns["age"][at], zone=columns["zone"][at])
         expected = float(quote.premium or 0), quote.status, quote.reason
         assert (row["premium"], row["status"], row["reason"]) == expected
