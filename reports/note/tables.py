@@ -74,6 +74,8 @@ def _remarks(note: Note, tables: Sequence[Table]) -> list[str]:
     remarks = [] if note.tariff.by_name.get(table.name) is table else flowed(table.note)
     if note.tariff.by_name.get(table.name) is table:
         remarks += note.for_each(table)
+    if table.automatic:
+        remarks.append(note.say(f"table.{table.automatic}"))
     if table.trend:
         remarks.append(note.say(f"table.{table.trend}"))
     if table.interpolated:
