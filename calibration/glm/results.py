@@ -172,6 +172,7 @@ class Results:
         for position, line in enumerate(term.factor.lines):
             source = self._freed if marks[position] == "fixed" else self.estimate
             column = source.model.columns[at][position] if source else -1
+            found = _indicated(source, column) if source and column >= 0 else {}
             row = statistics.RowResults(
                 levels=line.labels,
                 value=values[position],
@@ -181,7 +182,7 @@ class Results:
                 actual=term.actual[position],
                 expected=expected[position],
                 one_way=one_way[position],
-                **(_indicated(source, column) if source and column >= 0 else {}),
+                **({"indicated": values[position]} if marks[position] == "chosen" else found),
             )
             rows.append(row)
         return statistics.FactorResults(keys=term.keys, rows=tuple(rows))

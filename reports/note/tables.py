@@ -235,7 +235,8 @@ def _relativities(
     else:
         indicated = [each and indicated_of(each) for each in found]
         low, high = column("low"), column("high")
-        series = [Series(note.say("fit.interval"), x, indicated, "points", low=low, high=high)]
+        label = note.say("fit.interval" if any(low) else "label.indicated")
+        series = [Series(label, x, indicated, "points", low=low, high=high)]
         pairs = zip(selected, found, strict=True)
         apart = [value if each and departs(value, each) else None for value, each in pairs]
         if any(value is not None for value in apart):

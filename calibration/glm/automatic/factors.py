@@ -92,12 +92,7 @@ class Factor:
             return [*flat, FactorRow("otherwise", "reference")]
         centre = self.centre
         if self.free.all() and not anchored:
-            groups = _groups(bins, values.round(9).tolist(), self.table.automatic != "smooth")
-            heaviest = max(groups, key=lambda group: bins.weight[group].sum().round(6))
-            stated = self._stated
-            centre = self._heaviest(
-                np.isin(range(bins.size), heaviest) if stated is None else stated
-            )
+            centre = self._reference(values)
             values = values - values[centre]
         texts = [
             format_factor(value, step) if at < 0 else at
@@ -106,12 +101,8 @@ class Factor:
         is_long = not bins.chain and bins.size > MOST_INLINE
         groups = _groups(bins, texts, self.table.automatic != "smooth" and not is_long)
         if not bins.chain and not is_long:
-            groups.sort(
-                key=lambda x: (
-                    bins.levels[x[0]] in (MISSING, OTHERWISE),
-                    values[x[0]] * (bins.levels[x[0]] not in (MISSING, OTHERWISE)),
-                )
-            )
+            is_special = [level in (MISSING, OTHERWISE) for level in bins.levels]
+            groups.sort(key=lambda group: np.inf if is_special[group[0]] else values[group[0]])
         rows, kept = [], set()
         for group in _needed(bins, groups):
             text = texts[group[0]]
@@ -122,6 +113,14 @@ class Factor:
                 is_reference = centre in group and abs(values[centre]) < 1e-9 and not is_long
                 rows.append(FactorRow(heading(bins, group), "reference" if is_reference else text))
         return rows + [FactorRow(kept=at - len(self.table.rows)) for at in self._idle(kept)]
+
+    def _reference(self, values: np.ndarray) -> int:
+        """A bin of the row that the file calls `reference`, or else of the most exposed row."""
+        if self._stated is not None:
+            return self._heaviest(self._stated)
+        groups = _groups(self.bins, values.round(9).tolist(), self.table.automatic != "smooth")
+        heaviest = max(groups, key=lambda group: self.bins.weight[group].sum().round(6))
+        return self._heaviest(np.isin(range(self.bins.size), heaviest))
 
     def _idle(self, written: set[int]) -> Iterator[int]:
         """The `fixed` rows that no value can reach. They are still the user's."""
