@@ -4,7 +4,7 @@ from collections import ChainMap, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple, assert_never
 
 from ..base.diagnostics import listing
@@ -296,7 +296,8 @@ class Explainer:
             value = self._value(each)
             value = None if isinstance(value, Fault) else value
             self._steps[source(each)] = TraceStep(source(each), "", value, format_value(value))
-        node = named_aggregates(node)
+        # Kept, since the plan would otherwise compile a new copy for each quote.
+        node = self._policy.plan.once(node, "named", partial(named_aggregates, node))
         steps = (self._steps.get(name) for name in names_in(node))
         numbers = [x for x in steps if x and isinstance(x.value, Fraction)]
         cut = {x.name: x for x in numbers if Fraction(x.text) != x.value}

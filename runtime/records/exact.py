@@ -7,7 +7,7 @@ from typing import Any, Protocol, assert_never
 
 from .. import faults
 from ..faults import Fault
-from ..model import Aggregate, Expression, Name
+from ..model import Aggregate, Expression
 from ..normalising import comparable
 from ..plan import Plan
 from ..spellings import bare
@@ -159,7 +159,7 @@ def _reduced(node: Aggregate, kept: Kept, where: str) -> Any:
 
 def _ranks(plan: Plan, node: Aggregate, policy: Row, where: str) -> dict[int, int]:
     kind = plan.tariff.record_kinds[node.over.name]
-    keys = (*node.operands, *([Name(name=kind.by)] if kind.by else []))
+    keys = (*node.operands, *([plan.name(kind.by)] if kind.by else []))
     kept = _kept(node, policy.records(kind.name), where, operands=keys)
     kept.sort(key=lambda each: each[1])
     return {id(record): place for place, (record, _) in enumerate(kept, 1)}

@@ -84,8 +84,8 @@ def shuffled(tariff, seed):
 @pytest.mark.parametrize("source", [*sorted(TARIFFS.glob("*.tariff")), *range(6)], ids=str)
 def test_no_other_form_of_a_file_differs_from_it(source):
     text = RandomTariff(source, True).text if isinstance(source, int) else source.read_text("utf-8")
-    tariff = loads(text)
-    forms = [loads(text), loads(format_text(text)[0]), loads(dumps(tariff))]
+    tariff = loads(text, folder=TARIFFS)
+    forms = [loads(each, folder=TARIFFS) for each in (text, format_text(text)[0], dumps(tariff))]
     for other in forms + ([shuffled(tariff, source)] if isinstance(source, int) else []):
         result = diff(tariff, other)
         assert (result.changes, result.bounds) == ([], [])
