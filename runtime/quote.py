@@ -197,6 +197,7 @@ class Quote:
         found = [f"{each.file}: " * bool(each.file) + say(each.message) for each in self._notes]
         computed = self._batch.warnings if "_batch" in vars(self) else []
         found += map(say, dict.fromkeys([*self._policy.warnings, *computed]))
+        found += [say("the premium is negative")] if (self.premium or 0) < 0 else []
         unmatched = (table.unmatched() for table in self._tables.values())
         return found + [say(each.message) for each in unmatched if each and "_batch" in vars(self)]
 

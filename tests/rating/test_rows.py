@@ -104,6 +104,8 @@ def test_a_default_for_a_whole_column_is_not_silent():
 def test_a_negative_premium_is_not_silent():
     with pytest.warns(bareme.BaremeWarning, match="negative on 1 of the rows"):
         bareme.rate(tariff(RULES), rows({}, {"value": 0.01}))
+    with pytest.warns(bareme.BaremeWarning, match="the premium is negative"):
+        bareme.quote(tariff("premium = 1 - 2"))
 
 
 def test_shown_values_keep_their_types_and_the_frame_its_index():
