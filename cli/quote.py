@@ -5,7 +5,7 @@ import warnings
 from ..base.diagnostics import BaremeWarning
 from ..portfolio.reading.options import ReadOptions
 from . import flags
-from .showing import print_json, recall_warnings, warn
+from .showing import print_json, recall_warnings, say, warn
 
 
 @flags.reads_tables
@@ -47,4 +47,11 @@ def command(
     else:
         print(result)
     recall_warnings(result.tariff)
-    warn(result.warnings)
+    if lang == "en" and templates is None:
+        warn(result.warnings)
+    else:
+        from ..base.wording import Wording
+
+        wording = Wording(lang, templates)  # pyright: ignore[reportArgumentType]
+        for text in result.warnings:
+            say(wording.say("command.warning", text=text))

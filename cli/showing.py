@@ -32,8 +32,8 @@ def show(
             warnings.simplefilter("always", BaremeWarning)
             result.save(output, inputs=inputs, word_template=word_template)
         for warning in [*result.warnings, *(str(each.message) for each in raised)]:
-            print(f"warning: {printable(warning)}", file=sys.stderr)
-        print(f"Wrote {output}", file=sys.stderr)
+            say(result.say("command.warning", text=printable(warning)))
+        say(result.say("command.wrote", file=output))
     if as_json:
         print(result.json())
     elif output is None:

@@ -27,6 +27,10 @@ _NAME = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
 _IN_PROSE = re.compile(rf'"[^"]*"|“[^”]*”|«[^»]*»|`([^`]+)`|(?<![\w./\\-])({_NAME})')
 # What stands on each side of a name in a title, and not of a word that only looks like one.
 _BEFORE = re.compile(r"(?:^|\b(?:by|of|and|for|par|selon|de|et|pour) |[,:×] )$")
+# Between keys, or their levels. A comma before a band's upper edge is none.
+_JOINT = re.compile(r"( · | × |, (?![-\d.]+[)\]]))")
+# Some levels of a key, in a warning: `zone` = paris, south_east.
+_LEVELS = re.compile(r"`(\w+)` = ([\w+.-]+(?:, [\w+.-]+)*)")
 _AFTER = re.compile(r"$|\s?[,:×(]| (?:and|by|et|par|selon) ")
 
 
@@ -116,6 +120,14 @@ class Labels:
         keys = "|".join(re.escape(name) for name, kind in self._types.items() if kind.textual)
         return re.sub(rf"\b({keys})( = | )([\w+-]+)", label, text) if keys else text
 
+    def has_label(self, name: object) -> bool:
+        return name in self._given
+
+    def any_level(self, level: str) -> str:
+        """A level whose key is not told. It has a label if all the keys that label it agree."""
+        found = {x for key, x in self._given.items() if key.partition(".")[2] == level}
+        return found.pop() if len(found) == 1 else level
+
     def level_cell(self, name: str, level: Value) -> Value:
         if type(level) is not str or (shown := self.level(name, level)) == level:
             return level
@@ -176,7 +188,7 @@ def _item(item: Item, labels: Labels) -> Item:
                     x=_cells(labels, item.x.label, each.x, each.kind == "waterfall")
                     if _has_texts(each.x)
                     else each.x,
-                    names=each.names and list(map(heading, each.names)),
+                    names=each.names and _points(labels, each.label, each.names),
                 )
                 for each in item.series
             ]
@@ -184,6 +196,13 @@ def _item(item: Item, labels: Labels) -> Item:
             texts = {"title": heading(item.title), "remark": prose(item.remark)}
             return replace(item, series=series, x=x, y=y, **texts)
     return item
+
+
+def _points(labels: Labels, series: str, names: Sequence[str]) -> list[str]:
+    """On a map, the points of a series that has a key's name are that key's levels."""
+    if labels.knows(series):
+        return [labels.level(series, each) for each in names]
+    return [_heading(labels, each) for each in names]
 
 
 def _has_texts(values: Sequence[Value]) -> bool:
@@ -197,6 +216,12 @@ def _table(table: DataTable, labels: Labels) -> DataTable:
         else cells
         for field, cells in zip(table.fields, zip(*table.rows, strict=False), strict=False)
     ]
+    keys = [field.key for field in table.fields]
+    if keys[:2] == ["key", "level"]:
+        columns[1:2] = [[labels.level_cell(str(row[0]), row[1]) for row in table.rows]]
+    if columns and keys[0] in ("input", "key") and any(map(labels.has_label, columns[0])):
+        columns[0] = [labels.cell(x) if isinstance(x, str) else x for x in columns[0]]
+        table = replace(table, fields=[replace(table.fields[0], format="text"), *table.fields[1:]])
     fields = [
         replace(field, label=labels.level(table.across, field.label))
         if table.across and field.heat
@@ -218,17 +243,34 @@ def _cells(labels: Labels, head: str, cells: Sequence[Value], named: bool = Fals
     if labels.knows(head):
         return [labels.level_cell(head, each) for each in cells]
 
+    keys = _keys(labels, head)
+
     @cache
     def cell(text: str) -> str:
-        shown = in_statement(labels, text) if named else _heading(labels, text)
+        parts = _JOINT.split(text)
+        if keys and len(parts) == 2 * len(keys) - 1:
+            parts[::2] = map(labels.level, keys, parts[::2])
+            shown = "".join(parts)
+        elif head in ("Class", "Classe"):
+            shown = " / ".join(map(labels.any_level, text.split(" / ")))
+        else:
+            shown = in_statement(labels, text) if named else _heading(labels, text)
         return text if shown == text else Labelled(text, shown)
 
     return [cell(each) if type(each) is str else each for each in cells]
 
 
+def _keys(labels: Labels, head: str) -> list[str]:
+    """The names of a column that holds the levels of several keys, such as `age · zone`."""
+    names = _JOINT.split(head)[::2]
+    return names if all(map(labels.knows, names)) else []
+
+
 def _heading(labels: Labels, text: str) -> str:
-    if labels.knows(text):
-        return labels.title(text)
+    if _keys(labels, text):
+        parts = _JOINT.split(text)
+        parts[::2] = map(labels.title, parts[::2])
+        return "".join(parts)
     return in_prose(labels, text, bare=True)
 
 
@@ -257,4 +299,8 @@ def in_prose(labels: Labels, text: str, bare: bool = False) -> str:
             return name
         return labels.inline(name) if found.start() else labels.title(name)
 
-    return _IN_PROSE.sub(label, text)
+    def levels(found: re.Match[str]) -> str:
+        listed = (labels.level(found[1], each) for each in found[2].split(", "))
+        return f"`{found[1]}` = {', '.join(listed)}"
+
+    return _IN_PROSE.sub(label, _LEVELS.sub(levels, text))

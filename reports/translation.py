@@ -17,7 +17,17 @@ from functools import cache
 from typing import NamedTuple
 
 from ..base.charts import Chart
-from ..base.report import Bullets, Caution, DataTable, Figures, Item, Paragraph, Report, Section
+from ..base.report import (
+    Bullets,
+    Caution,
+    DataTable,
+    Field,
+    Figures,
+    Item,
+    Paragraph,
+    Report,
+    Section,
+)
 from ..base.types import Value
 from ..base.wording import Wording
 from ..runtime.model import Tariff, tables_of
@@ -33,6 +43,7 @@ _NEUTRAL = re.compile(
 )
 # These values are the program's own words, though a tariff may have a name that is spelled alike.
 _OWN_WORDS = ("figure", "role")
+_OWN_COLUMNS = ("family", "mark", "method", "note", "role")
 # The columns that hold a user's own texts, besides those headed by a name.
 _USERS_COLUMNS = re.compile(r"level(_\d+)?|class|fleet|policy|column|input|key|name")
 # A longer text is no sentence of ours.
@@ -84,8 +95,14 @@ class Translator:
             x[0] + self._read(x[1], False).text + x[2] if x[1:] else x[0] for x in lines
         )
 
-    def _whole(self, text: str) -> str:
+    def _label(self, text: str) -> str:
+        """A heading is a name or our own words, even where a level is spelled alike."""
+        return self._whole(text, text in self._own and text not in self._names)
+
+    def _whole(self, text: str, own_word: bool = False) -> str:
         """A label or a cell, which may be a user's own: it is translated whole, or not at all."""
+        if own_word and not (found := self._read(text, True)).unknown:
+            return found.text
         said = self.say(text)
         return said if self.knows(text) else text
 
@@ -174,7 +191,7 @@ class Translator:
                 return Bullets([self.say(line) for line in item.items])
             case Figures():
                 figures = (
-                    replace(x, label=self._whole(x.label), value=self._cell(x.value, x.format))
+                    replace(x, label=self._label(x.label), value=self._cell(x.value, x.format))
                     for x in item.items
                 )
                 return replace(item, items=list(figures))
@@ -204,16 +221,21 @@ class Translator:
     def _table(self, table: DataTable) -> DataTable:
         users = [self._is_users(x.label) or _USERS_COLUMNS.fullmatch(x.key) for x in table.fields]
 
+        def cell(value: Value, field: Field) -> Value:
+            if isinstance(value, str) and field.key in _OWN_COLUMNS:
+                return self._whole(value, own_word=True)
+            return self._cell(value, field.format)
+
         def row(cells: Sequence[Value]) -> list[Value]:
             return [
-                self._level(cell, field.label) if own else self._cell(cell, field.format)
-                for cell, field, own in zip(cells, table.fields, users, strict=False)
+                self._level(value, field.label) if own else cell(value, field)
+                for value, field, own in zip(cells, table.fields, users, strict=False)
             ]
 
         fields = [
             replace(x, label=self._level(x.label, table.across))
             if x.heat and self._is_users(table.across)
-            else replace(x, label=self._whole(x.label))
+            else replace(x, label=self._label(x.label))
             for x in table.fields
         ]
         return replace(
@@ -221,9 +243,10 @@ class Translator:
             title=self.say(table.title),
             fields=fields,
             rows=[row(each) for each in table.rows],
-            total=table.total and [self._cell(each) for each in table.total],
+            total=table.total
+            and [self._label(x) if isinstance(x, str) else x for x in table.total],
             remark=self.say(table.remark),
-            across=self._whole(table.across),
+            across=self._label(table.across),
         )
 
     def _chart(self, chart: Chart) -> Chart:
@@ -237,14 +260,14 @@ class Translator:
         series = [
             replace(
                 each,
-                label=self._whole(each.label),
+                label=self._label(each.label),
                 x=texts(each.x),
                 names=each.names and [self._level(name, each.label) for name in each.names],
             )
             for each in chart.series
         ]
-        x, y = (replace(axis, label=self._whole(axis.label)) for axis in (chart.x, chart.y))
-        guides = [replace(each, label=self._whole(each.label)) for each in chart.guides]
+        x, y = (replace(axis, label=self._label(axis.label)) for axis in (chart.x, chart.y))
+        guides = [replace(each, label=self._label(each.label)) for each in chart.guides]
         title, remark = self.say(chart.title), self.say(chart.remark)
         return replace(chart, title=title, series=series, x=x, y=y, guides=guides, remark=remark)
 

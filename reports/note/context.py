@@ -26,6 +26,7 @@ from ...runtime.model.settings import Named
 from ...runtime.printer import Formulas
 from ..labels import Labels, Worded, in_prose
 from ..render.templates import Templates
+from ..translation import Translator
 
 
 class Part(NamedTuple):
@@ -118,8 +119,14 @@ class Note:
         """One of the program's English messages in the note's language, or else nothing."""
         if self.formats.lang == "en":
             return in_prose(self.labels, message)
+        if self._translator.knows(message):
+            return in_prose(self.labels, self._translator.say(message))
         self.notices.append(message)
         return ""
+
+    @cached_property
+    def _translator(self) -> Translator:
+        return Translator(self.templates, self.tariff)
 
     def reason(self, text: str) -> str:
         """A policy's reasons, which are the tariff's own but for a cell that gives none."""

@@ -90,12 +90,21 @@ def test_a_french_report_holds_no_english(job, files):
 
 def test_what_programs_read_is_the_same_in_french(files):
     english, french = (JOBS["explore"](files, lang=lang).to_dict() for lang in ("en", "fr"))
-    assert french["title"] == "Sinistralité sous Private motor"
+    assert french["title"] == "Sinistralité\u00a0: Private motor"
     assert all(english[key] == french[key] for key in ("figures", "tables", "totals"))
     english, french = (JOBS["fit"](files, lang=lang) for lang in ("en", "fr"))
     assert (english.source, english.statistics) == (french.source, french.statistics)
     assert len(english.warnings) == len(french.warnings) > 0
     assert set(english.warnings).isdisjoint(french.warnings)
+
+
+def test_a_french_note_gives_the_warnings_of_the_fit(tmp_path):
+    rows = {"kind": ["a", "b"], "years": [100, 100], "n": [40, 50]}
+    bareme.fit(tariff(SMALL.replace('kind.Cost: "Tournées"', "")), rows).save(tmp_path / "a.tariff")
+    assert "it only copies the data" in (tmp_path / "a.fit.json").read_text("utf-8")
+    warnings = bareme.document(tmp_path / "a.tariff", lang="fr").warnings
+    assert any("il ne fait que recopier les données" in each for each in warnings)
+    assert not any("copies" in each for each in warnings)
 
 
 def test_each_phrase_has_its_french_with_the_same_values():
@@ -212,6 +221,7 @@ def test_a_level_is_never_translated_and_labels_are_printed():
         words = str(result).split()
         assert {"Usage", "Tournées", "Mean", "1.5"} <= set(words)
         assert "Tournées" not in result.json()
+        assert not {"kind", "Cost"} & set(words)
     fit = bareme.fit(loaded, ROWS, lang="fr")
     assert "GLM : claim frequency" in plain(str(fit))
 
