@@ -95,9 +95,10 @@ class Translator:
             x[0] + self._read(x[1], False).text + x[2] if x[1:] else x[0] for x in lines
         )
 
-    def _label(self, text: str) -> str:
-        """A heading is a name or our own words, even where a level is spelled alike."""
-        return self._whole(text, text in self._own and text not in self._names)
+    def _label(self, text: str, of_levels: bool = False) -> str:
+        """A heading is our own words, though a level, or an input such as `Exposure`, is alike."""
+        is_name = text in self._names and (of_levels or not text[:1].isupper())
+        return self._whole(text, text in self._own and not is_name)
 
     def _whole(self, text: str, own_word: bool = False) -> str:
         """A label or a cell, which may be a user's own: it is translated whole, or not at all."""
@@ -235,7 +236,7 @@ class Translator:
         fields = [
             replace(x, label=self._level(x.label, table.across))
             if x.heat and self._is_users(table.across)
-            else replace(x, label=self._label(x.label))
+            else replace(x, label=self._label(x.label, x.format == "text"))
             for x in table.fields
         ]
         return replace(
@@ -246,7 +247,7 @@ class Translator:
             total=table.total
             and [self._label(x) if isinstance(x, str) else x for x in table.total],
             remark=self.say(table.remark),
-            across=self._label(table.across),
+            across=self._label(table.across, True),
         )
 
     def _chart(self, chart: Chart) -> Chart:
@@ -260,13 +261,14 @@ class Translator:
         series = [
             replace(
                 each,
-                label=self._label(each.label),
+                label=self._label(each.label, bool(each.names)),
                 x=texts(each.x),
                 names=each.names and [self._level(name, each.label) for name in each.names],
             )
             for each in chart.series
         ]
-        x, y = (replace(axis, label=self._label(axis.label)) for axis in (chart.x, chart.y))
+        x = replace(chart.x, label=self._label(head, True))
+        y = replace(chart.y, label=self._label(chart.y.label))
         guides = [replace(each, label=self._label(each.label)) for each in chart.guides]
         title, remark = self.say(chart.title), self.say(chart.remark)
         return replace(chart, title=title, series=series, x=x, y=y, guides=guides, remark=remark)
