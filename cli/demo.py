@@ -1,14 +1,12 @@
 """`bareme demo`."""
 
-from collections.abc import Iterator
-from importlib.resources import files
-from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ..base.diagnostics import DataError, Diagnostic
+from ..tariffs import example_files
 from .showing import say
 
 _POLICIES = 20_000
@@ -58,7 +56,7 @@ def command(
     from ..portfolio.writing import write_output
     from .main import run
 
-    examples = dict(_examples(files("bareme.tariffs")))
+    examples = example_files()
     _prepare(folder, [*examples, "policies.csv", "claims.csv", *_JOBS])
     jobs = [f"{line} -o {name}" for name, (_, line) in _JOBS.items()]
     sampling = f"sample motor.tariff -n {_POLICIES} --seed 1 -o policies.csv --claims claims.csv"
@@ -77,14 +75,6 @@ def command(
     print(f"  {'motor.tariff':<20}the tariff, in any text editor")
     for name, (what, _) in _JOBS.items():
         print(f"  {name:<20}{what}")
-
-
-def _examples(folder: Traversable, prefix: str = "") -> Iterator[tuple[str, bytes]]:
-    for each in folder.iterdir():
-        if each.is_dir():
-            yield from _examples(each, f"{prefix}{each.name}/")
-        elif each.name.endswith((".tariff", ".csv")):
-            yield prefix + each.name, each.read_bytes()
 
 
 def _prepare(folder: Path, names: list[str]) -> None:

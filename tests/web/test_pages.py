@@ -124,6 +124,14 @@ def test_from_two_files_to_a_note(visit, bench, portfolio):
     assert fitted.fingerprint in text
 
 
+def test_every_tariff_of_the_demo_compiles(visit, bench):
+    page = visit(bench, f"/?token={bench.token}#start")
+    click(page, "Open the demo")
+    expect(page.locator(".bar")).to_contain_text("No problem")
+    names = [bareme.load(path).origin.path.name for path in bench.folder.glob("demo/*.tariff")]
+    assert sorted(names) == sorted(path.name for path in TARIFFS.glob("*.tariff"))
+
+
 def test_from_an_edited_rate_to_its_impact(visit, bench, portfolio):
     shutil.copy(portfolio / "contrats.csv", bench.folder / "motor_policies.csv")
     page = editing(visit, bench, "motor.tariff", MOTOR)

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from importlib.resources import files
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -16,6 +15,7 @@ from ...base.types import ROLES, Language, Progress
 from ...base.wording import Wording
 from ...portfolio.reading import ReadOptions
 from ...runtime.model import Tariff
+from ...tariffs import example_files
 from .files import TABLES, ConflictError, Workspace
 
 if TYPE_CHECKING:
@@ -120,10 +120,10 @@ def _demo(task: Task) -> Outcome:
     names = (f"demo-{number}" if number > 1 else "demo" for number in count(1))
     folder = next(x for name in names if not os.path.lexists(x := task.workspace.root / name))
     # Made aside, so that a cancelled job leaves no half of it.
-    (made := task.results / "demo").mkdir()
-    for each in files("bareme.tariffs").iterdir():
-        if each.name.endswith((".tariff", ".csv")):
-            write_output(made / each.name, each.read_bytes())
+    made = task.results / "demo"
+    for name, content in example_files().items():
+        (made / name).parent.mkdir(parents=True, exist_ok=True)
+        write_output(made / name, content)
     sample(made / "motor.tariff", _DEMO_POLICIES).save(
         made / "policies.csv", claims=made / "claims.csv", progress=task.progress
     )
