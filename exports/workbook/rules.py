@@ -5,7 +5,8 @@ from itertools import chain
 from typing import NamedTuple
 
 from ...runtime.faults import Fault, decline_cells
-from ...runtime.model import Decline, Expression, Name, names_in
+from ...runtime.model import Decline, Expression, Name, in_order, names_in
+from ...runtime.plan import plan
 from ...runtime.rules import holders
 from .book import DECLINED_TYPE, VALUE, WORKING, Book, Stored
 from .records import Records
@@ -93,14 +94,18 @@ class Rules:
             gathered = page.formula(line, WORKING, text, "; ".join(reasons), align="fill")
         return Section(cells[start:], values[start:], gathered, "; ".join(reasons))
 
+    def _sources(self, node: Expression) -> set[str]:
+        """What a premium or a rule reads. The total leaves each cover to tell its own."""
+        others = set(self._tariff.results) - {"premium"} if node == Name(name="premium") else ()
+        return set(in_order(names_in(node), plan(self._tariff).reads, others))
+
     def _declining_cells(self, every: Iterable[Reader]) -> Iterator[_Test]:
         """Whether a premium or a rule reads each cell that declines."""
         tariff, readers = self._tariff, list(every)
+        reached = [self._sources(x.node) for x in readers] if decline_cells(tariff) else []
         for fault in decline_cells(tariff):
             name, reason = fault.group or "", fault.message
-            own = [
-                x for x in readers if any(it.name == name for it in tariff.needed(names_in(x.node)))
-            ]
+            own = [x for x, sources in zip(readers, reached, strict=True) if name in sources]
             if not own:
                 continue
             if kind := tariff.each_of(Name(name=name)):

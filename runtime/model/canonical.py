@@ -13,7 +13,7 @@ from decimal import Decimal
 from functools import lru_cache
 from hashlib import sha256
 from math import prod
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from pydantic import BaseModel
@@ -129,7 +129,10 @@ def _piece_text(piece: Hashable) -> str:
 
 def _row_text(row: Row) -> str:
     """The text of its meaning, from those of its pieces, which a large table repeats."""
-    levels, cell = ",".join(map(_piece_text, row.levels)), _piece_text(row.other or row.value)
+    levels, cell = (
+        ",".join(map(_piece_text, row.levels)),
+        _piece_text(cast(Hashable, row.other or row.value)),
+    )
     return f'[[{levels}],{cell},"{row.mark}"]'
 
 

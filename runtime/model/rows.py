@@ -100,7 +100,7 @@ class Coded(Generic[Item]):
         items: Any = known
         return cls(items, np.array(codes, np.int32))
 
-    def is_coded_as(self, other: "Coded[Item]") -> bool:
+    def is_coded_as(self, other: "Coded[Any]") -> bool:
         return self.items == other.items and np.array_equal(self.codes, other.codes)
 
     def __getitem__(self, row: int) -> Item:
