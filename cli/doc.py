@@ -62,4 +62,4 @@ def command(
         )
     show(result, output=output, as_json=as_json, word_template=word_template)
     if output is not None and (annex := result.annex_path(output)):
-        say(f"Wrote {annex}, which holds the note's longest tables")
+        say(result.say("note.annex.wrote", file=annex))

@@ -156,8 +156,8 @@ def _publishable(note: Note, wording: _Recorder, item: Item) -> list[Item]:
     if isinstance(item, DataTable) and item.key == "acceptance":
         errors = [wording.say(f"diff.acceptance.{x}_in_error") for x in ("newly", "no_longer")]
         rows = [
-            (a, note.translated(b) if a in errors else note.reason(b or ""), *rest)
-            for a, b, *rest in item.rows
+            (outcome, why and (note.translated if outcome in errors else note.reason)(why), *rest)
+            for outcome, why, *rest in item.rows
         ]
         return [replace(item, rows=rows)]
     if isinstance(item, Caution):

@@ -124,6 +124,11 @@ class Note:
         self.notices.append(message)
         return ""
 
+    def notice(self, message: str) -> None:
+        """Tells whoever writes the note, and not its reader."""
+        known = self.formats.lang != "en" and self._translator.knows(message)
+        self.notices.append(self._translator.say(message) if known else message)
+
     @cached_property
     def _translator(self) -> Translator:
         return Translator(self.templates, self.tariff)

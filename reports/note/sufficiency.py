@@ -37,7 +37,8 @@ def part(note: Note, tables: UserTables, keep_going: bool) -> Part:
     names = [name for each in shown for name in each if name]
     job = Job(tariff, for_rating(tables, note.tariff), show=names, keep_going=keep_going)
     totals = sum_up(job, tariff, shown, rating_keys(note))
-    note.notices += [each.unlabelled for each in job.warnings]
+    for each in job.warnings:
+        note.notice(each.unlabelled)
     expected = expected_items(note, covers, totals, indicated)
     actual, compared = _actual(note, tables, covers, keep_going)
     _, premiums, costs = totals.overall[1:].reshape(-1, 3).T
@@ -132,5 +133,5 @@ def _actual(
         return Part([Caution(note.say("experience.unreadable", cause=cause))]), []
     if given and not compared:
         hint = "`experience` needs `policy` and `cost`, and the claims a column for each"
-        note.notices.append(f"the claims are ignored: {hint}")
+        note.notice(f"the claims are ignored: {hint}")
     return (experience.part(note, data, compared) if compared else Part()), compared

@@ -67,6 +67,24 @@ def test_expected_costs_are_summed_over_the_records_that_have_the_cover(given):
     assert (row["policies"], row["premium"], row["expected_cost"]) == (2, 250, 200)
 
 
+def test_claims_are_held_against_the_records_that_have_the_cover():
+    text = FLEET.replace("{ id: text }", "{\n id: text\n amount: number\n}")
+    text = text.replace("{ policy: id }", "{\n policy: id\n cost: amount\n}")
+    claims = {"id": ["a", "a"], "plate": ["A", "B"], "amount": [75, 10]}
+    note = bareme.document(tariff(text), policies=CARS, each="car", claims=claims)
+    (row,) = note.tables["in_all.cost"].to_dict("records")
+    assert (row["earned_premium"], row["actual_cost"], row["expected_cost"]) == (250, 75, 200)
+
+
+def test_a_policy_that_is_newly_in_error_is_counted_among_the_changes():
+    new, old = (
+        tariff(FLEET.replace("age:   integer", "age:   integer <= 5").split("example")[0]),
+        tariff(FLEET),
+    )
+    note = bareme.document(new, previous=old, policies=CARS, each="car", keep_going=True, lang="fr")
+    assert note.tables["acceptance"]["policies"].tolist() == [1]
+
+
 def test_a_model_that_is_not_summed_gives_no_expected_cost():
     text = FLEET.replace("round(cost /", "round(mean(cost) /")
     note = bareme.document(tariff(text), policies=CARS, each="car")

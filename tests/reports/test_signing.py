@@ -184,6 +184,25 @@ def test_labels_are_printed_and_leave_the_data_as_they_are(note):
     assert [key for key in before if before[key] != after[key]] == ["glossary"]
 
 
+def test_a_french_note_translates_the_stored_warnings_and_prints_no_english_one(tmp_path):
+    body = BODY.replace(
+        "glm risk_cost", "grave large {\n method: amount\n threshold: 900\n}\nglm risk_cost"
+    )
+    bareme.fit(tariff(body), POLICIES, claims=CLAIMS, only="large").save(tmp_path / "t.tariff")
+    stored = json.loads((file := tmp_path / "t.fit.json").read_text("utf-8"))
+    (known,) = stored["blocks"]["large"]["warnings"]
+    stored["blocks"]["large"]["warnings"].append("words of a later release")
+    file.write_text(json.dumps(stored))
+    note = bareme.document(tmp_path / "t.tariff", lang="fr")
+    text = Page(note.html()).text
+    assert "threshold" in known
+    assert "Avertissement émis lors de l’ajustement : aucun sinistre" in text
+    assert "a donné lieu à 1 avertissement" in text
+    assert "threshold" not in text
+    assert "later release" not in text
+    assert "words of a later release" in note.warnings
+
+
 def test_a_saved_diff_prints_labels_and_the_terminal_names():
     found = bareme.diff(tariff(BODY.replace("under_30: 2", "under_30: 3")), tariff(BODY + LABELS))
     assert "Prime pure, tranche d’âge “Jeunes”: 3 to 2" in Page(found.html()).text
