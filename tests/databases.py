@@ -40,7 +40,8 @@ class DuckDB:
 
         with duckdb.connect(config={"threads": 1}) as connection:
             for own, rows in {name: table, **records}.items():
-                connection.from_arrow(rows).create(quoted(own))
+                connection.register("arrow_rows", rows)
+                connection.execute(f"CREATE TABLE {quoted(own)} AS FROM arrow_rows")
             connection.execute(loader)
             return pa.table(connection.sql(sql))
 
