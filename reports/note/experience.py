@@ -27,9 +27,10 @@ def part(note: Note, data: Data, found: Sequence[Compared]) -> Part:
     for each in found:
         name = title(note, each)
         items += note.section("experience_of", _items(note, data, each), name=name)
-        *_, ratio, margin, _ = _row(each, np.ones(len(each.actual), bool))
-        if ratio is not None and abs(ratio - 1) > max(_NOTABLE, margin):
-            points.append(note.say("summary.gap", name=name, gap=ratio - 1))
+        for held, rows in ((False, np.ones(len(each.actual), bool)), (True, each.held_out)):
+            *_, ratio, margin, _ = _row(each, rows)
+            if ratio is not None and abs(ratio - 1) > max(_NOTABLE, margin):
+                points.append(note.say("summary.gap", name=name, gap=ratio - 1, held_out=held))
         if each.actual.sum() > 0 and abs(share := each.left_out / each.actual.sum()) > _NOTABLE:
             points.append(note.say("summary.left_out", name=name, share=share))
     return Part(items, points=points)
@@ -46,9 +47,12 @@ def _row(found: Compared, rows: np.ndarray) -> tuple[Value, ...]:
     premium, expected = (
         None if x is None else x[rows].sum() for x in (found.premium, found.expected)
     )
-    # The variance of a compound Poisson total is the sum of the squares of its claims.
-    spread = NORMAL_95 * np.sqrt(np.square(found.actual[rows]).sum())
-    ratios = (actual / expected, spread / expected) if expected else (None, None)
+    ratios = None, None
+    if expected and found.expected is not None:
+        # The variance of a compound Poisson total is the sum of the squares of its claims. It is
+        # taken from all the rows, or a year that had no large claim would look certain.
+        variance = np.square(found.actual).sum() * expected / found.expected.sum()
+        ratios = actual / expected, NORMAL_95 * np.sqrt(variance) / expected
     volume = found.exposure[rows].sum() if premium is None else premium
     return volume, actual, expected, *ratios, actual / premium if premium else None
 

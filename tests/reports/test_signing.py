@@ -94,7 +94,8 @@ def test_actual_against_expected_by_year_and_on_held_out_rows(note):
     for table in ("by_year.risk_cost", "by_sample.risk_cost"):
         rows = [[row[key] for key in keys] for row in records(note, table)]
         assert rows == [[500, 250, 250], [400, 200, 200]]
-    assert records(note, "by_year.risk_cost")[1]["margin"] == pytest.approx(1.96, abs=1e-3)
+    margin = 1.96 * ((250**2 + 200**2) * 200 / 450) ** 0.5 / 200
+    assert records(note, "by_year.risk_cost")[1]["margin"] == pytest.approx(margin, rel=1e-4)
     text = Page(note.html()).text
     assert "not exposed or in error: €100" in text
     assert "rest on the models alone" not in text

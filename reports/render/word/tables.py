@@ -9,7 +9,7 @@ from .markup import borders, run, shading
 from .styles import MONOSPACE, MUTED, PALE, RULE, TABLE, Styles
 
 # The width of a digit of a table, in twentieths of a point, with room for a wider font than ours.
-_DIGIT = 100
+_DIGIT = 95
 # A table of no more rows than this stays on one page. A longer one keeps as many at each end.
 _UNBROKEN, _ENDS = 12, 2
 _GREY = f'<w:color w:val="{MUTED}"/>'
