@@ -1,5 +1,6 @@
 """A quote's calculation in another language than English, or in a company's own words."""
 
+import re
 from dataclasses import replace
 from fractions import Fraction
 
@@ -9,12 +10,17 @@ from ..runtime.quote import Teller
 from ..runtime.trace import TraceStep
 from .translation import Translator
 
+_DECIMAL = r"\d+\.\d+"
+# In a line of rows or of records: a key's point, `share 0.30`, or values in brackets.
+_AMONG_LEVELS = re.compile(rf"(?P<key>[^\W\d][\w.]*) -?{_DECIMAL}\b|\([-\d., ]+\)(?=,| et |$)")
+
 
 class Retelling(Teller):
     """Names, levels and the tariff's own reasons stay as they are."""
 
     def __init__(self, wording: Wording, tariff: Tariff) -> None:
         self._wording, self._translator = wording, Translator(wording, tariff, subject="quote")
+        self._numeric = {name for name, kind in tariff.types.items() if not kind.textual}
 
     def say(self, text: str) -> str:
         return self._translator.say(text)
@@ -41,8 +47,16 @@ class Retelling(Teller):
             details = tuple(map(spelling.formula, step.details))
         else:
             details = tuple(map(self.say, step.details))
+        if step.facts and (step.facts.lookups or step.facts.aggregates):
+            details = tuple(_AMONG_LEVELS.sub(self._number, line) for line in details)
         formula, working = spelling.formula(step.formula), spelling.formula(step.working)
         return replace(step, text=text, formula=formula, working=working, details=details)
+
+    def _number(self, found: re.Match[str]) -> str:
+        """A level of a text, such as `engine 1.6`, is no number."""
+        if found["key"] and found["key"] not in self._numeric:
+            return found[0]
+        return re.sub(_DECIMAL, lambda x: self._translator.spelling.number(x[0]), found[0])
 
     def _terms(self, lines: tuple[str, ...]) -> tuple[str, ...]:
         """A model's lines are a sign, a number, and the row or the slope that gives it."""

@@ -43,7 +43,7 @@ _NEUTRAL = re.compile(
 )
 # These values are the program's own words, though a tariff may have a name that is spelled alike.
 _OWN_WORDS = ("figure", "role")
-_OWN_COLUMNS = ("family", "mark", "method", "note", "role")
+_OWN_COLUMNS = ("family", "mark", "method", "note", "parameter", "role")
 # The columns that hold a user's own texts, besides those headed by a name.
 _USERS_COLUMNS = re.compile(r"level(_\d+)?|class|fleet|policy|column|input|key|name")
 # A longer text is no sentence of ours.
@@ -160,10 +160,11 @@ class Translator:
                     return None
                 said[name] = found.text
                 unknown, trusted = unknown + found.unknown, trusted + found.trusted
-            elif marks := [mark for mark in '`"' if before.count(mark) % 2]:
-                if marks[0] in value:
+            elif before.count("`") % 2 or before.count('"') % 2:
+                if "`" in value or value.count('"') % 2:
                     return None
-                said[name] = value
+                # A level may hold quotes of its own, but two quoted texts are likelier.
+                said[name], trusted = value, trusted + len(value) * ('"' in value)
             else:
                 spell = self.spelling.formula if kind == "code" else self.spelling.levels
                 said[name], trusted = spell(value), trusted + len(value)

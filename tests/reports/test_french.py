@@ -211,6 +211,21 @@ glm f {
 }
 premium = f
 """
+POINTS = """
+inputs {
+  x: number
+  engine: text
+}
+table a by x interpolated {
+  0.5: 1.25
+  1.5: 2.5
+}
+table b by engine {
+  "1.6": 2
+  otherwise: 3
+}
+premium = a * b
+"""
 ROWS = {"kind": ["Cost", "Mean", "1.5"] * 2, "years": [100] * 6, "n": [40, 50, 60, 45, 52, 61]}
 
 
@@ -253,6 +268,13 @@ def test_a_french_quote_has_the_same_digits_and_values():
     assert "= arrondi(max(576,001344865 × 1 ; 90) ; 0,01)" in plain(
         str(bareme.quote(MOTOR, CAR, lang="fr"))
     )
+
+
+def test_the_points_of_a_table_are_numbers_and_the_levels_of_a_text_are_not():
+    loaded = tariff(POINTS)
+    text = plain(str(bareme.quote(loaded, x=0.75, engine="1.6", lang="fr")))
+    assert "interpolé entre x 0,5 (1,25) et x 1,5 (2,5)" in text
+    assert "la ligne engine 1.6" in text
 
 
 def test_the_keyword_lang_yields_to_an_input(tmp_path):
