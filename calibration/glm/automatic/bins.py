@@ -13,6 +13,7 @@ from ....runtime.model import MISSING, OTHERWISE, Interval, Level, Row, Type
 from ....runtime.orders import is_ranked
 from ...experience.rows import Order, Rows
 from .edges import cuts, distinct
+from .terms import narrow
 
 Style = Literal["banded", "smooth", "grouped", "zoned"]
 # A level is rare if its exposure should bring fewer claims than this, unless it has many more.
@@ -105,7 +106,15 @@ def _numbers(seen: Volumes, key: str, kept: list[Level], even: bool) -> Bins:
     codes = np.full(len(raw), chain)
     codes[known] = of_value[positions]
     weight = np.bincount(codes, seen.weight, len(levels))
-    return Bins(key, kind, levels, chain, codes, weight, _places(np.array(starts), values))
+    return Bins(
+        key,
+        kind,
+        levels,
+        chain,
+        narrow(codes, len(levels)),
+        weight,
+        _places(np.array(starts), values),
+    )
 
 
 def _places(starts: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -128,7 +137,15 @@ def _listed(seen: Volumes, key: str) -> Bins:
     levels = list(dict.fromkeys([*ranked, *others]))
     codes = np.array([levels.index(level) for level in found.levels], np.intp)[found.codes]
     weight = np.bincount(codes, seen.weight, len(levels))
-    return Bins(key, kind, levels, len(ranked), codes, weight, np.arange(float(len(ranked))))
+    return Bins(
+        key,
+        kind,
+        levels,
+        len(ranked),
+        narrow(codes, len(levels)),
+        weight,
+        np.arange(float(len(ranked))),
+    )
 
 
 def _unordered(seen: Volumes, key: str, kept: list[Level], everything: bool) -> Bins:
@@ -150,4 +167,4 @@ def _unordered(seen: Volumes, key: str, kept: list[Level], everything: bool) -> 
     ranks = {level: rank for rank, level in enumerate(levels)}
     codes = np.array([ranks.get(level, len(levels) - 1) for level in own], np.intp)[found.codes]
     weight = np.bincount(codes, seen.weight, len(levels))
-    return Bins(key, kind, levels, 0, codes, weight, np.zeros(0))
+    return Bins(key, kind, levels, 0, narrow(codes, len(levels)), weight, np.zeros(0))

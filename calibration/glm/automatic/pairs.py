@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from .evidence import LEAST_INFORMATION, tempered
-from .terms import Term, Variable, steps
+from .terms import Term, Variable, narrow, steps
 
 _MOST_CELLS = 48
 # In χ²: what a further cell must gain, and what the best of all subsets gains by chance, a level.
@@ -120,7 +120,14 @@ class Pair:
 
     def _term(self, basis: np.ndarray, signs: np.ndarray) -> Term:
         a, b = (x[variable.codes] for x, variable in zip(self.groups, self.variables, strict=True))
-        return Term(self.keys, "pair", a * self.shape[1] + b, basis, np.ones(len(signs)), signs)
+        return Term(
+            self.keys,
+            "pair",
+            narrow(a * self.shape[1] + b, len(basis)),
+            basis,
+            np.ones(len(signs)),
+            signs,
+        )
 
     def for_testing(self) -> tuple[Term, np.ndarray]:
         """The term with each key's own effects too, and which coefficients are the pair's."""
@@ -150,7 +157,7 @@ class Pair:
 
 def best_grid(a: Variable, b: Variable, score: np.ndarray, information: np.ndarray) -> Pair:
     """From each cell's score and information. Each split that is worth its cells is made."""
-    codes, shape = a.codes * b.size + b.codes, (a.size, b.size)
+    codes, shape = a.codes.astype(np.intp) * b.size + b.codes, (a.size, b.size)
     table = np.stack(
         [np.bincount(codes, x, a.size * b.size).reshape(shape) for x in (score, information)]
     )

@@ -12,7 +12,7 @@ from scipy import linalg
 
 from ..design import Design
 from .lasso import lasso
-from .terms import Term
+from .terms import Term, narrow
 
 FOLDS = 5
 # On every coefficient, so that aliased ones, and levels with no claim, have one finite answer.
@@ -74,8 +74,11 @@ class Penalised:
     def __init__(self, pooled: Pooled, terms: Sequence[Term]) -> None:
         self.pooled, self.terms, cells = pooled, list(terms), len(pooled.weight)
         starts = np.cumsum([1, *(term.size for term in terms)])
-        columns = [term.codes + start for term, start in zip(terms, starts, strict=False)]
-        columns = [np.zeros(cells, np.intp), *columns]
+        columns = [
+            narrow(term.codes, starts[-1]) + int(start)
+            for term, start in zip(terms, starts, strict=False)
+        ]
+        columns = [np.zeros(cells, np.int8), *columns]
         # Small factors side by side share a pass over the cells.
         columns = [columns[at] for at in np.argsort(np.diff(starts, prepend=0), kind="stable")]
         self.design = Design.of(np.arange(cells), columns, starts[-1], pooled.offset, pooled.slopes)

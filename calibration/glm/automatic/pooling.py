@@ -11,6 +11,7 @@ from ..families import Family
 from ..sample import Observations
 from .edges import distinct
 from .penalised import FOLDS, Pooled
+from .terms import narrow
 
 # With more claims than this to a row, on average, rows are sums of policies.
 _SUMMED = 1.0
@@ -45,7 +46,8 @@ class Pool:
         if offset.any():
             self._actual = self._actual * np.exp((1 - self._power) * offset)
             self._weight = self._weight * np.exp((2 - self._power) * offset)
-        self._cells = cells_of([fold, *variables], len(fold))
+        cells = cells_of([fold, *variables], len(fold))
+        self._cells = cells._replace(codes=[narrow(x, x.max() + 1) for x in cells.codes])
         self._slopes, self._first = slopes[:, self._observation[self._cells.member]], None
 
     def _shared(self, hashes: np.ndarray) -> np.ndarray:

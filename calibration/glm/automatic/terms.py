@@ -76,6 +76,11 @@ class Term:
         )
 
 
+def narrow(codes: np.ndarray, size: int) -> np.ndarray:
+    """Codes below `size`, in few bytes: with millions of rows, they are most of the memory."""
+    return codes.astype(np.int16 if size < 30_000 else np.int32)
+
+
 def steps(size: int, order: np.ndarray, centre: int) -> np.ndarray:
     """A column for each step between neighbours in `order`. The level `order[centre]` stays 0."""
     rank, cut = np.arange(len(order))[:, None], np.arange(1, len(order))
