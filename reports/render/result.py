@@ -141,15 +141,21 @@ class Result:
         from .terminal import report_text
 
         most = None if whole else self.printed_rows
-        # Beside the tariff's file, a name says more than the same name as words.
-        has_labels = any(each.labelled for each in self._labelled_by)
+        # A terminal keeps the names, unless the report was translated and labels are at hand.
+        is_translated = self.report.lang != self._original.lang
+        has_labels = is_translated and any(each.labelled for each in self._labelled_by)
         report = self.printed if has_labels else self.report
         return report_text(report, self._templates, most, terminal)
 
     def without_warnings(self) -> "Result":
         """What a command prints when the warnings go to standard error."""
         report = without_cautions(self.report)
-        return Result(report, templates=self._templates, labelled_by=self._labelled_by)
+        return Result(
+            report,
+            templates=self._templates,
+            labelled_by=self._labelled_by,
+            original=without_cautions(self._original),
+        )
 
     def say(self, key: str, /, **values: object) -> str:
         """A phrase of the wording, in the result's language."""

@@ -237,6 +237,8 @@ def test_a_level_is_never_translated_and_labels_are_printed():
         assert {"Usage", "Tournées", "Mean", "1.5"} <= set(words)
         assert "Tournées" not in result.json()
         assert not {"kind", "Cost"} & set(words)
+    english = bareme.fit(loaded, ROWS)
+    assert "glm f\n" in str(english) and "glm claim frequency" in english.html()
     fit = bareme.fit(loaded, ROWS, lang="fr")
     assert "GLM : claim frequency" in plain(str(fit))
 
