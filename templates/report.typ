@@ -82,7 +82,7 @@
   table(
     columns: shares.map(share => share * 1fr),
     align: (x, y) => (if fields.at(x).style == "number" { right } else { left }) + (if y < head { bottom } else { top }),
-    inset: (x: 5pt, y: if part.abreast > 1 { 2.4pt } else { 3.8pt }),
+    inset: (x: if part.small { 3.5pt } else { 5pt }, y: if part.abreast > 1 { 2.4pt } else { 3.8pt }),
     stroke: (x, y) => (
       top: if y == 0 { 0.9pt + accent } else if y == head or (y == last and part.total != none) { 0.5pt + accent } else { rule },
       bottom: if y == head - 1 { 0.5pt + accent } else { rule },
@@ -104,7 +104,7 @@
 
 #let data-table(part) = block(above: 1.4em, below: 1.4em, width: 100%, breakable: part.rows.len() > 10 or part.fields.any(it => it.width > 300) or part.panels.len() > 1, {
   caption(part.title)
-  set text(if part.abreast > 1 { 8pt } else { 9.3pt }, number-width: "tabular")
+  set text(if part.abreast > 1 { 8pt } else if part.small { 7.8pt } else { 9.3pt }, number-width: "tabular")
   for each in part.panels {
     if part.abreast > 1 { columns(part.abreast, gutter: 16pt, panel(part, each)) } else {
       block(width: part.share * 100%, breakable: part.rows.len() > 10 or part.panels.len() == 1, panel(part, each))

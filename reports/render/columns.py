@@ -11,18 +11,21 @@ LONG = 120
 _WRAPPED_WIDTH, _NARROW_WIDTH, _LONGEST_WORD = 20, 12, 34
 
 
-def fit_columns(table: View, room: int) -> float:
+def fit_columns(table: View, room: int, small_room: int) -> float:
     """Adds `panels`, into which a wide table is cut, and the `share` of the page that it takes.
 
+    One that is too wide is first set in `small` type, of which a line holds `small_room` digits.
     Gives the width that the table would like to have.
     """
     least, wanted = _all_widths(table, room, _WRAPPED_WIDTH)
     if sum(least) > room:
         least, wanted = _all_widths(table, room, _NARROW_WIDTH)
+    table["small"] = sum(least) > room and small_room > room
+    usual, room = room, small_room if table["small"] else room
     kept = key_columns(table)
     if sum(least) > room and kept > 1 and sum(least[:kept]) > room / 2 and not table["across"]:
         _number_rows(table)
-        return fit_columns(table, room)
+        return fit_columns(table, usual, small_room)
     table["panels"] = [
         {"positions": x, "shares": _shares([least[n] for n in x], [wanted[n] for n in x], room)}
         for x in panels(least, kept, room)
@@ -75,6 +78,9 @@ def _widths(field: View, cells: list[str], floor: int, wrapped: int) -> tuple[in
     field["wraps"] = field["style"] != "number" and field["width"] > wrapped
     texts = [field["label"], *(cells if field["wraps"] else ())]
     words = [min(len(word), _LONGEST_WORD) for text in texts for word in text.split()]
+    # A heading is in bold, where a capital is as wide as one and a half digits.
+    heads = (len(word) + sum(map(str.isupper, word[1:])) // 2 for word in field["label"].split())
+    words += [min(each, _LONGEST_WORD) for each in heads]
     least = GAP + max([wrapped if field["wraps"] else field["width"], *words])
     width = field["width"]
     if field["wraps"] and len(cells) > LONG:

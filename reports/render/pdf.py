@@ -21,8 +21,8 @@ from .layout import Layout, View
 from .templates import Templates
 
 _FONTS = (".ttf", ".otf", ".ttc", ".otc")
-# A line of the page holds about this many digits of a table.
-_PAGE_WIDTH = 106
+# A line of the page holds about this many digits of a table; in small type, the second.
+_PAGE_WIDTH, _SMALL_WIDTH = 106, 126
 # Tags for screen readers take more memory than all the rest of a long table.
 _MOST_TAGGED_CELLS = 10_000
 # Typst needs about 20 kB for a cell, so a very long table stacks several rows in each.
@@ -44,7 +44,7 @@ def report_pdf(report: Report, templates: Templates) -> bytes:
     tables = list(_tables(view["parts"]))
     cells = sum(len(table["rows"]) * len(table["fields"]) for table in tables)
     for table in tables:
-        _fit_to_page(table)
+        _fit_to_page(table, _has_small_type(templates))
     logo = ""
     if templates.logo:
         logo = "logo" + templates.logo[0]
@@ -106,9 +106,15 @@ def _tables(parts: list[View]) -> Iterator[View]:
             yield from _tables(part["parts"])
 
 
-def _fit_to_page(table: View) -> None:
+def _has_small_type(templates: Templates) -> bool:
+    """A company's template that replaces ours whole may know only one size of table."""
+    own = templates.folder and templates.folder / "report.typ"
+    return not (own and own.is_file()) or b"default/report.typ" in own.read_bytes()
+
+
+def _fit_to_page(table: View, small: bool) -> None:
     """A wide table goes on in further panels, and a long narrow one runs in several columns."""
-    wanted, rows = fit_columns(table, _PAGE_WIDTH), len(table["rows"])
+    wanted, rows = fit_columns(table, _PAGE_WIDTH, _SMALL_WIDTH if small else 0), len(table["rows"])
     table["abreast"] = max(1, min(4, int(_PAGE_WIDTH / (wanted + 2)))) if rows > LONG else 1
     table["stacked"] = rows * len(table["fields"]) > _MOST_RULED_CELLS
     if table["stacked"]:

@@ -92,7 +92,7 @@ class Body:
     def _cover(self, view: View) -> None:
         if logo := self._templates.logo:
             try:
-                self._picture(logo[1], "", height=Mm(16))
+                self._picture(self._paragraph("Table Text", ""), logo[1], "", height=Mm(16))
             except UnrecognizedImageError:
                 message = "the logo is left out of the Word document, which takes a PNG or a JPEG"
                 warnings.warn(message, BaremeWarning, stacklevel=2)
@@ -132,9 +132,7 @@ class Body:
                     self._add(tables.data(part))
                     self._remark(part["remark"])
                 case "chart":
-                    self._caption(part["title"])
-                    picture, width = self._pictures[int(part["picture"])], self._styles.width
-                    self._picture(picture, part["title"], bool(part["remark"]), width=Twips(width))
+                    self._chart(part)
                     self._remark(part["remark"])
                 case "facts" | "cards":
                     write = tables.facts if kind == "facts" else tables.cards
@@ -171,9 +169,18 @@ class Body:
         """Something must follow a table, or Word joins it to the next."""
         self._add(self._styled("Remark", run(text)) if text else self._tables.gap)
 
-    def _picture(self, content: bytes, title: str, keep: bool = False, **size: Length) -> None:
-        paragraph = Paragraph(self._paragraph("Table Text", "", _KEEP * keep), self._document._body)
-        shape = paragraph.add_run().add_picture(BytesIO(content), **size)
+    def _chart(self, chart: View) -> None:
+        """Its title is in the picture's own paragraph, so that no page can end between them."""
+        keep = f'<w:keepNext w:val="{bool(chart["remark"]):d}"/><w:keepLines/>'
+        lines = '<w:spacing w:line="240" w:lineRule="auto"/>'
+        title = run(chart["title"] + "\n") * bool(chart["title"])
+        paragraph, picture = self._paragraph("caption", title, keep + lines), int(chart["picture"])
+        width = Twips(self._styles.width)
+        self._picture(paragraph, self._pictures[picture], chart["title"], width=width)
+
+    def _picture(self, paragraph: Any, content: bytes, title: str, **size: Length) -> None:
+        holder = Paragraph(paragraph, self._document._body).add_run()
+        shape = holder.add_picture(BytesIO(content), **size)
         shape._inline.docPr.set("descr", title)
 
 

@@ -9,7 +9,8 @@ from .markup import borders, run, shading
 from .styles import MONOSPACE, MUTED, PALE, RULE, TABLE, Styles
 
 # The width of a digit of a table, in twentieths of a point, with room for a wider font than ours.
-_DIGIT = 95
+_DIGIT, _SMALL_DIGIT = 95, 78
+_SMALL = '<w:sz w:val="13"/>'
 # A table of no more rows than this stays on one page. A longer one keeps as many at each end.
 _UNBROKEN, _ENDS = 12, 2
 _GREY = f'<w:color w:val="{MUTED}"/>'
@@ -36,21 +37,21 @@ class Tables:
 
     def data(self, table: View) -> str:
         """A wide table goes on in further panels, as in the PDF."""
-        fit_columns(table, self._styles.width // _DIGIT)
+        fit_columns(table, self._styles.width // _DIGIT, self._styles.width // _SMALL_DIGIT)
         return self.gap.join(self._panel(table, **each) for each in table["panels"])
 
     def _panel(self, table: View, positions: list[int], shares: list[float]) -> str:
         fields = [table["fields"][at] for at in positions]
         whole = self._styles.width * (table["share"] if len(table["panels"]) == 1 else 1)
         widths = [round(whole * share / sum(shares)) for share in shares]
-        lines = []
+        lines, size = [], _SMALL * table["small"]
         if table["across"] and (shaded := sum(field["shaded"] for field in fields)):
             cells = [_Cell(self._line("Heading", "")) for _ in fields[shaded:]]
             centred = self._line("Heading", table["across"], align="center")
             cells.append(_Cell(centred, span=shaded))
             lines.append(_Row(cells, heading=True))
         heads = (
-            self._line("Heading", x["label"], align="right" * (x["style"] == "number"))
+            self._line("Heading", x["label"], size, align="right" * (x["style"] == "number"))
             for x in fields
         )
         low = borders("tcBorders", bottom=(4, self._styles.accent)) * bool(lines)
@@ -67,7 +68,7 @@ class Tables:
             for at, field in zip(positions, fields, strict=True):
                 style = "Number" if field["style"] == "number" else "Text"
                 text = self._line(
-                    style, row[at], MONOSPACE * (field["style"] == "code") + bold, keep
+                    style, row[at], MONOSPACE * (field["style"] == "code") + bold + size, keep
                 )
                 shade = table["shades"][line][at] if table["shades"] and not is_total else ""
                 shade = shade or PALE * (line in stressed)
