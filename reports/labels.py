@@ -26,7 +26,10 @@ _NAME = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
 # A quoted text is a user's own, and is passed over.
 _IN_PROSE = re.compile(rf'"[^"]*"|“[^”]*”|«[^»]*»|`([^`]+)`|(?<![\w./\\-])({_NAME})')
 # What stands on each side of a name in a title, and not of a word that only looks like one.
-_BEFORE = re.compile(r"(?:^|\b(?:by|of|and|for|par|selon|de|et|pour) |[,:×] )$")
+_BEFORE = re.compile(
+    r"(?:^|\b(?:by|of|and|for|par|selon|de|et|pour) |[,:×] "
+    r"|^(?:glm|grave|law|loss_ratio|bonus_malus|conservation) )$"
+)
 # Between keys, or their levels. A comma before a band's upper edge is none.
 _JOINT = re.compile(r"( · | × |, (?![-\d.]+[)\]]))")
 # Some levels of a key, in a warning: `zone` = paris, south_east.
