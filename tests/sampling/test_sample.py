@@ -25,7 +25,7 @@ def test_shipped_tariffs_rate_their_sample(path):
     drawn = bareme.sample(path, 5 if "\nlosses" in text else 3000)
     past = {"history": drawn.history} if "period:" in text else {}
     past |= {"claims": drawn.claims} if "\nburning_cost" in text else {}
-    status = bareme.rate(bareme.load(path), drawn.policies, **past)["status"]
+    status = bareme.rate(bareme.load(path), drawn.policies, each=drawn.each, **past)["status"]
     assert (status == "rated").mean() > 0.75
     assert drawn.policies.iloc[:, 0].is_unique
 
