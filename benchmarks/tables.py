@@ -33,7 +33,7 @@ table rate by zone, age from "large.csv"
 premium = round(100 * rate, 0.01)
 """
 MOTOR = "driver_age=30 vehicle_age=4 fiscal_power=6 fuel=Diesel region=R11 density=9 crm_percent=95"
-HOUSEHOLDS = 100_000
+HOUSEHOLDS = 30_000
 
 
 def least(*commands, repeats=3):
