@@ -20,6 +20,8 @@ def find_factors(findings: Findings, claims: np.ndarray) -> None:
             why = "its values" if is_sex and not column.says(say.SEX) else "its header"
             findings.take(column, "protected", f"a sex, by {why}: no premium may depend on it")
             findings.protected.append(findings.declare(column, "optional"))
+        elif _is_another_cost(findings, column):
+            findings.take(column, "left out", "an outcome, by its header")
         elif why := _unfit(column, claims) or _repeats_exposure(findings, column):
             findings.take(column, "left out", why)
     _other_covers(findings)
@@ -77,6 +79,17 @@ def _unfit(column: Profile, claims: np.ndarray) -> str | None:
     if claims.mean() > 1 and column.numeric and column.distinct > max(12, column.size / 2):
         return "a measure of the cell: rows are sums of policies, and each has its own value"
     return None
+
+
+def _is_another_cost(findings: Findings, column: Profile) -> bool:
+    """Amounts headed as a cost, or as the cost that was taken is: `Montant vol` by `Montant RC`."""
+    if not column.numeric or column.distinct <= 12:
+        return False
+    if any(column.says(idea) for idea in (say.PAST, say.INSURED, say.PREMIUM)):
+        return False
+    taken = (x for x, use in findings.uses.items() if use.role == "cost" and x in findings.policies)
+    shared = [word for x in taken for word in x.words if word in column.words]
+    return column.says(say.SURELY_COST) or say.COST(shared)
 
 
 def _repeats_exposure(findings: Findings, column: Profile) -> str | None:

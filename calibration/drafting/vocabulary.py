@@ -41,6 +41,12 @@ COST = Idea(
 )
 # These stand for a claim's cost even with no word for a claim beside them.
 SURELY_COST = Idea("cost costs cout couts charge incurred indemnite indemnisation payout severity")
+# With these, a cost or a "charge" describes what is insured, and is known beforehand.
+INSURED = Idea(
+    "veh vehicle vehicule car voiture new neuf purchase achat value valeur capital sum insured "
+    "assure deductible franchise limit plafond replacement remplacement rebuild reconstruction "
+    "construction parts pieces utile poids weight load index indice"
+)
 MEAN = Idea("mean avg average moy moyen moyenne severity sev", "moyen")
 TOTAL = Idea("total tot totale ultimate ultime incurred")
 # What was known when the policy was priced is a rating factor, though it speaks of claims.
