@@ -7,7 +7,7 @@ import typer
 
 from ..portfolio.reading import ReadOptions
 from . import flags
-from .showing import say, show, warn
+from .showing import say, show
 
 
 def _column(text: str, metavar: str = "COLUMN") -> Any:
@@ -38,14 +38,17 @@ def command(
         typer.Option(metavar="FILE", help="A long table of factors: factor, level, relativity."),
     ] = None,
     currency: Annotated[str, typer.Option(metavar="CODE", help="The tariff's currency.")] = "EUR",
+    lang: flags.Lang = "en",
     options: ReadOptions | None = None,
 ) -> None:
     """Write a draft from a portfolio, or a tariff from a table of factors. Without -o, print it."""
     from ..base.formats import printable
     from ..base.report import Report
+    from ..base.wording import Wording
     from ..calibration.drafting.findings import uses_tables
     from ..operations.draft import draft
     from ..reports.render.result import Result
+    from ..reports.translation import Translator
 
     result = draft(
         policies,
@@ -61,7 +64,13 @@ def command(
         currency=currency,
         options=options,
     )
-    columns = Result(Report("What each column was taken for", uses_tables(result.columns)))
+    wording = Wording(lang)
+    report = Report("What each column was taken for", uses_tables(result.columns))
+    remarks = result.remarks
+    if lang != "en":
+        translator = Translator(wording, result.tariff)
+        report, remarks = translator.report(report), map(translator.say, remarks)
+    columns = Result(report)
     if output is None:
         print(result.source, end="")
         if result.columns:
@@ -70,5 +79,6 @@ def command(
         result.save(output)
         if result.columns:
             show(columns)
-        say(f"Wrote {output}")
-    warn(map(printable, result.remarks))
+        say(wording.say("command.wrote", file=output))
+    for remark in remarks:
+        say(wording.say("command.warning", text=printable(remark)))

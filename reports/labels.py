@@ -99,15 +99,20 @@ class Labels:
         return self._wording.say(key) if self._wording.knows(key) else self._word(own or name)
 
     def _word(self, name: str) -> str:
-        """The names that the language itself gives a meaning, such as `premium`, are translated."""
-        key = f"name.{name}"
-        return self._wording.say(key) if self._wording.knows(key) else _words(name)
+        """The names that the language or `init` gives, such as `premium`, are translated."""
+        kinds = (each.by_name[name].kind for each in self._tariffs if name in each.by_name)
+        keys = f"name.drafted.{next(kinds, '')}.{name}", f"name.{name}"
+        key = next(filter(self._wording.knows, keys), None)
+        return self._wording.say(key) if key else _words(name)
 
     def level(self, name: str, level: str) -> str:
         """A code such as `R11` stays as the data have it."""
         if label := self._given.get(f"{name}.{level}"):
             return label
         kind = self._types.get(name)
+        parts = level.split(joint := f" {self._wording.say('formula.or')} ")
+        if parts[1:] and not (kind and level in (kind.levels or ())):
+            return joint.join(self.level(name, each) for each in parts)
         named = kind and kind.levels and re.fullmatch(r"[^\W\d_]+(_[^\W_]+)+", level)
         return _words(level) if named else level
 

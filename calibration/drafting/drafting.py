@@ -80,6 +80,16 @@ def _lines(findings: Findings, header: Header) -> Iterator[str]:
     yield from (f"{name} = {formula}" for name, formula in findings.steps.items())
     yield ""
     yield from _models(findings, header)
+    yield from _labels(findings)
+
+
+def _labels(findings: Findings) -> Iterator[str]:
+    """A name has lost its header's accents and signs, which documents and forms should keep."""
+    inputs = (findings.inputs.get(column) for column in (*findings.policies, *findings.claims))
+    if renamed := [x for x in inputs if x and tidy(x.header) not in ("", x.name)]:
+        yield from ("", *_comment("What documents and forms print for each name."), "labels {")
+        yield from (f"{each.name}: {quoted(tidy(each.header))}" for each in renamed)
+        yield "}"
 
 
 def _experience(findings: Findings) -> Iterator[str]:

@@ -6,7 +6,7 @@ from ...base.formats import Labelled
 from ...base.report import Figures, Item, Paragraph, Section
 from ...calibration.experience.findings import cost_basis
 from ...calibration.results.statistics import Coefficient, GlmResults
-from ...runtime.model import Glm, Table
+from ...runtime.model import OTHERWISE, Glm, Table
 from . import blocks, laws, selection
 from .context import Note, cell, quotes
 from .settings import settings_table
@@ -27,6 +27,14 @@ def items(note: Note) -> list[Item]:
         *laws.sections(note),
         *blocks.sections(note, "losses"),
     ]
+
+
+def _is_flat(factor: Table) -> bool:
+    """Whether `fit` has found no effect, and nobody has written one, or a note, since."""
+    if not factor.automatic or len(factor.keys) > 1 or len(factor.rows) != 1:
+        return False
+    row = factor.rows[0]
+    return row.levels == (OTHERWISE,) and row.value == 1 and not (row.note or factor.note)
 
 
 def _glm(note: Note, model: Glm) -> Section:
@@ -55,7 +63,9 @@ def _glm(note: Note, model: Glm) -> Section:
     if model.settings.keys() - {"base"}:
         items.append(settings_table(note, model, without=["base"]))
     items.append(_terms(note, model, results))
-    for factor in model.factors:
+    if flat := [each.keys[0] for each in model.factors if _is_flat(each)]:
+        items.append(note.paragraph("glm.flat", names=note.names(flat)))
+    for factor in (each for each in model.factors if not _is_flat(each)):
         title = note.say("glm.factor_title", name=name, keys=note.keys(factor.keys))
         key = f"factor.{model.name}.{'.'.join(factor.keys)}"
         estimates = selection.factor_estimates(results, factor)

@@ -222,3 +222,42 @@ def test_explore_needs_no_tariff(table):
     by_make = found["by_car_make"]
     assert by_make.exposure.sum() == pytest.approx(table.years.sum())
     assert by_make.claims.sum() == table.n.sum() and "columns_policies" in found
+
+
+@pytest.mark.parametrize(
+    "own, other, role",
+    [
+        ("liability_cost", "theft_cost", "left out"),
+        ("Montant RC", "Montant vol", "left out"),
+        ("Montant RC", "Charge incendie", "left out"),
+        ("Montant RC", "Montant assuré", "factor"),
+        ("Charge RC", "Charge utile", "factor"),
+        ("cost", "cost_new", "factor"),
+        ("cost", "prior_cost", "factor"),
+    ],
+)
+def test_the_cost_of_another_cover_is_no_factor(table, own, other, role):
+    amounts = np.random.default_rng(2).gamma(2, 500, len(table)).round(-1)
+    given = table.rename(columns={"cost": own}).assign(**{other: amounts})
+    assert roles(bareme.draft(given, cost=own, count="n"))[other] == role
+
+
+def test_a_french_note_of_a_draft_has_the_headers_and_no_english_name(table):
+    given = table.rename(columns={"age": "Âge de l'assuré"})
+    given["Région {x}"] = np.random.default_rng(3).choice(["Est", "Ouest"], len(table))
+    fitted = bareme.fit(bareme.draft(given).tariff, given).tariff
+    text = " ".join(str(bareme.document(fitted, lang="fr")).split())
+    for words in ("Fréquence : facteur par âge de l'assuré", "Coût moyen", "Prime pure"):
+        assert words in text
+    assert not {"Frequency", "Severity", "Large", "Pure"} & set(text.split())
+    # A dropped factor is said to be so, and has no table.
+    assert "« Région {x} » : le coefficient vaut 1" in text
+    assert "facteur par région" not in text
+
+
+def test_init_speaks_french(table, tmp_path):
+    table.drop(columns="cost").to_csv(file := tmp_path / "contrats.csv", index=False)
+    done = call("init", file, "--count", "n", "--lang", "fr", "-o", tmp_path / "a.tariff")
+    assert "Rôle attribué à chaque colonne" in done.stdout
+    assert not {"Wrote", "warning:", "column"} & set(done.stderr.split())
+    assert "--cost" in done.stderr
