@@ -212,10 +212,20 @@ class Translator:
         """A user's level. That of a text, even `1.5`, is no number."""
         if not isinstance(value, str) or value in self._own:
             return value
+        if " or " in value:
+            value = " · ".join(self._merged(each) for each in value.split(" · "))
         is_coefficient = name == "Level" and self._subject == "said.bonus_malus."
         if is_coefficient or (name in self._names and name not in self._textual):
             value = self.spelling.number(value) if NUMBER.fullmatch(value) else value
         return self.spelling.level(value)
+
+    def _merged(self, text: str) -> str:
+        """The levels of one row, `A or B`. One level, such as `Rent or own`, keeps its word."""
+        parts = text.split(" or ")
+        known = (x in self._own or NUMBER.fullmatch(x) or BAND.fullmatch(x) for x in parts)
+        if text in self._own or not (all(known) or parts[-1] in ("missing", "otherwise")):
+            return text
+        return f" {self._wording.say('formula.or')} ".join(parts)
 
     def _is_users(self, head: str) -> bool:
         return all(name in self._names for name in re.split(", | × | · ", head))

@@ -287,3 +287,33 @@ def test_the_keyword_lang_yields_to_an_input(tmp_path):
     assert json.loads(call("quote", path, "lang=fr", "--json").stdout)["premium"] == 1200.5
     assert "1 200,50 EUR" in plain(call("quote", path, "lang=fr", "--lang", "fr").stdout)
     assert "no value is given for `lang`" in call("quote", path, "--lang", "fr").stderr
+
+
+def test_the_levels_of_one_row_are_joined_in_french_and_labelled():
+    loaded = tariff(
+        """
+        inputs {
+          home: text
+          n: integer
+        }
+        experience {
+          exposure: 1
+          claims: n
+        }
+        glm frequency {
+          predicts: frequency
+          family: poisson
+          factor home {
+            A or B: reference
+            "Rent or own":
+          }
+        }
+        labels { home.B: "Péniche" }
+        """
+    )
+    rows = {"home": ["A", "B", "Rent or own"] * 8, "n": [0, 1, 2, 1] * 6}
+    study = bareme.study(loaded, "frequency", rows, lang="fr")
+    text = plain(str(study))
+    assert "A ou Péniche" in text and "Rent or own" in text and "A or" not in text
+    assert "Étude de fréquence" in text
+    assert "A or B" in study.json()
