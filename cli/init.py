@@ -1,10 +1,11 @@
 """`bareme init`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
+from ..base.types import Language
 from ..portfolio.reading import ReadOptions
 from . import flags
 from .showing import say, show
@@ -64,7 +65,7 @@ def command(
         currency=currency,
         options=options,
     )
-    wording = Wording(lang)
+    wording = Wording(cast(Language, lang))
     report = Report("What each column was taken for", uses_tables(result.columns))
     remarks = result.remarks
     if lang != "en":

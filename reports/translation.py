@@ -78,6 +78,9 @@ class Translator:
         self._names = {name for each in tariffs for name in (*each.types, *each.by_name)}
         self._textual = {name for each in tariffs for name, x in each.types.items() if x.textual}
         self._own = self._names | {level for each in tariffs for level in _levels(each)}
+        # The study of a draft merges levels that its tariff does not name yet.
+        tables = (x for each in tariffs for one in each.definitions for x in tables_of(one))
+        self._has_draft = subject == "glm" and any(x.automatic and not x.rows for x in tables)
         self.spelling = Respelling(wording, self._names)
         self._read = cache(self._best)
         # The texts that kept some English, for want of a phrase.
@@ -223,7 +226,8 @@ class Translator:
         """The levels of one row, `A or B`. One level, such as `Rent or own`, keeps its word."""
         parts = text.split(" or ")
         known = (x in self._own or NUMBER.fullmatch(x) or BAND.fullmatch(x) for x in parts)
-        if text in self._own or not (all(known) or parts[-1] in ("missing", "otherwise")):
+        is_merged = self._has_draft or all(known) or parts[-1] in ("missing", "otherwise")
+        if text in self._own or not is_merged:
             return text
         return f" {self._wording.say('formula.or')} ".join(parts)
 
