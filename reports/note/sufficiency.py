@@ -73,6 +73,11 @@ def part(note: Note, tables: UserTables, keep_going: bool) -> Part:
         ),
         note.figure("actual_ratio", _actual_ratio(compared), "percent"),
     ]
+    if any(name in indicated for each in covers if each.cost for name in names_in(each.cost)):
+        # The word "expected" would otherwise stand for two figures.
+        figures[2] = replace(figures[2], label=note.say("label.indicated_ratio"))
+        if compared:
+            actual = actual._replace(items=[note.paragraph("experience.selected"), *actual.items])
     if not modelled and not compared:
         points.append(note.say("summary.no_ratio"))
     items = [
