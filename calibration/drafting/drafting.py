@@ -125,7 +125,6 @@ def _models(findings: Findings, header: Header) -> Iterator[str]:
         "method: quantile",
         "level: 99%",
         "threshold:",
-        "loading:",
         "}",
         "",
     )
