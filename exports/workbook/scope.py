@@ -18,7 +18,7 @@ from ...runtime.batch import Batch
 from ...runtime.columns import ABSENT, Scalar
 from ...runtime.exact import Policy
 from ...runtime.faults import Fault
-from ...runtime.model import Boolean, Example
+from ...runtime.model import Boolean, Constant, Example
 from ...runtime.model.blocks import Block, ConservationBlock, tables_of
 from ...runtime.model.definitions import Glm, Input, Step, Table
 from ...runtime.model.expressions import Expression, Name, names_in
@@ -106,8 +106,9 @@ class Scope:
         if self._kinds:
             # Such a tariff often looks for the one record that is the holder, or the main driver.
             flags = (each for each in tariff.all(Input) if each.type.kind == "boolean")
-            true = {each.name: Boolean(value=True) for each in flags}
-            records = dict.fromkeys(self._kinds, (true,))
+            true: dict[str, Constant] = {each.name: Boolean(value=True) for each in flags}
+            rows: tuple[dict[str, Constant], ...] = (true,)
+            records = dict.fromkeys(self._kinds, tuple(rows))
             yield self._profile(None), Example(name="", inputs={}, expected={}, records=records)
         if self._kinds or not (inputs := tariff.all(Input)):
             return
