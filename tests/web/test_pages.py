@@ -79,7 +79,7 @@ def visit(browser):
         contexts.append(browser.new_context(locale=locale))
         page = contexts[-1].new_page()
         page.set_default_timeout(120_000)
-        page.on("pageerror", faults.append)
+        page.on("pageerror", lambda error: faults.append(error))
         page.on("console", lambda x: "Security Policy" in x.text and faults.append(x.text))
         page.on("request", lambda x: x.url.startswith(client.address) or faults.append(x.url))
         page.goto(client.address + path)
