@@ -152,7 +152,8 @@ class Fleets:
             found.append(f"Some figures are left out for fleet {listing(labels, 5)}: {why}.")
         if self._positions is None:
             for role in ("history", "claims"):
-                if role in self.batch.memo and (left := self.batch.tables[role].unmatched()):
+                table = self.batch.tables[role] if role in self.batch.memo else None
+                if isinstance(table, RelatedTable) and (left := table.unmatched()):
                     found.append(f"{left.message} ({left.hint})")
         return found
 

@@ -3,7 +3,7 @@
 Values that the change leaves as they are come from the two ratings already done.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from copy import copy
 from weakref import proxy
@@ -56,7 +56,7 @@ class _Borrower(Batch):
             hybrid.tariff,
             columns if rows is None else Taken(columns, rows),
             size,
-            _tables(hybrid, [each.tables for each in versions_rated]),
+            _tables(hybrid, versions_rated),
         )
         self._values = _Reused(self, hybrid, versions_rated, rows)
 
@@ -96,8 +96,12 @@ class _Reused(dict[str, Vector]):
         return vector
 
 
-def _tables(hybrid: Hybrid, sides: Sequence[Mapping[str, RelatedTable]]) -> dict[str, RelatedTable]:
+def _tables(hybrid: Hybrid, batches: Sequence[Batch]) -> dict[str, RelatedTable]:
     """The same history, claims and records, read by the hybrid."""
+    sides = [
+        {name: x for name, x in each.tables.items() if isinstance(x, RelatedTable)}
+        for each in batches
+    ]
     found = {}
     for role, source in {**sides[1 - hybrid.joined_by], **sides[hybrid.joined_by]}.items():
         table = found[role] = copy(source)

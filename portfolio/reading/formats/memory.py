@@ -3,6 +3,7 @@
 import copy
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from math import inf
 from typing import Any
 
 import pyarrow as pa
@@ -34,11 +35,11 @@ class MemorySource(Source):
         shares = WORKERS * -(-rows // (WORKERS * _MOST_ROWS))
         self._fetch, self._step = fetch, max(CHUNK_ROWS, -(-rows // max(shares, 1)))
 
-    def read(self, inputs: Sequence[Input], *, keep: bool = False) -> Chunk:
+    def read(self, inputs: Sequence[Input], *, keep: bool = False, most: float = inf) -> Chunk:
         """Every row in one batch, so that no column is cut up only to be joined again."""
         single = copy.copy(self)
         single._step = max(self._rows, 1)
-        return Source.read(single, inputs, keep=keep)
+        return Source.read(single, inputs, keep=keep, most=most)
 
     def batches(self, headers: Sequence[str], keep: bool) -> Iterator[CellBatch]:
         wanted = self.header if keep else headers
