@@ -30,6 +30,7 @@ from ..runtime.related import (
 from ..runtime.scalars import constant, exact_values, format_value
 from ..runtime.vector.inputs import column_of
 from .reading import ReadOptions, open_table, read_values
+from .threads import ahead
 
 if TYPE_CHECKING:
     from .reading import Source
@@ -117,28 +118,42 @@ def open_related(
                     in_order=single and isinstance(table, list | tuple),
                     header=tuple(rows.header or ()),
                 )
-    for kind in records_needed(tariff, names):
-        # One policy's records are typed by hand, and its caller has checked which are left out.
-        table = given.each.get(kind.name, [] if single else None)
-        if table is None:
-            raise needs_records(kind.name)
-        inputs = inputs_needed(tariff, [*names, kind.name], kind.name)
-        joining = inputs_needed(tariff, key_names(tariff, "policy"))
-        rows = _read(tariff, kind.name, table, [*inputs, *joining], options, single, warnings)
-        if rows.header is not None:
-            _refuse_absent(rows, inputs if single else [*inputs, *joining])
-        batch = Batch(tariff, rows.columns, rows.size, each=kind.name)
-        tables[kind.name] = records = RecordTable(batch, rows.name, rows.row_number, single=single)
-        split = records.split_policies() if kind.name == given.flat else None
-        warnings += filter(None, [split, None if single else records.subtotals()])
+    kinds = [kind.name for kind in records_needed(tariff, names)]
+    opening = partial(_open_records, tariff, names, given, single)
+    for batch, records, found in map(opening, kinds) if single else ahead(opening, kinds):
+        tables[records.role] = records
+        warnings += found
         for role in ROLES if not single else ():
-            if past := tables.get(table_name(role, kind.name)):
+            if past := tables.get(table_name(role, records.role)):
                 past.serve(partial(_record_keys, batch))
     keys = cache(lambda: _all_keys(tariff, open_table(given.policies, options)))
     for name in [*ROLES, *tariff.record_kinds] if given.policies is not None else ():
         if name in tables:
             tables[name].serve(keys)
     return tables
+
+
+def _open_records(
+    tariff: Tariff, names: Sequence[str], given: UserTables, single: bool, kind: str
+) -> tuple[Batch, RecordTable, list[Diagnostic]]:
+    """A kind's rows, their table, and the warnings of reading it."""
+    # One policy's records are typed by hand, and its caller has checked which are left out.
+    table, warnings = given.each.get(kind, [] if single else None), list[Diagnostic]()
+    if table is None:
+        raise needs_records(kind)
+    inputs = inputs_needed(tariff, [*names, kind], kind)
+    joining = inputs_needed(tariff, key_names(tariff, "policy"))
+    rows = _read(tariff, kind, table, [*inputs, *joining], given.options, single, warnings)
+    if rows.header is not None:
+        _refuse_absent(rows, inputs if single else [*inputs, *joining])
+    batch = Batch(tariff, rows.columns, rows.size, each=kind)
+    records = RecordTable(batch, rows.name, rows.row_number, single=single)
+    split = records.split_policies() if kind == given.flat else None
+    return (
+        batch,
+        records,
+        [*warnings, *filter(None, [split, None if single else records.subtotals()])],
+    )
 
 
 class _Rows(NamedTuple):

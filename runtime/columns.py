@@ -102,9 +102,10 @@ def text_codes(texts: Sequence[str]) -> np.ndarray:
         hashes = np.fromiter(map(hash, texts), np.int64, len(texts))
         order = np.argsort(hashes)
         starts = np.append(True, np.diff(hashes[order]) != 0)
-        codes, whole = np.empty(len(texts), np.intp), np.array(texts, object)
+        codes, whole = np.empty(len(texts), np.intp), np.fromiter(texts, object, len(texts))
         codes[order] = order[starts][np.cumsum(starts) - 1]
-        if (whole[codes] == whole).all():
+        twins = np.flatnonzero(codes != np.arange(len(texts)))
+        if (whole[codes[twins]] == whole[twins]).all():
             return codes
     positions = dict(zip(texts, count(), strict=False))
     return np.fromiter(map(positions.__getitem__, texts), np.intp, len(texts))

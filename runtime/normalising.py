@@ -35,6 +35,9 @@ _MONTHS = {
 _USUAL_LETTERS = "’\u00a0\u202fàáâãäåæçèéêëìíîïñòóôõöøœùúûüýÿß\u0300\u0301\u0302\u0308\u0327"
 
 
+_VISIBLE = bytes(range(ord("!"), ord("~") + 1))
+
+
 def letter_folds(known: Iterable[str] = ()) -> dict[str, str]:
     """What `fold` makes of each Western European letter, then of those of the known texts.
 
@@ -86,7 +89,7 @@ class Normaliser:
         if self.known:
             return self.known.issuperset(texts)
         joined = "".join(texts)
-        return joined.isascii() and joined.isprintable() and " " not in joined
+        return joined.isascii() and not joined.encode().translate(None, _VISIBLE)
 
     def may_lack_a_zero(self, code: str, length: int) -> bool:
         """The postcode 01000, once Excel has made it 1000, starts like those of another place."""

@@ -1,6 +1,6 @@
 """History and claims rows, joined to the policies of a batch."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import compress, count, repeat
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from ..base.diagnostics import DataError, Diagnostic, TariffError, listing, warn
 from ..base.types import ROLES, Role
 from .columns import Taken, distinct_rows, sorted_by
 from .faults import Fault
+from .hashed_keys import LEAST_KEYS, HashedKeys
 from .lookup import ranks_within
 from .model import Block, Definition, Expression, Input, Name, RecordKind, Scope, Tariff, names_in
 from .problems import Problems
@@ -89,7 +90,10 @@ class RelatedTable:
         groups, key_faults = np.zeros(batch.size, np.intp), None
         alone = self.single and np.count_nonzero(self._counts) == 1 and _lacks(batch, "policy")
         if self._keyed and (self._by or not alone):
-            keys = keys_of(batch, (*self._parts, *self._by))
+            # Each of a policy's tables joins on the same keys.
+            if (nodes := (*self._parts, *self._by)) not in batch.memo:
+                batch.memo[nodes] = keys_of(batch, nodes)
+            keys: PolicyKeys = batch.memo[nodes]
             found, doubts = keys.matched(self._keys, self._spellings, self._policies)
             groups = found[keys.codes]
             key_faults = first_faults(
@@ -162,7 +166,7 @@ class PolicyKeys(NamedTuple):
 
     # For each row, the position of its key in `keys`, where each stands once.
     codes: np.ndarray
-    keys: dict[Key, int]
+    keys: Mapping[Key, int]
     faults: Faults
 
     def among(self, other: "PolicyKeys") -> np.ndarray:
@@ -190,7 +194,11 @@ class PolicyKeys(NamedTuple):
 
         `whole` gives all the keys of this table, where these are only some.
         """
-        found = np.fromiter(map(other.keys.get, self.keys, repeat(-1)), np.intp, len(self.keys))
+        if isinstance(self.keys, HashedKeys) and isinstance(other.keys, HashedKeys):
+            found = self.keys.among(other.keys)
+        else:
+            positions = other.keys.positions if isinstance(other.keys, HashedKeys) else other.keys
+            found = np.fromiter(map(positions.get, self.keys, repeat(-1)), np.intp, len(self.keys))
         if len(theirs.keys) < len(other.keys):
             found[~np.isin(found, other.codes)] = -1
         doubts: dict[int, Fault] = {}
@@ -202,13 +210,13 @@ class PolicyKeys(NamedTuple):
         if theirs.plain and Spellings(lacking, "").plain:
             return found, doubts
         whole = whole or cache(lambda: Spellings(self.used(), ""))
-        positions: dict[Any, int] = other.keys
+        known: Mapping[Any, int] = other.keys
         for at, key in zip(left.tolist(), lacking, strict=True):
             match = theirs.match(key, whole)
             if isinstance(match, Fault):
                 doubts[at] = match
             elif match is not None:
-                found[at] = positions[match]
+                found[at] = known[match]
         return found, doubts
 
 
@@ -246,6 +254,8 @@ def keys_of(batch: Evaluator, nodes: Sequence[Expression]) -> PolicyKeys:
 def _one_key(batch: Evaluator, node: Expression) -> PolicyKeys:
     key = batch.evaluate(node)
     if key.levels is not None:
+        if len(key.levels) > LEAST_KEYS and (hashed := HashedKeys(key.levels)).are_distinct:
+            return PolicyKeys(batch.spread(key.values), hashed, key.faults)
         keys: dict[Key, int] = dict(zip(key.levels, count(), strict=False))
         found = PolicyKeys(batch.spread(key.values), keys, key.faults)
         if len(keys) == len(key.levels):

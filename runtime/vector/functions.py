@@ -139,6 +139,13 @@ def _first_day(months: PerRow) -> np.ndarray:
 
 
 def _month_and_day(day_numbers: PerRow) -> tuple[np.ndarray, np.ndarray]:
-    days = np.asarray(day_numbers, np.int64).astype("datetime64[D]")
+    numbers = np.asarray(day_numbers, np.int64)
+    if numbers.size > 4_096 and (low := numbers.min()) + numbers.size // 4 > (
+        high := numbers.max()
+    ):
+        # Many rows share few days, each of which is then worked out once.
+        months, days = _month_and_day(np.arange(low, high + 1))
+        return months.take(offsets := numbers - low), days.take(offsets)
+    days = numbers.astype("datetime64[D]")
     months = days.astype("datetime64[M]")
     return months.astype(np.int64), (days - months).astype(np.int64)

@@ -80,7 +80,8 @@ def text_column(cells: pa.Array | list, wanted: Type) -> Column:
     if levels and levels[-1] is None and "" not in levels:
         # A null beside a million number plates must not call for a look at each.
         levels[-1] = ""
-    letters = "".join(levels) if set(map(type, levels)) == {str} else None
+    is_texts = not isinstance(cells, list) and is_text(cells.type) and None not in levels[-1:]
+    letters = "".join(levels) if is_texts or set(map(type, levels)) == {str} else None
     unreadable = {}
     if letters is None or may_hold_errors(letters):
         flaws = {
