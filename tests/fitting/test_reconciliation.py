@@ -201,7 +201,7 @@ def test_a_balanced_tariff_gives_back_the_net_cost(model, grave):
     blocks += "factor zone; " + "offset: crm; " * (predicts != "severity") + "}\n"
     premium = "years * crm * m * g.loading"
     if predicts == "severity":
-        counts = ["poisson", "negative_binomial; grave: g"][model % 2]
+        counts = ["poisson", "negative_binomial; grave: g", "quasi_poisson"][(model + grave) % 3]
         blocks += f"glm f {{ ; predicts: frequency; family: {counts}; offset: crm; factor zone; }}"
         premium += " * f"
     inputs = "zone: text; crm: number; years: number; held: boolean"
